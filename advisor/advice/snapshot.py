@@ -1,0 +1,107 @@
+"""What the core is told about the plant: readings, kept over the steady-state window."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from advisor.advice.choices import Choices
+from advisor.config import Config
+from advisor.config.tags import Tag
+from advisor.model.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    value: float  # in engineering units, so already scaled; NaN where there is none
+    quality: Literal["good", "uncertain", "bad", "missing"] = "good"
+    age_s: float | None = None  # of its source timestamp
+    detail: str = ""  # such as the name of its status code
+
+
+NO_READING = Reading(math.nan, "missing")
+
+
+@dataclass(frozen=True, slots=True)
+class TagHistory:
+    latest: Reading
+    last_good: float = math.nan
+    since_good_s: float = math.inf
+    unchanged_s: float = 0.0  # as far as we have watched
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time: float  # seconds since the epoch
+    tags: Mapping[str, TagHistory]  # for every one of `config.tags`
+    ages: Floats  # (samples,): seconds before `time`, oldest first
+    samples: Floats  # (samples, tags), NaN where the reading was unusable
+    choices: Choices = field(default_factory=Choices)
+    plant_error: str | None = None  # why the plant could not be read
+    offline: bool = False  # typed-in values: taken as steady, with no sensor behind them
+
+    @classmethod
+    def of_values(cls, config: Config, values: Mapping[str, float], time: float) -> "Snapshot":
+        """A plant at rest at the given values."""
+        window = SampleWindow(config)
+        window.add(0.0, {name: Reading(value) for name, value in values.items()})
+        taken = window.snapshot(0.0, time)
+        return cls(time, taken.tags, taken.ages, taken.samples, offline=True)
+
+
+def is_usable(tag: Tag, reading: Reading) -> bool:
+    return (
+        reading.quality == "good"
+        and math.isfinite(reading.value)
+        and (tag.valid_range is None or tag.valid_range[0] <= reading.value <= tag.valid_range[1])
+        and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
+    )
+
+
+class SampleWindow:
+    """Collects readings between cycles. `clock` is in seconds, on any clock that never goes back."""
+
+    def __init__(self, config: Config) -> None:
+        self._tags = config.tags
+        self._window_s = config.steady_state.window_s
+        self._rows: deque[tuple[float, Floats]] = deque()
+        self._latest: Mapping[str, Reading] = {}
+        self._last_good = np.full(len(self._tags), np.nan)
+        self._good_at = np.full(len(self._tags), -np.inf)
+        self._changed_at = np.full(len(self._tags), np.inf)
+
+    def add(self, clock: float, readings: Mapping[str, Reading]) -> None:
+        """One reading of the tags. A tag that is left out counts as missing."""
+        self._latest = readings
+        pairs = ((tag, readings.get(name, NO_READING)) for name, tag in self._tags.items())
+        row = np.array([reading.value if is_usable(tag, reading) else np.nan for tag, reading in pairs])
+        good = ~np.isnan(row)
+        self._changed_at[good & (row != self._last_good)] = clock
+        self._good_at[good] = clock
+        self._last_good[good] = row[good]
+        self._rows.append((clock, row))
+        self._forget_before(clock - self._window_s)
+
+    def snapshot(
+        self, clock: float, time: float, choices: Choices | None = None, plant_error: str | None = None
+    ) -> Snapshot:
+        """The window as it stands, sharing nothing that a later `add` changes."""
+        self._forget_before(clock - self._window_s)
+        since_good = (clock - self._good_at).tolist()
+        unchanged = np.maximum(clock - self._changed_at, 0.0).tolist()
+        histories = zip(self._tags, self._last_good.tolist(), since_good, unchanged, strict=True)
+        return Snapshot(
+            time=time,
+            tags={name: TagHistory(self._latest.get(name, NO_READING), *rest) for name, *rest in histories},
+            ages=np.array([clock - at for at, _ in self._rows]),
+            samples=np.array([row for _, row in self._rows]).reshape(-1, len(self._tags)),
+            choices=choices or Choices(),
+            plant_error=plant_error,
+        )
+
+    def _forget_before(self, clock: float) -> None:
+        while len(self._rows) > 1 and self._rows[0][0] < clock:
+            self._rows.popleft()

@@ -1,0 +1,38 @@
+"""What every table of the config shares."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _low_then_high(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"the low end comes first: write [{pair[1]:g}, {pair[0]:g}]")
+    return pair
+
+
+def _usable_in_expressions(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
+        raise ValueError(
+            "a name is up to 64 letters, digits and underscores, and does not start with a digit. "
+            "Rename it; a historian's name for a tag goes in its `column`"
+        )
+    return name
+
+
+ConfigPath = Annotated[Path, AfterValidator(_from_config_folder)]
+Range = Annotated[tuple[float, float], AfterValidator(_low_then_high)]
+Name = Annotated[str, AfterValidator(_usable_in_expressions)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]

@@ -1,0 +1,128 @@
+"""Reads a config file, lays the environment over it, and words its faults."""
+
+import codecs
+import os
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from advisor.config.root import Config
+from advisor.errors import InputError, suggest
+
+MAX_BYTES = 2_000_000
+_PREFIX = "ADVISOR_"
+
+
+class _Environment(BaseSettings, Config):
+    """Tells pydantic-settings which variables to look for, and which of them hold JSON."""
+
+
+def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """The validated config. The environment wins over the file, and `overrides` over both."""
+    tables = _merged(_merged(_read_toml(path), _read_environment()), overrides or {})
+    try:
+        return Config.model_validate(tables, context={"file": path, "folder": path.absolute().parent})
+    except ValidationError as error:
+        faults = dict.fromkeys(f"{path}: {_describe(fault)}" for fault in error.errors())
+        raise InputError("\n".join(faults)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the config: {error.strerror}. "
+            "Give the path of a .toml file; `advisor init DIR` writes one."
+        ) from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: a config is at most {MAX_BYTES // 10**6} MB. Is this the right file?")
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}") from None
+
+
+def _toml_cure(error: str, text: str) -> str:
+    if "\x00" in text:
+        return "Save the file as UTF-8."
+    if "Unescaped" in error or "hex value" in error:
+        return "Write a Windows path in single quotes, or with forward slashes."
+    if "\u201c" in text or "\u201d" in text:
+        return 'Replace curly quotes with straight ones (").'
+    return 'Correct that line: text goes in "quotes", and numbers take a decimal point.'
+
+
+def _read_environment() -> dict[str, Any]:
+    for variable in os.environ:
+        table, nested, _ = variable.removeprefix(_PREFIX).lower().partition("__")
+        if variable.startswith(_PREFIX) and nested and table not in Config.model_fields:
+            raise InputError(
+                f"{variable}: the config has no [{table}]. {suggest(table, Config.model_fields)}"
+            )
+    try:
+        return EnvSettingsSource(_Environment, env_prefix=_PREFIX, env_nested_delimiter="__")()
+    except SettingsError as error:
+        raise InputError(f"An {_PREFIX} environment variable holds a bad list or table: {error}.") from None
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    # Environment variables lose the case of names.
+    spelling = {key.lower(): key for key in base}
+    for given, value in over.items():
+        key = given if given in base else spelling.get(given.lower(), given)
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
+
+
+def _describe(fault: ErrorDetails) -> str:
+    """One fault in words. The value is never quoted, since it may be a password."""
+    location = [str(part) for part in fault["loc"] if part != "[key]"]
+    key = ".".join(location)
+    match fault["type"]:
+        case "extra_forbidden":
+            message = f"unknown key. {suggest(location[-1], _keys_of(location[:-1]))}"
+        case "missing" if location[-1].isdecimal():
+            key, message = ".".join(location[:-1]), "give two numbers: [low, high]"
+        case "missing":
+            message = "this key is required; add it"
+        case "model_type" | "dict_type":
+            message = f"this must be a table: write [{key}] on a line of its own, with its keys below"
+        case "tuple_type":
+            message = "give two numbers: [low, high]"
+        case _:
+            message = fault["msg"].removeprefix("Value error, ").replace("Input should", "the value should")
+    if _PREFIX + "__".join(location).upper() in os.environ:
+        key += f" (set by {_PREFIX}{'__'.join(location).upper()})"
+    ending = "" if message.endswith((".", "?")) else "."
+    return f"{key}: {message}{ending}" if key else message + ending
+
+
+def _keys_of(location: list[str]) -> list[str]:
+    """The keys known in the table at `location`."""
+    section: type[BaseModel] = Config
+    for part in location:
+        if field := section.model_fields.get(part):
+            section = _section_in(field.annotation) or section
+    return list(section.model_fields)
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

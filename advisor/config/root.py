@@ -1,0 +1,135 @@
+"""One plant unit's whole config, and the checks that span its tables."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from advisor.config.base import Name, Section
+from advisor.config.connection import Plant, Publish, WriteBack
+from advisor.config.goals import Constraint, Objective, Policy
+from advisor.config.history import Data, Training
+from advisor.config.service import Http, Log, StateFolder, User
+from advisor.config.tags import Input, Output, Tag
+from advisor.config.tuning import Bias, ModelFile, Optimizer, Schedule, SteadyState
+from advisor.errors import InputError, suggest
+
+CONFIG_VERSION = 1
+MAX_TAGS = 2000
+
+
+class Config(Section):
+    version: int = CONFIG_VERSION
+    name: str = Field(min_length=1, max_length=64)
+    plant: Plant | None = None  # not needed to train, replay or optimise offline
+    model: ModelFile
+    inputs: dict[Name, Input]
+    outputs: dict[Name, Output] = Field(min_length=1)
+    signals: dict[Name, Tag] = {}
+    constants: dict[Name, float] = {}
+    derived: dict[Name, str] = {}
+    objectives: dict[Name, Objective]
+    constraints: dict[Name, Constraint] = {}
+    # An empty table as the default is validated like one in the file, so its paths start at the file.
+    policy: Policy = Field(default_factory=dict)
+    schedule: Schedule = Field(default_factory=dict)
+    optimizer: Optimizer = Field(default_factory=dict)
+    steady_state: SteadyState = Field(default_factory=dict)
+    bias: Bias = Field(default_factory=dict)
+    publish: Publish = Field(default_factory=dict)
+    write_back: WriteBack | None = None
+    http: Http = Field(default_factory=dict)
+    users: dict[str, User] = {}
+    state: StateFolder = Field(default_factory=dict)
+    log: Log = Field(default_factory=dict)
+    data: Data = Field(default_factory=dict)
+    training: Training = Field(default_factory=dict)
+
+    _file: Path = PrivateAttr(default=Path("config"))
+
+    @property
+    def file(self) -> Path:
+        """Where it was read from, for messages."""
+        return self._file
+
+    @cached_property
+    def setpoints(self) -> dict[str, Input]:
+        return {name: tag for name, tag in self.inputs.items() if tag.bounds is not None}
+
+    @cached_property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {name: tag.bounds for name, tag in self.inputs.items() if tag.bounds is not None}
+
+    @cached_property
+    def tags(self) -> dict[str, Tag]:
+        """Everything that is read: all inputs, the measured outputs, and the signals."""
+        measured = {name: tag for name, tag in self.outputs.items() if tag.node or tag.column}
+        return {**self.inputs, **measured, **self.signals}
+
+    @cached_property
+    def nodes(self) -> dict[str, str]:
+        """The node id of each tag that has one."""
+        return {name: tag.node for name, tag in self.tags.items() if tag.node}
+
+    def connected_plant(self) -> Plant:
+        """The plant's settings, for the commands that cannot work without a connection."""
+        if self.plant is None:
+            raise InputError(f'{self.file}: add a [plant] table with endpoint = "opc.tcp://HOST:PORT".')
+        for table, tags in (("inputs", self.inputs), ("signals", self.signals)):
+            if missing := [f"{table}.{name}" for name, tag in tags.items() if tag.node is None]:
+                raise InputError(
+                    f"{self.file}: add a `node` to {', '.join(missing)}. `advisor browse` lists node ids."
+                )
+        return self.plant
+
+    @field_validator("version")
+    @classmethod
+    def _is_known_version(cls, version: int) -> int:
+        if version != CONFIG_VERSION:
+            raise ValueError(f"this release reads config version {CONFIG_VERSION}; upgrade advisor")
+        return version
+
+    @field_validator("name")
+    @classmethod
+    def _fits_in_a_urn(cls, name: str) -> str:
+        if not all(letter.isalnum() or letter in "._- " for letter in name):
+            raise ValueError("use letters, digits, spaces, '.', '_' and '-' only")
+        return name
+
+    @model_validator(mode="after")
+    def _is_a_whole_problem(self, info: ValidationInfo) -> Self:
+        self._file = (info.context or {}).get("file", self._file)
+        if not self.setpoints:
+            raise ValueError("inputs: no input is a setpoint. Give at least one `bounds = [low, high]`")
+        if len(self.objectives) < 2:
+            raise ValueError("objectives: give two or more [objectives.NAME] tables")
+        if len(self.inputs) + len(self.outputs) + len(self.signals) > MAX_TAGS:
+            raise ValueError(f"more than {MAX_TAGS} tags: split the plant into units, one config each")
+        self._check_names_are_unique()
+        self._check_policy_names()
+        if self.write_back is not None:
+            self.write_back.check_against(self.nodes, self._published_values())
+        return self
+
+    def _check_names_are_unique(self) -> None:
+        table_of: dict[str, str] = {}
+        for table in ("inputs", "outputs", "signals", "constants", "derived"):
+            for name in getattr(self, table):
+                if table_of.setdefault(name, table) != table:
+                    raise ValueError(f"{table}.{name}: the name is taken by [{table_of[name]}]; rename one")
+
+    def _check_policy_names(self) -> None:
+        policy = self.policy
+        for name in [*policy.weights, *policy.limits, *filter(None, [policy.objective])]:
+            if name not in self.objectives:
+                raise ValueError(f"policy: '{name}' is not an objective. {suggest(name, self.objectives)}")
+
+    def _published_values(self) -> set[str]:
+        groups = {"Setpoints": self.setpoints, "Objectives": self.objectives, "Constraints": self.constraints}
+        values = {"Status", "Reason", "Health", "Cycle", "Heartbeat", "ValidUntil", "Front.Size"}
+        for group, names in groups.items():
+            values |= {f"{group}.{name}.{part}" for name in names for part in ("Current", "Next", "Target")}
+            if group != "Constraints":
+                values |= {f"Front.{group}.{name}" for name in names}
+        return values

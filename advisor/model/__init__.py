@@ -1,0 +1,1 @@
+"""The ONNX surrogate, expressions, and the plant as an optimisation problem."""

@@ -1,0 +1,54 @@
+"""What a trained model says of itself, stored as JSON in its ONNX metadata."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+METADATA_KEY = "advisor.card"
+CARD_VERSION = 1
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Variable(_Record):
+    name: str
+    unit: str = ""
+    low: float  # the range seen in training
+    high: float
+
+
+class Prediction(Variable):
+    rmse: float  # on held-out rows
+    r2: float
+
+
+class Ellipsoid(_Record):
+    """The points x, over all of the card's inputs, with (x - centre)' covariance^-1 (x - centre) <= radius^2."""
+
+    centre: list[float]
+    covariance: list[list[float]]  # in engineering units; positive definite
+    radius: float
+
+
+class Caveat(_Record):
+    """A way in which the training data falls short, and what the advice does about it.
+
+    output_not_predicted      advice that rests on the output is withheld
+    setpoint_never_moved      the setpoint is locked
+    setpoints_moved_together  a warning; the envelope keeps them together
+    output_drifts             a warning; only the bias correction keeps the output right
+    """
+
+    code: Literal["output_not_predicted", "setpoint_never_moved", "setpoints_moved_together", "output_drifts"]
+    names: list[str]
+    message: str
+
+
+class ModelCard(_Record):
+    version: int = CARD_VERSION
+    inputs: list[Variable]  # in the order of the model's columns
+    outputs: list[Prediction]
+    envelope: list[Ellipsoid] = []  # the training region is their union, within the inputs' ranges
+    caveats: list[Caveat] = []

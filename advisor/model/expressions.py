@@ -1,0 +1,112 @@
+"""Arithmetic over named arrays. Text is parsed into numpy calls, and never executed."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+MAX_LENGTH = 2000
+
+Values = Mapping[str, Any]  # numbers, or arrays of one shape
+_Term = Callable[[Values], Any]
+
+_OPERATORS = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
+_COMPARISONS = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_OF_ONE = {"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log}
+_OF_MANY = {"min": np.minimum, "max": np.maximum}
+# Names get a prefix before parsing, so that a plant may call a tag `yield` or `lambda`.
+_NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not)\b)[A-Za-z_]\w*")
+_ALLOWED = "Use numbers, names, + - * / **, brackets, and min max abs sqrt exp log"
+
+
+class Expression:
+    """Raises ValueError, with the cure, on text that is not allowed.
+
+    A condition may also compare (`< <= > >= == !=`) and combine (`and or not`).
+    """
+
+    def __init__(self, text: str, *, condition: bool = False) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"longer than {MAX_LENGTH} characters; move parts of it into [derived]")
+        self.names: set[str] = set()
+        self._condition = condition
+        try:
+            tree = ast.parse(_NAME.sub(r"_\g<0>", " ".join(text.split())), mode="eval")
+            self._term = self._compile(tree.body)
+        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            raise ValueError(f"cannot read {text!r}. {_ALLOWED}") from None
+
+    def __call__(self, values: Values) -> Any:
+        """Division by zero and the like give NaN or infinity; the caller sets `np.errstate`."""
+        return self._term(values)
+
+    def _compile(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Constant(value=int() | float() as literal):
+                number = float(literal)
+                return lambda _: number
+            case ast.Name(id=prefixed):
+                name = prefixed[1:]
+                self.names.add(name)
+                return lambda values: values[name]
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self._compile(node.operand)
+            case ast.UnaryOp(op=ast.USub()):
+                return self._call(np.negative, node.operand)
+            case ast.BinOp(op=ast.BitXor()):
+                raise ValueError("write a power as **, not ^")
+            case ast.BinOp() if type(node.op) in _OPERATORS:
+                return self._call(_OPERATORS[type(node.op)], node.left, node.right)
+            case ast.Call(func=ast.Name(id=prefixed), keywords=[]):
+                return self._function(prefixed[1:], node.args)
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()) if self._condition:
+                return self._logic(node)
+        raise SyntaxError
+
+    def _function(self, name: str, arguments: list[ast.expr]) -> _Term:
+        if name in _OF_ONE and len(arguments) == 1:
+            return self._call(_OF_ONE[name], *arguments)
+        if name in _OF_MANY and len(arguments) >= 2:
+            return _fold(_OF_MANY[name], [self._compile(argument) for argument in arguments])
+        if name in _OF_ONE or name in _OF_MANY:
+            raise ValueError(f"{name}() takes {'one value' if name in _OF_ONE else 'two or more values'}")
+        raise ValueError(f"there is no function '{name}'. {_ALLOWED}")
+
+    def _logic(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
+                pairs = zip(node.ops, [node.left, *node.comparators], node.comparators, strict=False)
+                return _fold(np.logical_and, [self._call(_COMPARISONS[type(op)], a, b) for op, a, b in pairs])
+            case ast.BoolOp():
+                join = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
+                return _fold(join, [self._compile(part) for part in node.values])
+            case ast.UnaryOp():
+                return self._call(np.logical_not, node.operand)
+        raise SyntaxError
+
+    def _call(self, function: Callable[..., Any], *operands: ast.expr) -> _Term:
+        first, *others = map(self._compile, operands)
+        if not others:
+            return lambda values: function(first(values))
+        second = others[0]
+        return lambda values: function(first(values), second(values))
+
+
+def _fold(join: Callable[[Any, Any], Any], terms: list[_Term]) -> _Term:
+    return lambda values: reduce(join, (term(values) for term in terms))

@@ -1,0 +1,72 @@
+"""One cycle's optimisation problem: the free setpoints, with every other input held."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from advisor.model.arrays import Floats
+from advisor.model.plant import Evaluation, PlantModel
+
+
+class Problem:
+    """`optimize(problem.evaluate, problem.lower, problem.upper)` finds the front.
+
+    inputs   `(inputs,)`: the present point
+    free     the columns to search; by default every setpoint
+    bias     `(outputs,)`: added to the surrogate's outputs
+    backoff  `(constraints,)`: the distance to keep from each limit
+    """
+
+    def __init__(
+        self,
+        plant: PlantModel,
+        inputs: Floats,
+        free: Sequence[int] | None = None,
+        bias: Floats | None = None,
+        backoff: Floats | None = None,
+        *,
+        within_envelope: bool = True,
+    ) -> None:
+        self.plant = plant
+        self.inputs = inputs
+        self.free = list(plant.setpoint_columns if free is None else free)
+        self.bias = bias
+        names = list(plant.config.inputs)
+        self.names = [names[column] for column in self.free]
+        self.lower, self.upper = np.array([plant.config.bounds[name] for name in self.names]).reshape(-1, 2).T
+        self.region = None
+        if within_envelope and plant.envelope is not None:
+            self.region = plant.envelope.region(inputs, self.free)
+            self.lower, self.upper = (
+                np.clip(plant.envelope.low[self.free], self.lower, self.upper),
+                np.clip(plant.envelope.high[self.free], self.lower, self.upper),
+            )
+        margin = 0.0 if backoff is None else backoff
+        # One entry for each finite limit, low ones first.
+        low, high = (
+            np.flatnonzero(np.isfinite(plant.limit_low)),
+            np.flatnonzero(np.isfinite(plant.limit_high)),
+        )
+        self.limit_constraint = np.concatenate([low, high])
+        self.limit_side = np.concatenate([-np.ones(len(low)), np.ones(len(high))])
+        self._limit = np.concatenate([(plant.limit_low + margin)[low], (plant.limit_high - margin)[high]])
+        self._limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
+
+    def all_inputs(self, x: Floats) -> Floats:
+        """`(n, free)` to `(n, inputs)`."""
+        inputs = np.empty((len(x), len(self.inputs)), dtype=x.dtype)
+        inputs[:] = self.inputs
+        inputs[:, self.free] = x
+        return inputs
+
+    def predict(self, x: Floats) -> Evaluation:
+        return self.plant.evaluate(self.all_inputs(x), self.bias)
+
+    def violations(self, x: Floats, evaluation: Evaluation) -> Floats:
+        """`(n, k)`, at most 0 where met: each limit as a share of its scale, then the region if there is one."""
+        limits = (evaluation.constraints[:, self.limit_constraint] - self._limit) * self._limit_weight
+        return limits if self.region is None else np.column_stack([limits, self.region.excess(x)])
+
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        evaluation = self.predict(x)
+        return evaluation.objectives * self.plant.signs, self.violations(x, evaluation)
