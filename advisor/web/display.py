@@ -1,0 +1,90 @@
+"""What an open display asks for every second."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from advisor.advice import Advice, Choices
+from advisor.advice.records import Record
+from advisor.config import Config
+from advisor.config.goals import Constraint, Objective
+from advisor.config.tags import Tag
+from advisor.web.backend import Backend
+from advisor.web.operators import actions_are_on
+
+
+class Layout(Record):
+    """The part of the config that the display is drawn from: no addresses, paths or users."""
+
+    name: str
+    interval_s: float
+    actions: bool
+    # By table, because an objective or a constraint may share its name with a tag.
+    descriptions: dict[str, dict[str, str]]
+
+
+class Content(Record):
+    layout: Layout
+    advice: Advice
+    choices: Choices
+
+
+class Display(Record):
+    """Times are spans on the daemon's clock, so the browser's clock does not matter."""
+
+    revision: str
+    age_s: float
+    valid_for_s: float
+    alive: bool
+    content: Content | None  # left out when the caller already has this revision
+
+
+def layout_of(config: Config) -> Layout:
+    tables: dict[str, Mapping[str, Tag | Objective | Constraint]] = {
+        "tags": {**config.inputs, **config.outputs, **config.signals},
+        "objectives": config.objectives,
+        "constraints": config.constraints,
+    }
+    return Layout(
+        name=config.name,
+        interval_s=config.schedule.interval_s,
+        actions=actions_are_on(config),
+        descriptions={
+            table: {name: entry.description for name, entry in entries.items() if entry.description}
+            for table, entries in tables.items()
+        },
+    )
+
+
+class DisplayFeed:
+    """Builds the content once for each change, however many displays are open."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._latest: tuple[Config, Content, str] | None = None
+
+    def read(self, known_revision: str) -> Display:
+        content, revision = self._content()
+        advice, left = content.advice, self._backend.valid_for_s()
+        if left > 0:
+            age = (advice.valid_until - advice.time).total_seconds() - left
+        else:
+            age = (datetime.now(UTC) - advice.time).total_seconds()
+        return Display(
+            revision=revision,
+            age_s=max(age, 0.0),
+            valid_for_s=max(left, 0.0),
+            alive=self._backend.is_alive(),
+            content=None if revision == known_revision else content,
+        )
+
+    def _content(self) -> tuple[Content, str]:
+        config, advice, choices = self._backend.config, self._backend.advice(), self._backend.choices
+        if self._latest is not None:
+            seen, content, revision = self._latest
+            if seen is config and content.advice is advice and content.choices is choices:
+                return content, revision
+        content = Content(layout=layout_of(config), advice=advice, choices=choices)
+        revision = hashlib.sha256(content.model_dump_json().encode()).hexdigest()[:16]
+        self._latest = config, content, revision
+        return content, revision

@@ -1,0 +1,116 @@
+"""The HTTP server, run on the daemon's event loop."""
+
+import asyncio
+import contextlib
+import socket
+import ssl
+from collections.abc import Iterator
+
+import uvicorn
+
+from advisor.config.service import Http
+from advisor.errors import AdvisorError, InputError
+from advisor.web.app import create_app
+from advisor.web.backend import Backend
+
+MAX_CONNECTIONS = 256
+
+
+class _Uvicorn(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # signals are the daemon's business
+
+
+class WebServer:
+    """The address and the TLS files are read at `start`; everything else follows `backend.config`."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._running: tuple[_Uvicorn, asyncio.Task[None]] | None = None
+        self.url = _url(backend.config.http, backend.config.http.port)
+
+    async def start(self) -> None:
+        http = self._backend.config.http
+        tls = _tls_context(http)
+        settings = uvicorn.Config(
+            create_app(self._backend),
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            limit_concurrency=MAX_CONNECTIONS,
+        )
+        settings.load()
+        settings.ssl = tls
+        listener = _listen(http)
+        self.url = _url(http, listener.getsockname()[1])
+        server = _Uvicorn(settings)
+        task = asyncio.create_task(server.serve([listener]), name="http")
+        while not server.started:
+            if task.done():
+                listener.close()
+                raise AdvisorError(f"Cannot serve HTTP on {http.listen}: {task.exception()}")
+            await asyncio.sleep(0.005)
+        self._running = server, task
+
+    async def stop(self) -> None:
+        if self._running is None:
+            return
+        (server, task), self._running = self._running, None
+        server.should_exit = True
+        for listener in server.servers:
+            listener.close()
+        # Requests under way get a moment; a stalled download or an idle TLS peer is not waited for.
+        await asyncio.wait([task], timeout=0.5)
+        while not task.done():
+            server.force_exit = True
+            for connection in list(server.server_state.connections):
+                connection.transport.abort()
+            if not (await asyncio.wait([task], timeout=0.5))[0]:
+                task.cancel()
+
+
+def _url(http: Http, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.host, http.host)
+    scheme = "https" if http.certificate else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def _listen(http: Http) -> socket.socket:
+    family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
+    try:
+        listener = socket.create_server((http.host, http.port), family=family)
+    except (OSError, TypeError) as error:  # a malformed host name is a TypeError
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise AdvisorError(
+            f"Cannot serve HTTP on {http.listen}: {reason}. Stop whatever holds it, or change http.listen."
+        ) from None
+    # Connections inherit this. Without it, a response's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _tls_context(http: Http) -> ssl.SSLContext | None:
+    if http.certificate is None or http.private_key is None:
+        return None
+    for key, path in (("certificate", http.certificate), ("private_key", http.private_key)):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"http.{key}: cannot read {path}: {error.strerror}.") from None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    try:
+        # With no password given, OpenSSL would prompt for one on the terminal.
+        context.load_cert_chain(http.certificate, http.private_key, password="")
+    except ssl.SSLError:
+        raise InputError(
+            f"http.certificate and http.private_key: cannot use {http.certificate} with {http.private_key}. "
+            "Give a PEM certificate and its own PEM key, with no passphrase."
+        ) from None
+    return context
