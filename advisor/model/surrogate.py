@@ -1,49 +1,135 @@
-"""An ONNX model, run with its columns in the config's order."""
+"""An ONNX model, checked against the config and run with its columns in the config's order."""
 
 import hashlib
-import os
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from advisor.config import Config
-from advisor.errors import InputError
+from advisor.config.tags import Tag
+from advisor.errors import InputError, suggest
 from advisor.model.arrays import Floats
-from advisor.model.card import METADATA_KEY, ModelCard
+from advisor.model.card import CARD_VERSION, METADATA_KEY, ModelCard, Variable
+from advisor.model.graph import Graph, UnusableModel
 
-# Read at import. A plant daemon opens no connection that its config does not name.
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-import onnxruntime
+MAX_BYTES = 500_000_000
+_RETRAIN = "build the model again with `advisor train`"
 
 
 class Surrogate:
-    """Safe to call from several threads at once."""
+    """Raises InputError where the model does not fit the config. Safe in several threads at once."""
 
     def __init__(self, config: Config) -> None:
         path = config.model.path
+        inputs, outputs = list(config.inputs), list(config.outputs)
         try:
-            content = path.read_bytes()
+            content, self.digest = _read(path)
+            self._graph = Graph(content, path.parent)
+            self.card = _card_in(self._graph.metadata)
+            if self.card:
+                _check_fit(self.card, config)
+            its_inputs = [variable.name for variable in self.card.inputs] if self.card else inputs
+            its_outputs = [variable.name for variable in self.card.outputs] if self.card else outputs
+            self._graph.fit_to(its_inputs, its_outputs, _probes(config, its_inputs))
         except OSError as error:
             raise InputError(
                 f"{config.file}: model.path: cannot read {path}: {error.strerror}. "
                 "Correct the path, or build the model with `advisor train`."
             ) from None
-        self.digest = hashlib.sha256(content).hexdigest()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
-        self._input_name = self._session.get_inputs()[0].name
-        card = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
-        self.card = ModelCard.model_validate_json(card) if card else None
-        inputs, outputs = list(config.inputs), list(config.outputs)
-        model_inputs = [variable.name for variable in self.card.inputs] if self.card else inputs
-        model_outputs = [variable.name for variable in self.card.outputs] if self.card else outputs
-        self._input_order = None if model_inputs == inputs else [inputs.index(n) for n in model_inputs]
-        self._output_order = None if model_outputs == outputs else [model_outputs.index(n) for n in outputs]
+        except UnusableModel as error:
+            raise InputError(f"{config.file}: model.path: {path}: {error}.") from None
+        self._input_order = None if its_inputs == inputs else [inputs.index(name) for name in its_inputs]
+        self._output_order = None if its_outputs == outputs else [its_outputs.index(name) for name in outputs]
+        self._output_count = len(outputs)
 
     def predict(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to a new `(n, outputs)` array, both in the config's order."""
-        if self._input_order is not None:
-            inputs = inputs[:, self._input_order]
-        feed = {self._input_name: np.ascontiguousarray(inputs, dtype=np.float32)}
-        outputs: Floats = self._session.run(None, feed)[0]
+        if not len(inputs):
+            return np.empty((0, self._output_count), np.float32)
+        outputs = self._graph.run(inputs if self._input_order is None else inputs[:, self._input_order])
+        # Trees, and saturating networks, give plausible numbers for inputs that are not numbers.
+        if not np.isfinite(inputs).all():
+            outputs[~np.isfinite(inputs).all(axis=1)] = np.nan
         return outputs if self._output_order is None else outputs[:, self._output_order]
+
+
+def _read(path: Path) -> tuple[bytes, str]:
+    """The file, and a digest that also covers weights stored beside it."""
+    if path.stat().st_size > MAX_BYTES:
+        raise UnusableModel(f"a model is at most {MAX_BYTES // 10**6} MB. Export a smaller one")
+    if not path.is_file():
+        raise UnusableModel("this is not a file. Give the path of an .onnx file")
+    content = path.read_bytes()
+    digest = hashlib.sha256(content)
+    if (weights := path.with_name(f"{path.name}.data")).is_file():
+        digest.update(weights.read_bytes())
+    return content, digest.hexdigest()
+
+
+def _card_in(metadata: Mapping[str, str]) -> ModelCard | None:
+    if METADATA_KEY not in metadata:
+        return None
+    try:
+        stored = json.loads(metadata[METADATA_KEY])
+        # Before the rest is looked at, since a newer card may be laid out differently.
+        if (version := stored.get("version", CARD_VERSION)) > CARD_VERSION:
+            raise UnusableModel(
+                f"its metadata is version {version}, and this release reads version {CARD_VERSION}. "
+                f"Upgrade advisor, or {_RETRAIN}"
+            )
+        card = ModelCard.model_validate(stored)
+        _check_soundness(card)
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise UnusableModel(f"its metadata is damaged. Copy the file again, or {_RETRAIN}") from None
+    return card
+
+
+def _check_soundness(card: ModelCard) -> None:
+    variables, size = [*card.inputs, *card.outputs], len(card.inputs)
+    if len({variable.name for variable in variables}) < len(variables):
+        raise ValueError("a name is repeated")
+    if any(variable.low > variable.high for variable in variables):
+        raise ValueError("a range is upside down")
+    for shape in card.envelope:
+        factor = np.linalg.cholesky(shape.covariance)
+        if len(shape.centre) != size or len(factor) != size or shape.radius <= 0:
+            raise ValueError("an ellipsoid does not fit the inputs")
+
+
+def _check_fit(card: ModelCard, config: Config) -> None:
+    faults = [
+        *_misfits("inputs", config.inputs, card.inputs),
+        *_misfits("outputs", config.outputs, card.outputs),
+    ]
+    if absent := [variable.name for variable in card.inputs if variable.name not in config.inputs]:
+        faults.append(
+            f"the model needs {', '.join(f'[inputs.{name}]' for name in absent)}, which the config lacks."
+        )
+    if faults:
+        listed = "".join(f"\n  {fault}" for fault in faults)
+        raise UnusableModel(f"it does not fit the config.{listed}\nCorrect the config, or {_RETRAIN}")
+
+
+def _misfits(table: str, tags: Mapping[str, Tag], variables: Sequence[Variable]) -> list[str]:
+    units = {variable.name: variable.unit for variable in variables}
+    faults = []
+    for name, tag in tags.items():
+        if name not in units:
+            faults.append(f"{table}.{name} is not among the model's {table}. {suggest(name, units)}")
+        elif tag.unit and units[name] and tag.unit.replace(" ", "") != units[name].replace(" ", ""):
+            faults.append(
+                f"{table}.{name} is in {tag.unit!r}, but the model was trained in {units[name]!r}. "
+                "`scale` and `offset` convert a tag."
+            )
+    return faults
+
+
+def _probes(config: Config, names: Sequence[str]) -> Floats:
+    """A few different, plausible rows."""
+    tags = [config.inputs[name] for name in names]
+    usual = [
+        np.mean(tag.bounds or tag.valid_range or 1.0) if tag.nominal is None else tag.nominal for tag in tags
+    ]
+    return np.array(usual) * np.random.default_rng(0).uniform(0.9, 1.1, (5, len(names)))

@@ -1,0 +1,60 @@
+"""What training shows in a terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    """Prints users' text as it is."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, and a line for each quarter in a log."""
+    console = plain_console(stderr=True)
+    if console.is_terminal:
+        with Progress(console=console, transient=True) as bar:
+            task = bar.add_task(title, total=1.0)
+            yield lambda share: bar.update(task, completed=share)
+        return
+    shown = -1
+
+    def show(share: float) -> None:
+        nonlocal shown
+        if (quarter := int(4 * share)) > shown:
+            shown = quarter
+            console.print(f"{title}: {25 * quarter} %")
+
+    yield show
+
+
+def print_training(summary: dict[str, Any]) -> None:
+    console = plain_console()
+    console.print(f"Read {summary['rows_read']:,} rows and used {summary['rows_used']:,}.")
+    for cause, count in summary["rows_dropped"].items():
+        console.print(f"  dropped as {cause.replace('_', ' ')}: {count:,}")
+    for name, found in summary["missing_values"].items():
+        console.print(f"  no value for {name}: {', '.join(f'{n:,} x {text!r}' for text, n in found.items())}")
+    console.print(f"\nOn the last {summary['rows_held_out']:,} rows, which the fit never saw:")
+    table = Table("output", "shipped", box=None)
+    for heading in ("R2", "RMSE", "linear R2", "linear RMSE"):
+        table.add_column(heading, justify="right")
+    table.add_column("unit")
+    for name, output in summary["outputs"].items():
+        figures = [
+            text for s in (output, output["linear"]) for text in (f"{s['r2']:.4f}", f"{s['rmse']:.4g}")
+        ]
+        table.add_row(name, output["model"], *figures, output["unit"])
+    console.width = max(console.width, 160)
+    console.print(table)
+    console.print(f"{summary['held_out_in_envelope']:.1%} of them lie inside the training envelope.\n")
+    for note in summary["notes"]:
+        console.print(f"note: {note}")
+    for warning in summary["warnings"]:
+        console.print(f"warning: {warning['message']}", style="yellow")

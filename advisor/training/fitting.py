@@ -1,0 +1,96 @@
+"""Fits a network and a linear baseline, and keeps the better of the two for each output."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from advisor.config.history import Training
+from advisor.model.arrays import Floats
+from advisor.training.cleaning import Mask, Rows
+from advisor.training.network import BATCH, Layers, fit_network, forward
+from advisor.training.series import robust_sigma, spread
+
+_PASSES = 150
+_MIN_STEPS, _MAX_STEPS = 1000, 20_000
+_PRIOR = 1.0
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """Engineering units in and out. A single layer is a linear model."""
+
+    layers: Layers
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.vstack([forward(self.layers, x[at : at + _CHUNK]) for at in range(0, len(x), _CHUNK)])
+
+
+@dataclass(frozen=True)
+class _Scale:
+    centre: Floats
+    size: Floats  # 0 for a constant
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Scale":
+        centre, size = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        return cls(centre, np.where(size > 1e-9 * np.abs(centre), size, 0.0))
+
+    @property
+    def gain(self) -> Floats:
+        return np.divide(1.0, self.size, out=np.zeros_like(self.size), where=self.size > 0)
+
+    def __call__(self, values: Floats) -> Floats:
+        return (values - self.centre) * self.gain
+
+
+def step_count(rows: int, settings: Training) -> int:
+    return settings.steps or int(np.clip(_PASSES * rows / BATCH, _MIN_STEPS, _MAX_STEPS))
+
+
+def fit_linear(rows: Rows) -> Model:
+    x_scale, y_scale = _Scale.of(rows.calm_x), _Scale.of(rows.calm_y)
+    x = np.column_stack([x_scale(rows.calm_x), np.ones(len(rows))])
+    whole = x.T @ x + 1e-6 * len(x) * np.diag([1.0] * (x.shape[1] - 1) + [0.0])
+    weights = []
+    for y in y_scale(rows.calm_y).T:
+        left_out = x[np.isnan(y)]
+        weights.append(np.linalg.lstsq(whole - left_out.T @ left_out, x.T @ np.nan_to_num(y))[0])
+    return _unscaled([np.column_stack(weights)], x_scale, y_scale)
+
+
+def fit_nonlinear(rows: Rows, settings: Training, steps: int, on_steps: Callable[[int], None]) -> Model:
+    x_scale, y_scale = _Scale.of(rows.calm_x), _Scale.of(rows.calm_y)
+    layers = fit_network(
+        x_scale(rows.calm_x),
+        y_scale(rows.calm_y),
+        settings.hidden,
+        steps=steps,
+        prior=_PRIOR,
+        seed=settings.seed,
+        on_steps=on_steps,
+    )
+    return _unscaled(layers, x_scale, y_scale)
+
+
+def spikes(rows: Rows, rough: Model, limit: float) -> Mask:
+    """`(rows, outputs)`: readings far from the model, where their neighbours are not."""
+    errors = rows.y - rough(rows.x)
+    for column in errors.T:
+        known = ~np.isnan(column)
+        padded = np.pad(column[known], 2, mode="reflect")
+        column[known] -= np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+    # The median is one of the five, which hides a fifth of the errors.
+    sigma = robust_sigma(np.where(errors == 0, np.nan, errors))
+    return np.asarray(np.abs(errors) > np.fmax(limit * sigma, limit / 8 * spread(rows.y)))
+
+
+def _unscaled(scaled: Layers, x_scale: _Scale, y_scale: _Scale) -> Model:
+    layers = [layer.astype(float) for layer in scaled]
+    first, last = layers[0], layers[-1]
+    first[:-1] *= x_scale.gain[:, None]
+    first[-1] -= x_scale.centre @ first[:-1]
+    last *= y_scale.size
+    last[-1] += y_scale.centre
+    return Model(layers)

@@ -1,0 +1,156 @@
+"""From a history to a tested model."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from advisor.config import Config
+from advisor.config.tags import Tag
+from advisor.errors import InputError
+from advisor.model.arrays import Floats
+from advisor.model.card import ModelCard, Prediction, Variable
+from advisor.model.formulas import Formulas
+from advisor.training.caveats import output_caveats, setpoint_caveats
+from advisor.training.cleaning import Mask, Rows, clean
+from advisor.training.export import to_onnx
+from advisor.training.fitting import Model, fit_linear, fit_nonlinear, spikes, step_count
+from advisor.training.history import History
+from advisor.training.region import fit_envelope, inside
+from advisor.training.scores import Score, scores
+
+HELD_OUT = 0.3
+MIN_ROWS = 50
+_MIN_READINGS = 10  # of each output, on each side of the split
+
+OnProgress = Callable[[float], None]  # is told the share of the work that is done
+
+
+@dataclass(frozen=True)
+class Trained:
+    history: History
+    dropped: Counter[str]
+    trained: Rows
+    held: Rows
+    network: Model
+    linear: Model
+    network_scores: list[Score]
+    linear_scores: list[Score]
+    use_linear: Mask
+    card: ModelCard
+
+    def predict(self, x: Floats) -> Floats:
+        return np.where(self.use_linear, self.linear(x), self.network(x))
+
+    def onnx(self) -> bytes:
+        return to_onnx(self.network, self.linear, self.use_linear, self.card)
+
+    def summary(self) -> dict[str, Any]:
+        results = zip(
+            self.card.outputs, self.use_linear, self.network_scores, self.linear_scores, strict=True
+        )
+        return {
+            "rows_read": self.history.rows_read,
+            "rows_used": len(self.trained) + len(self.held),
+            "rows_held_out": len(self.held),
+            "rows_dropped": dict(self.dropped),
+            "missing_values": {name: dict(found) for name, found in self.history.missing.items() if found},
+            "outputs": {
+                output.name: {
+                    "r2": output.r2,
+                    "rmse": output.rmse,
+                    "unit": output.unit,
+                    "model": "linear" if is_linear else "network",
+                    "network": asdict(network),
+                    "linear": asdict(linear),
+                }
+                for output, is_linear, network, linear in results
+            },
+            "held_out_in_envelope": inside(self.card.envelope, self.held.calm_x),
+            "warnings": [caveat.model_dump() for caveat in self.card.caveats],
+            "notes": self.history.notes,
+        }
+
+
+def tags_to_train_on(config: Config, formulas: Formulas) -> dict[str, Tag]:
+    condition = formulas.running.names if formulas.running else set()
+    signals = {name: tag for name, tag in config.signals.items() if name in condition}
+    return {**config.inputs, **config.outputs, **signals}
+
+
+def train_model(history: History, config: Config, on_progress: OnProgress = lambda share: None) -> Trained:
+    # The matrices are too small to share out, and one thread gives the same sums on every run.
+    with threadpool_limits(1):
+        rows, dropped = clean(history, config, Formulas(config))
+        dropped.update(history.dropped)
+        steps = step_count(len(_split(rows, dropped, config)[0]), config.training)
+        rough_steps, done = max(300, steps // 10), 0
+
+        def count(more: int) -> None:
+            nonlocal done
+            done += more
+            on_progress(done / (rough_steps + steps))
+
+        rough = fit_nonlinear(rows, config.training, rough_steps, count)
+        rows = rows.without(spikes(rows, rough, config.training.outlier_limit))
+        emptied = np.isnan(rows.y).all(axis=1)
+        dropped["outlier"] += int(np.count_nonzero(emptied))
+        trained, held = _split(rows[~emptied], dropped, config)
+        network, linear = fit_nonlinear(trained, config.training, steps, count), fit_linear(trained)
+        return _tested(history, dropped, trained, held, network, linear, config)
+
+
+def _split(rows: Rows, dropped: Counter[str], config: Config) -> tuple[Rows, Rows]:
+    causes = ", ".join(f"{count:,} as {cause.replace('_', ' ')}" for cause, count in dropped.items() if count)
+    needed = max(MIN_ROWS, 3 * len(config.inputs))
+    if len(rows) < needed:
+        raise InputError(
+            f"Only {len(rows)} rows are usable{f' (dropped: {causes})' if causes else ''}, and training "
+            f"needs at least {needed}. Export a longer period in which the plant runs."
+        )
+    cut = round(len(rows) * (1 - HELD_OUT))
+    parts = rows[:cut], rows[cut:]
+    for part, which in zip(parts, ("first 70 %", "last 30 %"), strict=True):
+        for name, count in zip(config.outputs, np.isfinite(part.y).sum(axis=0), strict=True):
+            if count < _MIN_READINGS:
+                raise InputError(
+                    f"{name} has {count} usable values in the {which} of the rows, and needs "
+                    f"{_MIN_READINGS}. Export a period in which it is measured throughout, or remove it."
+                )
+    return parts
+
+
+def _tested(
+    history: History,
+    dropped: Counter[str],
+    trained: Rows,
+    held: Rows,
+    network: Model,
+    linear: Model,
+    config: Config,
+) -> Trained:
+    by_network, by_linear = scores(held.y, network(held.x)), scores(held.y, linear(held.x))
+    use_linear = np.array([not a.rmse < b.rmse for a, b in zip(by_network, by_linear, strict=True)])
+    best = [b if chosen else a for a, b, chosen in zip(by_network, by_linear, use_linear, strict=True)]
+    predicted = np.where(use_linear, linear(held.calm_x), network(held.calm_x))
+    card = ModelCard(
+        inputs=[
+            Variable(name=name, unit=tag.unit, low=column.min(), high=column.max())
+            for (name, tag), column in zip(config.inputs.items(), trained.x.T, strict=True)
+        ],
+        outputs=[
+            Prediction(
+                name=name, unit=tag.unit, low=np.nanmin(column), high=np.nanmax(column), **asdict(score)
+            )
+            for (name, tag), column, score in zip(config.outputs.items(), trained.y.T, best, strict=True)
+        ],
+        envelope=fit_envelope(trained.x, held.x, config.training.seed),
+        caveats=[
+            *output_caveats(config, trained, held, predicted),
+            *setpoint_caveats(config, trained.calm_x),
+        ],
+    )
+    return Trained(history, dropped, trained, held, network, linear, by_network, by_linear, use_linear, card)

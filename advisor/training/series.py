@@ -1,0 +1,49 @@
+"""Statistics down the rows of `(rows, columns)` arrays, in which NaN is unknown."""
+
+import numpy as np
+
+from advisor.model.arrays import Floats
+
+_MAD_TO_SIGMA = 1.4826
+
+
+def quantiles(values: Floats, shares: list[float]) -> Floats:
+    """`(shares, columns)`; NaN for a column with no value."""
+    result = np.full((len(shares), values.shape[1]), np.nan)
+    for index, column in enumerate(values.T):
+        if len(known := column[~np.isnan(column)]):
+            result[:, index] = np.quantile(known, shares)
+    return result
+
+
+def robust_sigma(errors: Floats) -> Floats:
+    """The standard deviation of errors about zero, unmoved by a minority of wild ones."""
+    sigma: Floats = _MAD_TO_SIGMA * quantiles(np.abs(errors), [0.5])[0]
+    return sigma
+
+
+def noise(values: Floats) -> Floats:
+    """The standard deviation of the part that is new in each row."""
+    sigma: Floats = robust_sigma(np.diff(values, axis=0)) / np.sqrt(2)
+    return sigma
+
+
+def spread(values: Floats) -> Floats:
+    """Like the standard deviation, but unmoved by the wildest hundredth."""
+    low, high = quantiles(values, [0.01, 0.99])
+    sigma: Floats = (high - low) / 4
+    return sigma
+
+
+def mean_between(values: Floats, first: np.ndarray, stop: np.ndarray) -> Floats:
+    """For each row, the mean of the known values in rows `first` up to but not including `stop`."""
+    means = np.empty((len(first), values.shape[1]))
+    for index, column in enumerate(values.T):
+        known = ~np.isnan(column)
+        # Sums about a value of the column keep their digits, and a constant stays exactly constant.
+        origin = column[np.argmax(known)]
+        sums = np.concatenate([[0.0], np.cumsum(np.where(known, column - origin, 0.0))])
+        counts = np.concatenate([[0], np.cumsum(known)])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            means[:, index] = origin + (sums[stop] - sums[first]) / (counts[stop] - counts[first])
+    return means
