@@ -24,7 +24,7 @@ class Lock(Record):
 
 
 class Prefer(Record):
-    """Aim at the point of the front nearest to these objective values; None returns to the config's policy."""
+    """Aim at the point of the front nearest to these objective values; None returns to the policy."""
 
     kind: Literal["prefer"] = "prefer"
     objectives: dict[str, Annotated[float, Field(allow_inf_nan=False)]] | None

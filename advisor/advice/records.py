@@ -1,13 +1,22 @@
 """Advice as it is published. Values are in engineering units, with their natural sign."""
 
+import math
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 Status = Literal["move", "stay", "withheld"]
 # The health states of NAMUR NE 107.
 Health = Literal["normal", "maintenance_required", "out_of_specification", "function_check", "failure"]
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+# JSON has no NaN, so a value that cannot be known is null.
+Number = Annotated[float | None, AfterValidator(_finite)]
 
 
 class Record(BaseModel):
@@ -23,9 +32,9 @@ class Reason(Record):
 
 
 class Steps(Record):
-    current: float | None = None
-    next: float | None = None
-    target: float | None = None
+    current: Number = None
+    next: Number = None
+    target: Number = None
     unit: str = ""
 
 
@@ -35,12 +44,12 @@ class SetpointAdvice(Steps):
     min: float
     max: float
     locked_by: Literal["config", "plant", "operator", "model"] | None = None
-    gain_share: float | None = None  # of the whole gain from `current` to `target`; the shares add up to 1
+    gain_share: Number = None  # of the whole gain from `current` to `target`; the shares add up to 1
 
 
 class ObjectiveAdvice(Steps):
     goal: Literal["maximize", "minimize"]
-    uncertainty: float | None = None  # one standard error of the prediction
+    uncertainty: Number = None  # one standard error of the prediction
 
 
 class Worth(Record):
@@ -68,11 +77,11 @@ class Point(Record):
 class OutputHealth(Record):
     """`predicted` includes the bias, and `residual` is `measured` less `predicted`."""
 
-    measured: float | None = None
-    predicted: float | None = None
-    residual: float | None = None
+    measured: Number = None
+    predicted: Number = None
+    residual: Number = None
     bias: float = 0.0
-    error: float | None = None  # one standard error of the corrected prediction
+    error: Number = None  # one standard error of the corrected prediction
     correction: Literal["active", "paused", "unmeasured"] = "unmeasured"
     unit: str = ""
 

@@ -31,6 +31,7 @@ class TagHistory:
     last_good: float = math.nan
     since_good_s: float = math.inf
     unchanged_s: float = 0.0  # as far as we have watched
+    watched_s: float = 0.0  # with no gap longer than half the window
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class SampleWindow:
         self._last_good = np.full(len(self._tags), np.nan)
         self._good_at = np.full(len(self._tags), -np.inf)
         self._changed_at = np.full(len(self._tags), np.inf)
+        self._watched_from = np.full(len(self._tags), np.inf)
 
     def add(self, clock: float, readings: Mapping[str, Reading]) -> None:
         """One reading of the tags. A tag that is left out counts as missing."""
@@ -80,6 +82,7 @@ class SampleWindow:
         row = np.array([reading.value if is_usable(tag, reading) else np.nan for tag, reading in pairs])
         good = ~np.isnan(row)
         self._changed_at[good & (row != self._last_good)] = clock
+        self._watched_from[good & (clock - self._good_at > self._window_s / 2)] = clock
         self._good_at[good] = clock
         self._last_good[good] = row[good]
         self._rows.append((clock, row))
@@ -92,7 +95,8 @@ class SampleWindow:
         self._forget_before(clock - self._window_s)
         since_good = (clock - self._good_at).tolist()
         unchanged = np.maximum(clock - self._changed_at, 0.0).tolist()
-        histories = zip(self._tags, self._last_good.tolist(), since_good, unchanged, strict=True)
+        watched = np.maximum(clock - self._watched_from, 0.0).tolist()
+        histories = zip(self._tags, self._last_good.tolist(), since_good, unchanged, watched, strict=True)
         return Snapshot(
             time=time,
             tags={name: TagHistory(self._latest.get(name, NO_READING), *rest) for name, *rest in histories},

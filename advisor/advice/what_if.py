@@ -5,16 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from advisor.advice.records import Advice, Record
-from advisor.advice.report import finite
+from advisor.advice.records import Advice, Number, Record
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
 from advisor.model.problem import Problem
 
 
 class Change(Record):
-    current: float | None
-    predicted: float | None
+    current: Number
+    predicted: Number
     unit: str
 
 
@@ -50,7 +49,7 @@ def what_if(plant: PlantModel, advice: Advice, setpoints: Mapping[str, float]) -
 
     def changes(table: Mapping[str, object], pairs: object) -> dict[str, Change]:
         return {
-            name: Change(current=finite(now), predicted=finite(then), unit=getattr(entry, "unit", ""))
+            name: Change(current=now, predicted=then, unit=getattr(entry, "unit", ""))
             for (name, entry), (now, then) in zip(table.items(), np.asarray(pairs), strict=True)
         }
 

@@ -25,7 +25,7 @@ class Prediction(Variable):
 
 
 class Ellipsoid(_Record):
-    """The points x, over all of the card's inputs, with (x - centre)' covariance^-1 (x - centre) <= radius^2."""
+    """The points x, over all inputs, with (x - centre)' covariance^-1 (x - centre) <= radius^2."""
 
     centre: list[float]
     covariance: list[list[float]]  # in engineering units; positive definite

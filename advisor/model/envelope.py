@@ -63,7 +63,7 @@ class Envelope:
         ]
 
     def region(self, inputs: Floats, free: Sequence[int]) -> Region | None:
-        """The region left to the `free` columns with the others held at `inputs`; None if only ranges are known."""
+        """What is left to the `free` columns with the others at `inputs`; None if only ranges are known."""
         fixed = sorted(set(range(len(inputs))) - set(free))
         order, held = [*fixed, *free], len(fixed)
         slices = []

@@ -38,6 +38,10 @@ class PlantModel:
         self.setpoint_columns = [
             index for index, name in enumerate(config.inputs) if name in config.setpoints
         ]
+        variables = [*self.card.inputs, *self.card.outputs] if self.card else []
+        self.trained = {variable.name: variable for variable in variables}
+        errors = {output.name: output.rmse for output in self.card.outputs} if self.card else {}
+        self.held_out_errors = np.array([errors.get(name, 0.0) for name in config.outputs])
         self.signs = np.array([objective.sign for objective in config.objectives.values()])
         limits = config.constraints.values()
         self.limit_low = np.array([-np.inf if limit.min is None else limit.min for limit in limits])

@@ -1,0 +1,177 @@
+"""Keeps each measured output's prediction on the plant, and knows how far to trust it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from advisor.advice.observation import Observation
+from advisor.advice.records import OutputHealth, Reason
+from advisor.advice.state import Correction, sensor_of
+from advisor.advice.wording import amount
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+
+_SPIKE = 4.0  # prediction errors
+_OUTLIERS_TO_BELIEVE = 3
+_RETRAIN_SHARE = 0.5  # of max_bias
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The model at the present point. Arrays are `(outputs,)`."""
+
+    plant: PlantModel
+    corrections: dict[str, Correction]
+    raw: Floats
+    measured: Floats  # NaN where there is no value that belongs to the present steady state
+    max_bias: Floats
+
+    @property
+    def bias(self) -> Floats:
+        return np.array([self._bias(name) for name in self.plant.config.outputs])
+
+    @property
+    def errors(self) -> Floats:
+        """One standard error of each corrected prediction: as observed, or else as found in training."""
+        errors = self.plant.held_out_errors.copy()
+        for column, name in enumerate(self.plant.config.outputs):
+            if correction := self.corrections.get(name):
+                floor = errors[column] if np.isnan(self.measured[column]) else 0.0
+                # What the filter has yet to take in is error too.
+                lag = 0.0 if correction.outliers else abs(correction.gap - correction.bias) / 2
+                errors[column] = max(math.sqrt(correction.variance), lag, floor)
+        return errors
+
+    def mismatches(self) -> list[Reason]:
+        return [
+            Reason(
+                code="model_mismatch",
+                tag=name,
+                message=f"{name} is {amount(abs(correction.gap), self.plant.config.outputs[name].unit, 3)} "
+                f"{'above' if correction.gap > 0 else 'below'} the model's value, too far to correct. "
+                "Check the instrument; if it is right, have the model retrained.",
+            )
+            for name, correction in self.corrections.items()
+            if correction.mismatch
+        ]
+
+    def retraining_notes(self) -> list[Reason]:
+        notes = []
+        for (name, tag), limit in zip(self.plant.config.outputs.items(), self.max_bias, strict=True):
+            correction = self.corrections.get(name)
+            if correction and (correction.mismatch or abs(correction.bias) > _RETRAIN_SHARE * limit):
+                off = amount(abs(correction.gap if correction.mismatch else correction.bias), tag.unit, 3)
+                message = (
+                    f"The model is off by {off} on {name}. Check the instrument, or have the model retrained."
+                )
+                notes.append(Reason(code="retraining_due", tag=name, message=message))
+        return notes
+
+    def health(self, seen: Observation) -> dict[str, OutputHealth]:
+        table = {}
+        rows = zip(
+            self.plant.config.outputs.items(), self.raw + self.bias, self.measured, self.errors, strict=True
+        )
+        for (name, tag), predicted, measured, error in rows:
+            in_use = "active" if name in seen.trends else "paused" if name in seen.faults else "unmeasured"
+            table[name] = OutputHealth(
+                measured=seen.latest.get(name) if np.isnan(measured) else measured,
+                predicted=predicted,
+                residual=measured - predicted,
+                bias=self._bias(name),
+                error=error,
+                correction=in_use,
+                unit=tag.unit,
+            )
+        return table
+
+    def _bias(self, name: str) -> float:
+        return self.corrections[name].bias if name in self.corrections else 0.0
+
+
+def correct(
+    plant: PlantModel,
+    corrections: dict[str, Correction],
+    seen: Observation,
+    inputs: Floats | None,
+    steady_for_s: float | None,
+) -> Corrected:
+    """Take in the measurements, but only while the plant is steady. Without inputs nothing is predicted."""
+    config = plant.config
+    measured = np.full(len(config.outputs), np.nan)
+    raw = measured.copy() if inputs is None else plant.surrogate.predict(inputs[None])[0].astype(float)
+    max_bias = _max_bias(plant, raw)
+    corrections = dict(corrections)
+    for column, (name, tag) in enumerate(config.outputs.items()):
+        if steady_for_s is None or name not in seen.trends or not np.isfinite(raw[column]):
+            continue
+        sampled_ago = tag.dead_time_s + (seen.snapshot.tags[name].unchanged_s if tag.analyser else 0.0)
+        if sampled_ago > steady_for_s:
+            continue
+        trend = seen.trends[name]
+        measured[column] = seen.latest[name] if tag.analyser else trend.value
+        value, gap = float(measured[column]), float(measured[column] - raw[column])
+        sample = Correction(
+            sensor=sensor_of(tag),
+            bias=0.0 if abs(gap) > max_bias[column] else gap,
+            variance=float(plant.held_out_errors[column] ** 2 + trend.error**2),
+            updates=int(abs(gap) <= max_bias[column]),
+            time=seen.snapshot.time,
+            measured=value,
+            gap=gap,
+            mismatch=bool(abs(gap) > max_bias[column]),
+        )
+        last = corrections.get(name)
+        if last is None or (last.updates == 0 and value != last.measured):
+            corrections[name] = sample
+        # A repeated value is an old sample, unless the whole plant is exactly constant.
+        elif value != last.measured or (gap == last.gap and not tag.analyser):
+            could_be_spike = tag.analyser or not trend.averaged
+            corrections[name] = _filtered(last, sample, config.bias.time_constant_s, could_be_spike)
+        elif last.mismatch and not sample.mismatch:
+            corrections[name] = last.model_copy(update={"mismatch": False})
+    return Corrected(plant, corrections, raw, measured, max_bias)
+
+
+def _filtered(
+    last: Correction, sample: Correction, time_constant_s: float, could_be_spike: bool
+) -> Correction:
+    surprise = sample.gap - last.bias
+    usual = _SPIKE * max(math.sqrt(last.variance), 1e-4 * abs(sample.measured))
+    outliers = 0
+    if could_be_spike and abs(surprise) > usual:
+        side = 1 if surprise > 0 else -1
+        outliers = last.outliers + side if last.outliers * side > 0 else side
+        if abs(outliers) < _OUTLIERS_TO_BELIEVE:
+            surprise = side * usual
+    taken = {"measured": sample.measured, "gap": sample.gap, "time": sample.time, "outliers": outliers}
+    if sample.mismatch:
+        return last.model_copy(update={**taken, "mismatch": last.mismatch or abs(outliers) != 1})
+
+    elapsed = max(sample.time - last.time, 0.0)
+    gain = 1 - math.exp(-elapsed / time_constant_s) if time_constant_s else 1.0
+    gain = max(gain, 1 / (last.updates + 1))  # a plain mean, until the filter has a past
+    variance_gain = min(gain, 0.25)
+    return last.model_copy(
+        update={
+            **taken,
+            "bias": last.bias + gain * surprise,
+            "variance": last.variance + variance_gain * (surprise**2 - last.variance),
+            "updates": last.updates + 1,
+            "mismatch": False,
+        }
+    )
+
+
+def _max_bias(plant: PlantModel, raw: Floats) -> Floats:
+    limits = []
+    for (name, tag), value, error in zip(
+        plant.config.outputs.items(), raw, plant.held_out_errors, strict=True
+    ):
+        if trained := plant.trained.get(name):
+            default = max(0.25 * (trained.high - trained.low), 5 * error, 0.1 * abs(value))
+        else:
+            default = 0.25 * max(abs(value), np.ptp(tag.valid_range or 0))
+        limits.append(tag.max_bias or default)
+    return np.array(limits)

@@ -1,0 +1,95 @@
+"""Chooses where to aim, and then keeps to it."""
+
+import numpy as np
+
+from advisor.advice.landscape import Landscape
+from advisor.advice.records import Worth
+from advisor.advice.state import Target
+from advisor.model.arrays import Floats
+
+_TIDY_BUDGET = 0.3  # of the uncertainty: the gain given up to spare the operator moves
+_TIDY_SLACK = 0.25
+_RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
+
+
+def choose_target(land: Landscape, front: Floats, held: Target | None, uncertainty: float) -> Target | None:
+    """`held` itself while it is allowed and no point is clearly better; None where no point has a score."""
+    problem = land.problem
+    scores, violations = land.assess(front)
+    ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
+    seeds = front[ranked[:5]]
+    old = None
+    if held is not None and held.policy == land.preference.key:
+        old = np.array([held.setpoints[name] for name in problem.names])
+        seeds = np.vstack([seeds, old])
+    best = land.best_near(seeds)
+    best = seeds[0] if best is None else best
+    best_score = land.assess_one(best)[0]
+    if not np.isfinite(best_score):
+        return None
+    if old is not None and _still_allowed(land, old) and land.assess_one(old)[0] - best_score <= uncertainty:
+        return held
+
+    config = problem.plant.config
+    setpoints = dict(
+        zip(config.setpoints, problem.inputs[problem.plant.setpoint_columns].tolist(), strict=True)
+    )
+    setpoints.update(
+        zip(problem.names, _tidied(land, best, _TIDY_BUDGET * uncertainty).tolist(), strict=True)
+    )
+    return Target(setpoints=setpoints, policy=land.preference.key, binding=_binding_limits(land, best))
+
+
+def _still_allowed(land: Landscape, x: Floats) -> bool:
+    in_bounds = np.all((x >= land.problem.lower) & (x <= land.problem.upper))
+    return bool(in_bounds and np.all(land.assess_one(x)[1] <= land.slack))
+
+
+def _tidied(land: Landscape, best: Floats, budget: float) -> Floats:
+    """Put back, cheapest first, the setpoints whose moves buy next to nothing."""
+    home = np.clip(land.present, land.problem.lower, land.problem.upper)
+    ceiling = land.assess_one(best)[0] + budget
+    while len(moving := np.flatnonzero(best != home)):
+        trials = np.tile(best, (len(moving), 1))
+        trials[np.arange(len(moving)), moving] = home[moving]
+        # Moves that only keep a ratio with each other can be dropped together, but not singly.
+        trials = np.vstack([home, trials])
+        scores, violations = land.assess(trials)
+        affordable = (scores <= ceiling) & np.all(violations <= _TIDY_SLACK * land.slack, axis=1)
+        if not affordable.any():
+            break
+        best = home if affordable[0] else trials[np.argmin(np.where(affordable, scores, np.inf))]
+    return best
+
+
+def _binding_limits(land: Landscape, best: Floats) -> dict[str, Worth | None]:
+    """The constraints that hold the best point back, each priced by searching again with it relaxed."""
+    plant = land.problem.plant
+    names = list(plant.config.constraints)
+    score, violations = land.assess_one(best)
+    binding: dict[str, Worth | None] = {}
+    for column, constraint in enumerate(land.problem.limit_constraint):
+        is_band = np.isfinite(plant.limit_high[constraint] - plant.limit_low[constraint])
+        share = _RELAX_BAND if is_band else _RELAX_SINGLE_LIMIT
+        if violations[column] < -0.2 * share:
+            continue
+        relaxed = land.best_near(best[None], share * (np.arange(len(violations)) == column))
+        gain = 0.0 if relaxed is None else score - land.assess_one(relaxed)[0]
+        worth = _worth(land, share * float(plant.limit_scale[constraint]), gain)
+        binding[names[constraint]] = worth if gain > 0 else None
+    return binding
+
+
+def _worth(land: Landscape, relaxed_by: float, score_gain: float) -> Worth:
+    preference, config = land.preference, land.problem.plant.config
+    if preference.kind == "expression":
+        expression = config.policy.maximize or config.policy.minimize or ""
+        return Worth(
+            relaxed_by=relaxed_by, gain=score_gain * preference.worth_extent, objective=expression, unit=""
+        )
+    column = int(np.argmax(preference.weights))
+    name, objective = list(config.objectives.items())[column]
+    # An operator's trade-off is gained in every objective at once.
+    count = len(config.objectives) if preference.kind == "operator" else 1
+    gain = count * score_gain * float(preference.extent[column])
+    return Worth(relaxed_by=relaxed_by, gain=gain, objective=name, unit=objective.unit)
