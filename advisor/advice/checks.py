@@ -149,4 +149,4 @@ def _steady_tolerance(plant: PlantModel, name: str, value: float) -> float:
         return _STEADY_SHARE * ((bounds[1] - bounds[0]) or abs(value))
     if trained := plant.trained.get(name):
         return _STEADY_SHARE * max(trained.high - trained.low, abs(value) / 2)
-    return _STEADY_SHARE * max(abs(value), np.ptp(tag.valid_range or 0) / 2)
+    return _STEADY_SHARE * max(abs(value), float(np.ptp(tag.valid_range or 0)) / 2)

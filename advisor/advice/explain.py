@@ -3,7 +3,7 @@
 import numpy as np
 
 from advisor.advice.plan import Plan
-from advisor.advice.records import Advice, Reason
+from advisor.advice.records import Advice, ConstraintAdvice, Reason, SetpointAdvice
 from advisor.advice.wording import amount
 
 _SEGMENTS = 6
@@ -28,9 +28,11 @@ def plan_notes(plan: Plan, advice: Advice) -> list[Reason]:
     land, plant = plan.land, plan.land.problem.plant
     notes = []
     deadbands = dict(zip(land.problem.names, land.deadband.tolist(), strict=True))
-    limited = [(name, entry, 0.0) for name, entry in advice.constraints.items()]
-    bounded = [(name, advice.setpoints[name], deadband) for name, deadband in deadbands.items()]
-    for name, entry, noise in [*limited, *bounded]:
+    limited: list[tuple[str, ConstraintAdvice | SetpointAdvice, float]] = [
+        *((name, entry, 0.0) for name, entry in advice.constraints.items()),
+        *((name, advice.setpoints[name], deadband) for name, deadband in deadbands.items()),
+    ]
+    for name, entry, noise in limited:
         low = -np.inf if entry.min is None else entry.min
         high = np.inf if entry.max is None else entry.max
         if (

@@ -32,7 +32,7 @@ def outcome_of(move: AdvisedMove, model: Corrected, inputs: Floats) -> Outcome:
     start = np.array([move.start[name] for name in config.setpoints])
     advised = (np.array([move.next[name] for name in config.setpoints]) - start) / span
     made = (inputs[plant.setpoint_columns] - start) / span
-    missed = float(np.linalg.norm((made - advised)[advised != 0]) / max(np.linalg.norm(advised), 1e-12))
+    missed = np.linalg.norm((made - advised)[advised != 0]) / (np.linalg.norm(advised) + 1e-12)
     followed: Literal["yes", "partly", "no"] = "yes" if missed < 0.3 else "partly" if missed < 0.75 else "no"
 
     realised: dict[str, float | None] = dict.fromkeys(config.objectives)

@@ -3,7 +3,7 @@
 Everything is keyed by name, so that a changed config voids only its own part:
 - the archive holds positions only, which stay good seeds under any model;
 - a correction belongs to one model and one sensor;
-- the target belongs to one model, one set of setpoints and one policy.
+- the target belongs to one model, one set of free setpoints and one policy.
 """
 
 from advisor.advice.records import Record, Worth
@@ -26,6 +26,7 @@ class Correction(Record):
 class Target(Record):
     setpoints: dict[str, float]
     policy: str
+    free: list[str]
     binding: dict[str, Worth | None] = {}
     underway: bool = False  # the operator has begun to follow
 

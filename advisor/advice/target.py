@@ -19,7 +19,7 @@ def choose_target(land: Landscape, front: Floats, held: Target | None, uncertain
     ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
     seeds = front[ranked[:5]]
     old = None
-    if held is not None and held.policy == land.preference.key:
+    if held is not None and (held.policy, held.free) == (land.preference.key, problem.names):
         old = np.array([held.setpoints[name] for name in problem.names])
         seeds = np.vstack([seeds, old])
     best = land.best_near(seeds)
@@ -37,7 +37,12 @@ def choose_target(land: Landscape, front: Floats, held: Target | None, uncertain
     setpoints.update(
         zip(problem.names, _tidied(land, best, _TIDY_BUDGET * uncertainty).tolist(), strict=True)
     )
-    return Target(setpoints=setpoints, policy=land.preference.key, binding=_binding_limits(land, best))
+    return Target(
+        setpoints=setpoints,
+        policy=land.preference.key,
+        free=problem.names,
+        binding=_binding_limits(land, best),
+    )
 
 
 def _still_allowed(land: Landscape, x: Floats) -> bool:

@@ -1,0 +1,99 @@
+import pytest
+
+from advisor.config import load_config
+from advisor.errors import InputError
+from tests.support.plants import BOILER
+
+
+def load(folder, text=BOILER, encoding="utf-8"):
+    path = folder / "plant.toml"
+    path.write_bytes(text.encode(encoding))
+    return load_config(path)
+
+
+def test_paths_start_at_the_file_and_defaults_listen_on_loopback(tmp_path):
+    config = load(tmp_path)
+    assert (config.model.path, config.state.dir) == (tmp_path / "boiler.onnx", tmp_path / "state")
+    assert config.http.host == "127.0.0.1"
+    assert list(config.setpoints) == ["air", "damper"]
+    assert list(config.tags) == ["load", "air", "damper", "fuel"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
+    text = BOILER.replace("mg/m3", "mg/m³")
+    assert load(tmp_path, text.replace("\n", "\r\n"), encoding) == load(tmp_path, text)
+
+
+def test_the_environment_wins_whatever_the_case_of_a_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("ADVISOR_SCHEDULE__INTERVAL_S", "5")
+    monkeypatch.setenv("ADVISOR_INPUTS__DAMPER__BOUNDS", "[1, 2]")
+    config = load(tmp_path, BOILER.replace("inputs.damper", "inputs.Damper"))
+    assert (config.schedule.interval_s, config.bounds["Damper"]) == (5, (1, 2))
+
+
+@pytest.mark.parametrize(
+    ("variable", "message"),
+    [
+        ("ADVISOR_PLNT__PASSWORD", "Did you mean 'plant'"),
+        ("ADVISOR_PLANT__PASWORD", r"set by ADVISOR_PLANT__PASWORD\): unknown key. Did you mean 'password'"),
+        ("ADVISOR_SCHEDULE__INTERVAL_S", "valid number"),
+    ],
+)
+def test_a_bad_variable_is_named_and_its_value_is_not(tmp_path, monkeypatch, variable, message):
+    monkeypatch.setenv(variable, "hunter2")
+    with pytest.raises(InputError, match=message) as caught:
+        load(tmp_path)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("max_move = 2", "maxmove = 2", "inputs.air.maxmove: unknown key. Did you mean 'max_move'?"),
+        ("[optimizer]", "[optimiser]", "optimiser: unknown key. Did you mean 'optimizer'?"),
+        ("[20, 60]", "[60, 20]", "inputs.air.bounds: the low end comes first: write [20, 60]"),
+        ("[20, 60]", "[20]", "inputs.air.bounds: give two numbers"),
+        ("[20, 60]", "[20, nan]", "finite number"),
+        ("bounds = [20, 60]", "", "inputs.air: `max_move` and `locked` are for setpoints"),
+        ('minimize = "nox"', "", "objectives.emissions: give exactly one of"),
+        ("[objectives.emissions]\nminimize", "[constraints.emissions]\nmax = 1\nvalue", "two or more"),
+        ("min = 1.05", "min = 2", "constraints.air_ratio: `min` (2) must be below `max` (1.4)"),
+        ("nsu=urn:site:dcs;s=FT101.PV", "FT101.PV", "inputs.load.node: 'FT101.PV' is not a node id"),
+        ("[outputs.nox]", "[outputs.load]", "outputs.load: the name is taken by [inputs]"),
+        ("[outputs.nox]", "[outputs.NO-x]", "outputs.NO-x: a name is up to 64 letters"),
+        ('path = "boiler.onnx"', "", "model.path: this key is required"),
+        ('"boiler.onnx"', r'"C:\Users\boiler.onnx"', "Write a Windows path in single quotes"),
+        ('"boiler"', "“boiler”", "Replace curly quotes"),
+        ("min = 1.05", "min = 1,05", "numbers take a decimal point"),
+        ('name = "boiler"', 'version = 2\nname = "boiler"', "version: this release reads config version 1"),
+        ("[optimizer]", "[policy]\nweights = {emissions = 1}\n[optimizer]", 'set kind = "weights"'),
+        (
+            "[optimizer]",
+            '[policy]\nkind = "weights"\nweights = {emision = 1}\n[optimizer]',
+            "mean 'emissions'",
+        ),
+        ("[optimizer]", "[schedule]\nvalid_for_s = 30\n[optimizer]", "must exceed `interval_s`"),
+        ("swarm_size = 300", "swarm_size = 3000000000", "optimizer.swarm_size: the value should be less"),
+    ],
+)
+def test_a_bad_config_names_the_file_the_key_and_the_cure(tmp_path, old, new, message):
+    with pytest.raises(InputError) as caught:
+        load(tmp_path, BOILER.replace(old, new))
+    assert str(caught.value).startswith(f"{tmp_path / 'plant.toml'}: ")
+    assert message in str(caught.value)
+
+
+def test_every_fault_is_given_at_once(tmp_path):
+    with pytest.raises(InputError) as caught:
+        load(tmp_path, BOILER.replace("unit =", "units ="))
+    assert len(str(caught.value).splitlines()) == BOILER.count("unit =")
+
+
+def test_a_file_that_is_no_config_is_refused(tmp_path):
+    with pytest.raises(InputError, match="cannot read the config"):
+        load_config(tmp_path / "absent.toml")
+    with pytest.raises(InputError, match=r"line \d+ is not UTF-8"):
+        load(tmp_path, BOILER.replace("mg/m3", "mg/m³"), "cp1252")
+    with pytest.raises(InputError, match="at most 2 MB"):
+        load(tmp_path, "#" * 3_000_000)
