@@ -5,6 +5,8 @@ import numpy as np
 from advisor.advice.landscape import Landscape
 from advisor.model.arrays import Floats
 
+_LEAST_RECOVERY = 1e-3  # of a limit's scale
+
 
 def next_step(land: Landscape, target: Floats) -> Floats | None:
     """None where no step within reach is both safe and of use."""
@@ -52,11 +54,13 @@ def next_step(land: Landscape, target: Floats) -> Floats | None:
         return outside(violations) + 0.05 * distance(x), violations[:, hard] - np.maximum(allowed, now[hard])
 
     found = land.search(back_inside, seeds, lower, upper)
-    return found if found is not None and outside(land.assess_one(found)[1]) < outside(now) else None
+    if found is None or distance(found) >= distance(present):
+        return None
+    return found if outside(land.assess_one(found)[1]) < outside(now) - _LEAST_RECOVERY else None
 
 
 def _plain_steps(land: Landscape, target: Floats, reach: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Each setpoint as far as it may go, then the straight line, which keeps ratios. Again with tiny moves."""
+    """Each setpoint as far as it may go, then the straight line; both again with the tiny moves."""
     present = land.present
     tiny = np.abs(target - present) <= land.deadband
     steps = []

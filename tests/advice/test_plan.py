@@ -14,7 +14,7 @@ def targets(advice):
 
 
 def true_front(rig):
-    """With the damper at its best, air alone runs along the front, from the best efficiency to the air limit."""
+    """With the damper at its best, air alone runs along the front."""
     points = [rig.true(air=air, damper=60) for air in np.linspace(30, 48, 1801)]
     return [point for point in points if 1.052 <= point["air_ratio"] <= 1.398]
 
