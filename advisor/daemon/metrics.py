@@ -1,0 +1,177 @@
+"""Prometheus metrics: counts of what happened, and gauges read from the daemon at each scrape."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import get_args
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from advisor import __version__
+from advisor.advice import Advice
+from advisor.advice.records import Health, Status, Steps
+
+_STAGES = ("read", "advise", "record", "publish")
+_SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
+
+
+@dataclass(frozen=True)
+class Vitals:
+    """The daemon at the moment of a scrape."""
+
+    unit: str
+    model_digest: str
+    advice: Advice
+    alive: bool
+    plant_connected: bool
+    store_writable: bool
+    reload_succeeded: bool
+    cycles_missed: int
+    store_damaged_at: float | None
+    write_back_failures: int
+    certificate_expiry: Mapping[str, float]
+
+
+class Metrics:
+    def __init__(self, vitals: Callable[[], Vitals]) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = registry = CollectorRegistry()
+
+        def counter(name: str, meaning: str, **labels: tuple[str, ...]) -> Counter:
+            made = Counter(f"advisor_{name}", meaning, list(labels), registry=registry)
+            for values in labels.values():
+                for value in values:
+                    made.labels(value)  # a series that starts at 0 shows its first increase
+            return made
+
+        self.actions = counter("actions", "Operator actions.", kind=("lock", "prefer", "respond"))
+        self.deadlines_reached = counter("deadlines_reached", "Searches cut short by the deadline.")
+        self._cycles = counter("cycles", "Cycles, by the status of their advice.", status=get_args(Status))
+        self._failures = counter("cycle_failures", "Cycles that ended in an internal error, or hung.")
+        self._evaluations = counter("evaluations", "Operating points evaluated by the optimiser.")
+        self._outcomes = counter("outcomes", "Advised moves, once judged.", followed=("yes", "partly", "no"))
+        self._cycle_seconds = Histogram(
+            "advisor_cycle_duration_seconds", "Time to a cycle's advice.", buckets=_SECONDS, registry=registry
+        )
+        self._stage_seconds = Histogram(
+            "advisor_stage_duration_seconds", "Time by stage.", ["stage"], buckets=_SECONDS, registry=registry
+        )
+        for stage in _STAGES:
+            self._stage_seconds.labels(stage)
+        self._last_good = Gauge(
+            "advisor_last_good_cycle_timestamp_seconds",
+            "When a cycle last gave advice; 0 if none has since the start.",
+            registry=registry,
+        )
+        registry.register(_Gauges(vitals))
+        ProcessCollector(namespace="advisor", registry=registry)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def timed(self, stage: str) -> AbstractContextManager[object]:
+        return self._stage_seconds.labels(stage).time()
+
+    def count_cycle(self, advice: Advice, seconds: float) -> None:
+        self._cycles.labels(advice.status).inc()
+        self._cycle_seconds.observe(seconds)
+        self._evaluations.inc(advice.evaluations)
+        if advice.outcome:
+            self._outcomes.labels(advice.outcome.followed).inc()
+        if advice.status != "withheld":
+            self._last_good.set(time.time())
+
+    def count_failure(self) -> None:
+        self._cycles.labels("withheld").inc()
+        self._failures.inc()
+
+
+class _Gauges(Collector):
+    """Made anew at each scrape, so a withheld value or a removed tag leaves no stale series."""
+
+    def __init__(self, vitals: Callable[[], Vitals]) -> None:
+        self._vitals = vitals
+
+    def collect(self) -> Iterator[Metric]:
+        vitals = self._vitals()
+        yield from _of_daemon(vitals)
+        yield from _of_advice(vitals.advice)
+        yield from _of_model(vitals.advice)
+
+
+def _of_daemon(vitals: Vitals) -> Iterator[Metric]:
+    build = GaugeMetricFamily("advisor_build_info", "Always 1.", labels=["version", "unit", "model"])
+    build.add_metric([__version__, vitals.unit, vitals.model_digest[:12]], 1)
+    yield build
+    yield _gauge("alive", "1 while cycles complete.", vitals.alive)
+    yield _gauge("plant_connected", "1 while there is a session with the plant.", vitals.plant_connected)
+    yield _gauge("store_writable", "0 while the state file cannot be written.", vitals.store_writable)
+    yield _gauge("last_reload_successful", "0 if the last reload was refused.", vitals.reload_succeeded)
+    if vitals.store_damaged_at is not None:
+        yield _gauge("store_damaged_timestamp_seconds", "When state was set aside.", vitals.store_damaged_at)
+    yield _gauges(
+        "certificate_expiry_timestamp_seconds", "When each expires.", "certificate", vitals.certificate_expiry
+    )
+    yield CounterMetricFamily(
+        "advisor_cycles_missed", "Cycles that were due and not run.", vitals.cycles_missed
+    )
+    yield CounterMetricFamily(
+        "advisor_write_back_failures", "Failed write-backs.", vitals.write_back_failures
+    )
+
+
+def _of_advice(advice: Advice) -> Iterator[Metric]:
+    yield _gauge("advice_valid", "1 while there is advice to follow.", advice.status != "withheld")
+    yield _gauge("front_size", "Points on the published front.", len(advice.front))
+    codes = dict.fromkeys((reason.code for reason in advice.reasons), 1)
+    yield _gauges("withheld", "1 for each reason why advice is withheld now.", "code", codes)
+    states = {state: state == advice.health for state in get_args(Health)}
+    yield _gauges("health", "1 for the present NAMUR NE 107 state.", "state", states)
+    yield _steps("setpoint", advice.setpoints)
+    yield _steps("objective", advice.objectives)
+    yield _steps("constraint", advice.constraints)
+    binding = {name: constraint.binding for name, constraint in advice.constraints.items()}
+    yield _gauges("constraint_binding", "1 if the constraint binds at the target.", "name", binding)
+
+
+def _of_model(advice: Advice) -> Iterator[Metric]:
+    good = {name: tag.quality == "good" for name, tag in advice.tags.items()}
+    yield _gauges("tag_good", "1 if the tag passes every check.", "tag", good)
+    residuals = {name: output.residual for name, output in advice.outputs.items()}
+    yield _gauges("output_residual", "Measured less corrected prediction.", "name", residuals)
+    biases = {name: output.bias for name, output in advice.outputs.items()}
+    yield _gauges("output_bias", "Correction added to the model's output.", "name", biases)
+    yield _gauge("retraining_due", "1 if the model should be retrained.", advice.retraining_due)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"advisor_{name}", meaning, value=float(value))
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float | None]) -> Metric:
+    family = GaugeMetricFamily(f"advisor_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric([key], float(value))
+    return family
+
+
+def _steps(kind: str, table: Mapping[str, Steps]) -> Metric:
+    meaning = f"Each {kind} now, after the next step and at the target, in engineering units."
+    family = GaugeMetricFamily(f"advisor_{kind}", meaning, labels=["name", "point"])
+    for name, steps in table.items():
+        for point in ("current", "next", "target"):
+            if (value := getattr(steps, point)) is not None:
+                family.add_metric([name, point], value)
+    return family

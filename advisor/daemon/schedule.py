@@ -1,0 +1,88 @@
+"""APScheduler, made safe against late jobs and a clock that is set."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+
+from apscheduler.events import EVENT_JOB_MAX_INSTANCES, EVENT_JOB_SUBMITTED, JobSubmissionEvent
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+log = logging.getLogger(__name__)
+
+_CLOCK_STEP_S = 0.5
+
+
+class _Scheduler(AsyncIOScheduler):  # type: ignore[misc]
+    """Its timer is monotonic but its due times are not, so every waking looks for a step between the two."""
+
+    def __init__(self, on_clock_step: Callable[[], None]) -> None:
+        defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
+        super().__init__(timezone=UTC, job_defaults=defaults)
+        self._on_clock_step = on_clock_step
+        self._clock_offset = time.time() - time.monotonic()
+
+    def wakeup(self) -> None:
+        before, now, after = time.monotonic(), time.time(), time.monotonic()
+        step = now - after - self._clock_offset
+        if abs(step) > _CLOCK_STEP_S + (after - before):
+            self._clock_offset += step
+            log.warning("The clock was set by %+.1f s; the schedule starts anew", step)
+            self._on_clock_step()
+        super().wakeup()
+
+
+class Schedule:
+    """Named jobs that repeat. The first run is at once, and a job never overlaps itself."""
+
+    def __init__(self) -> None:
+        self.missed: Counter[str] = Counter()
+        self._jobs: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {}
+        self._last_due: dict[str, datetime] = {}
+        self._running: set[asyncio.Task[object]] = set()
+        self._scheduler = _Scheduler(self._begin_anew)
+        self._scheduler.add_listener(self._count_missed, EVENT_JOB_SUBMITTED | EVENT_JOB_MAX_INSTANCES)
+
+    def start(self, jobs: dict[str, tuple[float | None, Callable[[], Awaitable[None]]]]) -> None:
+        """Run these jobs in place of any others, each with its period in seconds; None leaves it out."""
+        self._jobs = {name: (period, job) for name, (period, job) in jobs.items() if period}
+        self._begin_anew()
+        if not self._scheduler.running:
+            self._scheduler.start()
+
+    async def stop(self) -> None:
+        """Cancel whatever is running, and wait for it."""
+        if self._scheduler.running:
+            self._jobs = {}
+            self._scheduler.remove_all_jobs()
+            self._scheduler.shutdown()
+            await asyncio.sleep(0)  # the scheduler shuts down on the loop's next turn
+        if self._running:
+            await asyncio.wait(self._running)
+
+    def _begin_anew(self) -> None:
+        now = datetime.now(UTC)
+        self._last_due.clear()
+        self._scheduler.remove_all_jobs()
+        for name, (period, job) in self._jobs.items():
+            self._scheduler.add_job(self._run, "interval", [job], id=name, seconds=period, next_run_time=now)
+
+    async def _run(self, job: Callable[[], Awaitable[None]]) -> None:
+        task = asyncio.current_task()
+        assert task is not None
+        self._running.add(task)
+        try:
+            await job()
+        except asyncio.CancelledError:
+            pass  # by `stop`; APScheduler would log it as a failure
+        finally:
+            self._running.discard(task)
+
+    def _count_missed(self, event: JobSubmissionEvent) -> None:
+        name, due = event.job_id, event.scheduled_run_times[-1]
+        if (last := self._last_due.get(name)) is not None:
+            passed_over = round((due - last).total_seconds() / self._jobs[name][0]) - 1
+            self.missed[name] += max(passed_over, 0) + (event.code == EVENT_JOB_MAX_INSTANCES)
+        self._last_due[name] = due

@@ -1,0 +1,254 @@
+"""The state folder and its SQLite file.
+
+Every call opens its own connection, so any thread may call, and a file that was removed is made anew.
+The journal is SQLite's default and not WAL, which cannot even be read on a full disk.
+"""
+
+import fcntl
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from advisor.advice import Advice, Choices, State
+from advisor.errors import AdvisorError, InputError
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "advisor.sqlite"
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE latest (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE advice (
+    cycle INTEGER PRIMARY KEY, time REAL NOT NULL, status TEXT NOT NULL,
+    json TEXT NOT NULL, response TEXT, outcome TEXT
+);
+CREATE INDEX advice_by_time ON advice (time);
+CREATE INDEX advice_moves ON advice (cycle) WHERE status = 'move';
+CREATE TABLE actions (id INTEGER PRIMARY KEY, time REAL NOT NULL, json TEXT NOT NULL);
+CREATE INDEX actions_by_time ON actions (time);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_STEPS = {"__all__": {"current", "next", "target", "unit"}}
+_KEPT_OF_ADVICE: dict[str, Any] = {
+    **dict.fromkeys(["cycle", "time", "status", "reasons", "health", "target_id"], True),
+    **dict.fromkeys(["setpoints", "objectives", "constraints"], _STEPS),
+}
+# Few enough that a clock set years ahead by mistake does not wipe the history at a stroke.
+_PRUNED_AT_ONCE = 100
+
+Statement = tuple[str, tuple[object, ...]]
+Stored = TypeVar("Stored", bound=BaseModel)
+
+
+def advice_statements(advice: Advice) -> list[Statement]:
+    row = (
+        advice.cycle,
+        advice.time.timestamp(),
+        advice.status,
+        advice.model_dump_json(include=_KEPT_OF_ADVICE),
+    )
+    statements: list[Statement] = [("REPLACE INTO advice VALUES (?, ?, ?, ?, NULL, NULL)", row)]
+    if advice.response:
+        statements.append(response_statement(advice.cycle, advice.response))
+    if outcome := advice.outcome:
+        statements.append(
+            ("UPDATE advice SET outcome = ? WHERE cycle = ?", (outcome.model_dump_json(), outcome.cycle))
+        )
+    return statements
+
+
+def response_statement(cycle: int, response: BaseModel) -> Statement:
+    return "UPDATE advice SET response = ? WHERE cycle = ?", (response.model_dump_json(), cycle)
+
+
+def action_statement(time: datetime, action: BaseModel) -> Statement:
+    return "INSERT INTO actions VALUES (NULL, ?, ?)", (time.timestamp(), action.model_dump_json())
+
+
+class Store:
+    """Holds the folder from construction to `close`; the system lets go of it if the process is killed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self.damaged_at: float | None = None
+        self._damage: str | None = None
+        self._lock = _lock(folder)
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+    def load(self) -> tuple[State, Choices]:
+        """What the last run left. A damaged file is set aside, and a newer one refused."""
+        try:
+            try:
+                self._check_header()
+                return self._load_checked()
+            except sqlite3.DatabaseError as error:
+                if not _is_damage(error):
+                    raise
+                self._set_aside(str(error))
+                return State(), Choices()
+        except (OSError, sqlite3.Error) as error:
+            raise AdvisorError(
+                f"Cannot use {self.path}: {getattr(error, 'strerror', None) or error}. "
+                "Let this user read and write it, and close any program that has it open."
+            ) from None
+
+    def write(
+        self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float
+    ) -> None:
+        """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
+        if self._damage is not None:
+            self._set_aside(self._damage)
+        with self._connect() as db:
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            self._refuse_newer(version)
+            if version == 0:
+                db.executescript(_SCHEMA)
+            with db:
+                for table in ("advice", "actions"):
+                    oldest = f"SELECT rowid FROM {table} WHERE time < ? LIMIT {_PRUNED_AT_ONCE}"
+                    db.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (keep_from,))
+                for statement in statements:
+                    db.execute(*statement)
+                latest = [("state", state.model_dump_json()), ("choices", choices.model_dump_json())]
+                db.executemany("REPLACE INTO latest VALUES (?, ?)", latest)
+
+    def query(self, sql: str, *parameters: object) -> list[Any]:
+        """No rows where nothing has been written yet, or the file is damaged."""
+        if not self.path.exists():
+            return []
+        try:
+            with self._connect() as db:
+                has_tables = db.execute("PRAGMA user_version").fetchone()[0]
+                return db.execute(sql, parameters).fetchall() if has_tables else []
+        except sqlite3.Error as error:
+            if _is_damage(error):
+                return []
+            raise AdvisorError(f"The history cannot be read now: {error}.") from None
+
+    @contextmanager
+    def _connect(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(sqlite3.connect(self.path)) as db:
+                db.text_factory = lambda text: text.decode(errors="replace")
+                yield db
+        except UnicodeDecodeError:  # SQLite's own message quotes the damage
+            self._damage = "its schema is not text"
+            raise sqlite3.DatabaseError(self._damage) from None
+        except sqlite3.DatabaseError as error:
+            if _is_damage(error):
+                self._damage = str(error)  # only the writer moves the file
+            raise
+
+    def _load_checked(self) -> tuple[State, Choices]:
+        with self._connect() as db:
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            self._refuse_newer(version)
+            if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                return State(), Choices()
+            if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            if version != FORMAT_VERSION or not _has_our_tables(db):
+                raise sqlite3.DatabaseError("its tables are not the advisor's")
+            latest = dict(db.execute("SELECT name, json FROM latest"))
+            last_cycle = db.execute("SELECT max(cycle) FROM advice").fetchone()[0] or 0
+        state = self._parsed(State, "state", latest)
+        choices = self._parsed(Choices, "choices", latest)
+        if not state.cycle:  # targets are numbered anew, so an old answer could be taken for a new one's
+            choices = choices.model_copy(update={"response": None})
+        return state.model_copy(update={"cycle": max(state.cycle, last_cycle)}), choices
+
+    def _parsed(self, kind: type[Stored], name: str, latest: dict[str, str]) -> Stored:
+        text = latest.get(name, "{}")
+        try:
+            return kind.model_validate_json(text)
+        except ValidationError:
+            kept = self._name_for_damaged(f"{name}.json")
+            kept.write_text(str(text), encoding="utf-8")
+            self.damaged_at = datetime.now(UTC).timestamp()
+            log.error("The stored %s cannot be read, and starts afresh. It is kept as %s", name, kept)
+            return kind()
+
+    def _check_header(self) -> None:
+        """Read without SQLite, which on opening may replay a newer release's journal."""
+        try:
+            with self.path.open("rb") as file:
+                header = file.read(64)
+        except FileNotFoundError:
+            return
+        if len(header) == 64 and header.startswith(b"SQLite format 3\0"):
+            if header[18] > 2:  # SQLite would call this file read-only for ever
+                raise sqlite3.DatabaseError("its header is spoilt")
+            self._refuse_newer(int.from_bytes(header[60:64], signed=True))
+
+    def _refuse_newer(self, version: int) -> None:
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has state format {version}, and this release reads format {FORMAT_VERSION}. "
+                "It is untouched. Upgrade advisor, or point state.dir at another folder."
+            )
+
+    def _set_aside(self, why: str) -> None:
+        kept = self._name_for_damaged(FILE_NAME)
+        for suffix in ("-journal", "-wal", "-shm", ""):
+            if (part := Path(f"{self.path}{suffix}")).exists():
+                part.rename(f"{kept}{suffix}")
+        self._damage = None
+        self.damaged_at = datetime.now(UTC).timestamp()
+        log.error("%s is damaged (%s). It is kept as %s, and a new one begins", self.path, why, kept.name)
+
+    def _name_for_damaged(self, name: str) -> Path:
+        return self.path.with_name(f"{name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}")
+
+
+def _has_our_tables(db: sqlite3.Connection) -> bool:
+    listing = "SELECT sql FROM sqlite_master"
+    with closing(sqlite3.connect(":memory:")) as blank:
+        blank.executescript(_SCHEMA)
+        return set(blank.execute(listing)) <= set(db.execute(listing))
+
+
+def _is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file is at fault, and not its surroundings. A plain ERROR is a missing table or column."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def _lock(folder: Path) -> int:
+    """Locks the folder itself: that takes no disk space, and there is no lock file to delete by mistake."""
+    try:
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"state.dir: cannot use {folder}: {reason}. Name a folder that this user may write."
+        ) from None
+    try:
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"state.dir: cannot write in {folder}. Name a folder that this user may write.")
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise AdvisorError(
+                f"Another advisor is using the state folder {folder}. Stop it, or change state.dir."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"state.dir: cannot lock {folder}: {error.strerror}. Use a local disk."
+            ) from None
+    except AdvisorError:
+        os.close(descriptor)
+        raise
+    return descriptor

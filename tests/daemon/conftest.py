@@ -1,0 +1,28 @@
+import time
+
+import pytest
+
+from advisor.advice import Snapshot, State, advise
+from advisor.daemon.store import Store
+from tests.support.plants import boiler
+
+
+@pytest.fixture(scope="session")
+def model(tmp_path_factory):
+    return boiler(tmp_path_factory.mktemp("boiler"))
+
+
+@pytest.fixture(scope="session")
+def first_cycle(model):
+    """Advice to move, and the state after it."""
+    snapshot = Snapshot.of_values(model.config, {"load": 40, "air": 44, "damper": 20}, time.time())
+    advice, state = advise(model, snapshot, State())
+    assert advice.status == "move"
+    return advice, state
+
+
+@pytest.fixture
+def store(tmp_path):
+    store = Store(tmp_path / "state")
+    yield store
+    store.close()

@@ -1,0 +1,79 @@
+import sqlite3
+import threading
+from datetime import UTC, datetime
+
+from advisor.advice import Choices, State
+from advisor.advice.records import Response
+from advisor.daemon import history
+from advisor.daemon import recorder as module
+from advisor.daemon.recorder import Recorder
+from advisor.web.backend import LoggedAction
+
+
+async def record(recorder, first_cycle, *cycles):
+    for cycle in cycles:
+        await recorder.record_advice(*(part.model_copy(update={"cycle": cycle}) for part in first_cycle))
+
+
+def logged_cycles(store):
+    return [entry.cycle for entry in history.advice_log(store, None, False)]
+
+
+def refuse(*_):
+    raise sqlite3.OperationalError("database or disk is full")
+
+
+async def test_what_a_full_disk_refused_is_written_later(store, model, first_cycle, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    recorder = Recorder(store, model.config)
+    with monkeypatch.context() as full:
+        full.setattr(module, "_BACKLOG", 3)
+        full.setattr(store, "write", refuse)
+        await record(recorder, first_cycle, 1, 2, 3, 4, 5)
+        assert recorder.outage.active
+    await recorder.flush()
+    assert logged_cycles(store) == [5, 4, 3]
+    assert store.load()[0].cycle == 5
+    assert [entry.levelname for entry in caplog.records] == ["ERROR", "INFO"]
+
+
+async def test_a_hung_disk_does_not_hold_up_advice(store, model, first_cycle, monkeypatch):
+    recorder, answers, write = Recorder(store, model.config), threading.Event(), store.write
+    monkeypatch.setattr(module, "_DISK_WAIT_S", 0.01)
+    monkeypatch.setattr(store, "write", lambda *what: answers.wait() and write(*what))
+    await record(recorder, first_cycle, 1, 2)
+    assert recorder.outage.active and logged_cycles(store) == []
+    answers.set()
+    await recorder._writing
+    assert logged_cycles(store) == [2, 1]
+
+
+async def test_a_file_damaged_or_removed_while_running_is_begun_anew(store, model, first_cycle):
+    recorder = Recorder(store, model.config)
+    await record(recorder, first_cycle, 1)
+    store.path.write_bytes(b"overwritten" * 100)
+    await record(recorder, first_cycle, 2, 3)
+    assert logged_cycles(store) == [3, 2]
+    assert [kept.read_bytes() for kept in store.path.parent.glob("*.damaged-*")] == [b"overwritten" * 100]
+    store.path.unlink()
+    await record(recorder, first_cycle, 4)
+    assert store.load()[0] == recorder.state
+
+
+async def test_an_answer_is_logged_on_the_advice_that_was_answered(store, model, first_cycle):
+    recorder, now = Recorder(store, model.config), datetime.now(UTC)
+    await record(recorder, first_cycle, 1)
+    response = Response(target_id=1, decision="declined", by="ana", time=now, note="burner work")
+    action = LoggedAction(time=now, by="ana", via="http", summary="Declined")
+    await recorder.record_action(action, Choices(response=response), 1)
+    assert [entry.response for entry in history.advice_log(store, None, False)] == [response]
+
+
+def test_only_the_choices_that_the_config_voids_are_dropped(store, model):
+    store.write(
+        [], State(), Choices(locked=frozenset({"air", "gone"}), trade_off={"efficiency": 0, "x": 1}), 0
+    )
+    assert Recorder(store, model.config).choices == Choices(locked=frozenset({"air"}))
+    kept = Choices(trade_off={"emissions": 0, "efficiency": 1})
+    store.write([], State(), kept, 0)
+    assert Recorder(store, model.config).choices == kept
