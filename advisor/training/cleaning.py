@@ -11,7 +11,7 @@ from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
 from advisor.training.history import History
-from advisor.training.series import mean_between, noise, quantiles, spread
+from advisor.training.series import mean_between, noise, quantiles, running_median, spread
 
 Mask = NDArray[np.bool_]
 
@@ -19,6 +19,8 @@ Mask = NDArray[np.bool_]
 _INPUT_FENCE, _OUTPUT_FENCE = 2.0, 10.0
 _MOVED_SHARE = 0.15  # of a tag's spread, within one settling time
 _MOVED_SIGMAS = 5.0
+_THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
+_FEWEST_ANALYSES = 100
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,6 @@ class Rows:
     def __getitem__(self, rows: slice | Mask) -> "Rows":
         return Rows(self.x[rows], self.y[rows], self.calm_x[rows], self.calm_y[rows], self.position[rows])
 
-    def without(self, cells: Mask) -> "Rows":
-        """With the marked outputs unknown."""
-        return replace(self, y=np.where(cells, np.nan, self.y), calm_y=np.where(cells, np.nan, self.calm_y))
-
 
 def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, Counter[str]]:
     """The usable rows, and how many went for each cause. A row counts under its first cause only."""
@@ -54,24 +52,19 @@ def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, C
         kept[rows] = False
         values[rows] = np.nan
 
-    def incomplete() -> Mask:
-        unknown = np.isnan(values)
-        return np.asarray(unknown[:, :inputs].any(axis=1) | unknown[:, inputs:].all(axis=1))
-
     stopped = _shut_down(history, config, formulas, values)
     drop("shutdown", stopped)
+    _drop_held_values(values[:, inputs:], config)
     _undo_dead_times(values[:, inputs:], history, config)
-    drop("missing", incomplete())
-    values[_invalid(values, config)] = np.nan
-    values[_wild(values, inputs)] = np.nan
-    drop("outlier", incomplete())
-    calm = values
-    if history.times is not None and (settle_s := _settling_time(history, config)):
-        drop("transient", _unsettled(values[:, :inputs], history.times, settle_s, stopped, config))
-        calm = _averaged(values, history.times, settle_s, inputs)
+    drop("missing", np.isnan(values[:, :inputs]).any(axis=1) | np.isnan(values[:, inputs:]).all(axis=1))
+    drop("outlier", _invalid(values, config).any(axis=1))
+    drop("outlier", _wild(values, inputs).any(axis=1))
+    if history.times is not None and (settle_s := settling_time(history, config)):
+        drop("transient", _just_started(stopped, history.times, settle_s))
+        drop("transient", _unsettled(values, history.times, settle_s, config))
     position = np.arange(len(values), dtype=float) if history.times is None else history.times
-    rows = Rows(values[:, :inputs], values[:, inputs:], calm[:, :inputs], calm[:, inputs:], position)
-    return rows[kept], dropped
+    x, y = values[kept, :inputs], values[kept, inputs:]
+    return Rows(x, y, x, y, position[kept]), dropped
 
 
 def _shut_down(history: History, config: Config, formulas: Formulas, values: Floats) -> Mask:
@@ -126,37 +119,46 @@ def _wild(values: Floats, inputs: int) -> Mask:
     return np.asarray((values < low - reach) | (values > high + reach))
 
 
-def _settling_time(history: History, config: Config) -> float:
+def _drop_held_values(outputs: Floats, config: Config) -> None:
+    """An analyser's value belongs to the row in which it arrived, and not to those in which it was held."""
+    for column, tag in zip(outputs.T, config.outputs.values(), strict=True):
+        repeated = np.diff(column, prepend=np.nan) == 0
+        if tag.analyser and np.count_nonzero(~repeated & ~np.isnan(column)) >= _FEWEST_ANALYSES:
+            column[repeated] = np.nan
+
+
+def settling_time(history: History, config: Config) -> float:
     """0 where the rows are too far apart to show a transient."""
     settle_s = config.steady_state.window_s if config.training.settle_s is None else config.training.settle_s
     return settle_s if history.period is not None and history.period <= settle_s / 2 else 0.0
 
 
-def _unsettled(x: Floats, times: Floats, settle_s: float, stopped: Mask, config: Config) -> Mask:
-    """Rows within one settling time of a stop, or of an input's move that stands out of its noise."""
-    stop = np.arange(1, len(times) + 1)
-    first = np.searchsorted(times, times - settle_s)
-    tolerances = np.array([tag.steady_tolerance or 0.0 for tag in config.inputs.values()])
-    limits = np.fmax(np.fmax(_MOVED_SHARE * spread(x), _MOVED_SIGMAS * np.sqrt(2) * noise(x)), tolerances)
-    motion = np.zeros(len(times))
-    for column, limit in zip(x.T, limits, strict=True):
-        if limit > 0:
-            motion = np.fmax(motion, np.abs(column - column[first]) / limit)
-    usable = motion[~np.isnan(x).any(axis=1)]
-    # A plant that never rests still has a calmer half.
-    threshold = max(1.0, float(np.median(usable))) if len(usable) else 1.0
-    after_stop = mean_between(stopped[:, None].astype(float), first, stop)[:, 0] > 1e-9
-    return np.asarray((motion > threshold) | after_stop)
+def _unsettled(values: Floats, times: Floats, settle_s: float, config: Config) -> Mask:
+    """Rows in which a tag stands apart from its value one settling time before, by more than it usually does."""
+    before = np.searchsorted(times, times - settle_s)
+    tags = [*config.inputs.values(), *config.outputs.values()]
+    unsettled = np.zeros(len(times), dtype=bool)
+    for column, tag, size in zip(values.T, tags, spread(values), strict=True):
+        level = running_median(column, 3)
+        change = np.abs(level - level[before])
+        # The calmest third of the changes shows the noise, even where the plant moves for most of the time.
+        usual = quantiles(change[:, None], [1 / 3])[0, 0] / _THIRD_OF_NORMAL
+        least = _MOVED_SHARE * size if tag.steady_tolerance is None else tag.steady_tolerance
+        unsettled |= change > max(least, _MOVED_SIGMAS * usual)
+    return unsettled
 
 
-def _averaged(values: Floats, times: Floats, settle_s: float, inputs: int) -> Floats:
+def _just_started(stopped: Mask, times: Floats, settle_s: float) -> Mask:
+    return np.asarray(times - np.maximum.accumulate(np.where(stopped, times, -np.inf)) <= settle_s)
+
+
+def averaged(rows: Rows, settle_s: float) -> Rows:
     """Noise on an input flattens its fitted effect, so average it out, unless each row is a new point."""
-    x = values[:, :inputs]
-    moving = spread(x) > 0
-    if not moving.any() or np.median(noise(x)[moving] / spread(x)[moving]) > 0.5:
-        return values
-    first = np.searchsorted(times, times - settle_s / 2)
-    stop = np.searchsorted(times, times + settle_s / 2, side="right")
-    averages = mean_between(values, first, stop)
-    averages[np.isnan(values)] = np.nan
-    return averages
+    size = spread(rows.x)
+    if not settle_s or not size.any() or np.median(noise(rows.x)[size > 0] / size[size > 0]) > 0.5:
+        return rows
+    first = np.searchsorted(rows.position, rows.position - settle_s / 2)
+    stop = np.searchsorted(rows.position, rows.position + settle_s / 2, side="right")
+    calm_y = mean_between(rows.y, first, stop)
+    calm_y[np.isnan(rows.y)] = np.nan
+    return replace(rows, calm_x=mean_between(rows.x, first, stop), calm_y=calm_y)

@@ -1,4 +1,4 @@
-"""What training shows in a terminal."""
+"""What training and replay show in a terminal."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,6 +32,23 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
             console.print(f"{title}: {25 * quarter} %")
 
     yield show
+
+
+def print_replay(summary: dict[str, Any]) -> None:
+    console = plain_console()
+    console.print(f"Replayed {summary['cycles']:,} cycles. Share of the time:")
+    for status, share in summary["time_share"].items():
+        console.print(f"  {status:<28}{share:>7.1%}")
+    for code, share in summary["withheld_by_cause"].items():
+        console.print(f"    {code:<26}{share:>7.1%}")
+    if summary["predicted_gain"]:
+        console.print("Mean change on offer while advice stood (predicted, not measured):")
+    for name, gain in summary["predicted_gain"].items():
+        console.print(
+            f"  {name}: {gain['change']:+.4g} {gain['unit']} ({gain['goal']}, from {gain['current']:.5g})"
+        )
+    for note in summary["notes"]:
+        console.print(f"note: {note}")
 
 
 def print_training(summary: dict[str, Any]) -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from advisor.errors import AdvisorError, InputError
 
+_REPORT_MARK = b'<meta name="generator" content="advisor">'
+
 
 def check_writable(targets: Iterable[Path], sources: Iterable[Path], *, force: bool) -> None:
     """Refuse before the work starts what could not be saved after it."""
@@ -22,6 +24,18 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path], *, force: b
         folder = next(parent for parent in target.absolute().parents if os.path.lexists(parent))
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"{target}: cannot write in {folder}. Choose another place with --out.")
+
+
+def report_beside(target: Path, sources: Iterable[Path], *, force: bool) -> Path:
+    """Where the report on `target` goes. An earlier report is replaced, but no other file."""
+    report = target.with_name(f"{target.stem}-report.html")
+    try:
+        with report.open("rb") as file:
+            is_ours = _REPORT_MARK in file.read(500)
+    except OSError:
+        is_ours = False
+    check_writable([report], sources, force=force or is_ours)
+    return report
 
 
 def write_whole(target: Path, content: bytes) -> None:

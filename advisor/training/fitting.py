@@ -9,7 +9,7 @@ from advisor.config.history import Training
 from advisor.model.arrays import Floats
 from advisor.training.cleaning import Mask, Rows
 from advisor.training.network import BATCH, Layers, fit_network, forward
-from advisor.training.series import robust_sigma, spread
+from advisor.training.series import robust_sigma, running_median, spread
 
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000
@@ -78,9 +78,7 @@ def spikes(rows: Rows, rough: Model, limit: float) -> Mask:
     """`(rows, outputs)`: readings far from the model, where their neighbours are not."""
     errors = rows.y - rough(rows.x)
     for column in errors.T:
-        known = ~np.isnan(column)
-        padded = np.pad(column[known], 2, mode="reflect")
-        column[known] -= np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+        column -= running_median(column, 5)
     # The median is one of the five, which hides a fifth of the errors.
     sigma = robust_sigma(np.where(errors == 0, np.nan, errors))
     return np.asarray(np.abs(errors) > np.fmax(limit * sigma, limit / 8 * spread(rows.y)))

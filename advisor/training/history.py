@@ -17,6 +17,8 @@ class History:
     dropped: dict[str, int] = field(default_factory=dict)  # rows, by cause
     missing: dict[str, Counter[str]] = field(default_factory=dict)  # for each tag, what stood in for a number
     notes: list[str] = field(default_factory=list)
+    dated: bool = False  # or else the times only count from the start
+    zoned: bool = False  # or else they are on the export's own clock, as if that were UTC
 
     @property
     def period(self) -> float | None:

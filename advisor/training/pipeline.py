@@ -15,7 +15,7 @@ from advisor.model.arrays import Floats
 from advisor.model.card import ModelCard, Prediction, Variable
 from advisor.model.formulas import Formulas
 from advisor.training.caveats import output_caveats, setpoint_caveats
-from advisor.training.cleaning import Mask, Rows, clean
+from advisor.training.cleaning import Mask, Rows, averaged, clean, settling_time
 from advisor.training.export import to_onnx
 from advisor.training.fitting import Model, fit_linear, fit_nonlinear, spikes, step_count
 from advisor.training.history import History
@@ -95,10 +95,12 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
             on_progress(done / (rough_steps + steps))
 
         rough = fit_nonlinear(rows, config.training, rough_steps, count)
-        rows = rows.without(spikes(rows, rough, config.training.outlier_limit))
-        emptied = np.isnan(rows.y).all(axis=1)
-        dropped["outlier"] += int(np.count_nonzero(emptied))
-        trained, held = _split(rows[~emptied], dropped, config)
+        spiked = spikes(rows, rough, config.training.outlier_limit).any(axis=1)
+        dropped["outlier"] += int(np.count_nonzero(spiked))
+        rows = rows[~spiked]
+        trained, held = (
+            averaged(part, settling_time(history, config)) for part in _split(rows, dropped, config)
+        )
         network, linear = fit_nonlinear(trained, config.training, steps, count), fit_linear(trained)
         return _tested(history, dropped, trained, held, network, linear, config)
 

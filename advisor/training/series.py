@@ -1,6 +1,7 @@
 """Statistics down the rows of `(rows, columns)` arrays, in which NaN is unknown."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from advisor.model.arrays import Floats
 
@@ -33,6 +34,15 @@ def spread(values: Floats) -> Floats:
     low, high = quantiles(values, [0.01, 0.99])
     sigma: Floats = (high - low) / 4
     return sigma
+
+
+def running_median(column: Floats, width: int) -> Floats:
+    """Over an odd number of known values. It takes out spikes, and leaves steps as sharp as they were."""
+    medians, known = column.copy(), ~np.isnan(column)
+    if known.any():
+        windows = sliding_window_view(np.pad(column[known], width // 2, mode="reflect"), width)
+        medians[known] = np.sort(windows, axis=1)[:, width // 2]
+    return medians
 
 
 def mean_between(values: Floats, first: np.ndarray, stop: np.ndarray) -> Floats:

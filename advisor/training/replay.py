@@ -1,0 +1,191 @@
+"""Runs the daemon's core over a history, on the history's own clock."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from advisor.advice import Advice, Reading, SampleWindow, State, advise
+from advisor.config import Config
+from advisor.config.tuning import Schedule
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+from advisor.training.history import History
+
+_LONGEST_INTERVAL_S = 7 * 86400.0
+_NO_VALUE = Reading(np.nan, "bad", detail="no value in the export")
+_OF_STEPS = ("current", "next", "target")
+_OF_OUTPUTS = ("measured", "predicted", "bias")
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One entry for each cycle. Whole Advice records would take too much memory for a long history."""
+
+    history: History
+    config: Config
+    positions: Floats  # the time, or else the row number
+    spans: Floats  # for how long its advice stood
+    statuses: list[str]
+    causes: list[str]  # the code of its first reason
+    messages: list[str]
+    numbers: dict[str, Floats]  # by the CSV's column
+    notes: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        whole = self.positions[-1] + self.spans[-1] - self.positions[0]
+        shares, causes = dict.fromkeys(("move", "stay", "withheld"), 0.0), defaultdict[str, float](float)
+        for status, cause, share in zip(
+            self.statuses, self.causes, (self.spans / whole).tolist(), strict=True
+        ):
+            shares[status] += share
+            if status == "withheld":
+                causes[cause] += share
+        if (uncovered := 1 - sum(shares.values())) > 1e-6:
+            shares["withheld"] += uncovered
+            causes["no_data"] += uncovered
+        return {
+            "cycles": len(self.statuses),
+            "time_share": shares,
+            "withheld_by_cause": dict(sorted(causes.items(), key=lambda cause: -cause[1])),
+            "predicted_gain": self._gains(),
+            "model_error": self._errors(),
+            "notes": self.notes,
+        }
+
+    def change(self, objective: str) -> Floats:
+        """Predicted, from the present to the target; 0 where the advice is to stay."""
+        current, target = (self.numbers[f"objectives.{objective}.{part}"] for part in ("current", "target"))
+        return np.where(np.array(self.statuses) == "stay", 0.0, target - current)
+
+    def errors(self, output: str) -> tuple[Floats, Floats]:
+        """Measured less predicted: by the model alone, and with the bias learnt before that cycle."""
+        measured, predicted, bias = (self.numbers[f"outputs.{output}.{part}"] for part in _OF_OUTPUTS)
+        alone = measured - predicted + bias
+        return alone, alone - np.concatenate([[0.0], bias[:-1]])
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        heading, when = self._when()
+        writer.writerow([heading, "status", "reason", *self.numbers, "message"])
+        table = np.column_stack(list(self.numbers.values()))
+        for at, row in enumerate(table):
+            cells = ("" if np.isnan(value) else f"{value:.7g}" for value in row)
+            writer.writerow([when[at], self.statuses[at], self.causes[at], *cells, self.messages[at]])
+        return text.getvalue()
+
+    def _when(self) -> tuple[str, list[str]]:
+        if self.history.times is None:
+            return "row", [f"{row + 1:.0f}" for row in self.positions]
+        if not self.history.dated:
+            return "time_s", [f"{seconds:.12g}" for seconds in self.positions]
+        moments = self.positions.round().astype("datetime64[s]")
+        return "time", np.datetime_as_string(
+            moments, timezone="UTC" if self.history.zoned else "naive"
+        ).tolist()
+
+    def _gains(self) -> dict[str, dict[str, Any]]:
+        gains = {}
+        for name, objective in self.config.objectives.items():
+            change, current = self.change(name), self.numbers[f"objectives.{name}.current"]
+            if (stood := ~np.isnan(change + current)).any():
+                gains[name] = {
+                    "current": float(np.average(current[stood], weights=self.spans[stood])),
+                    "change": float(np.average(change[stood], weights=self.spans[stood])),
+                    "goal": "minimize" if objective.sign > 0 else "maximize",
+                    "unit": objective.unit,
+                }
+        return gains
+
+    def _errors(self) -> dict[str, dict[str, Any]]:
+        errors = {}
+        for name, output in self.config.outputs.items():
+            alone, corrected = self.errors(name)
+            if not np.isnan(alone).all():
+                rmse, corrected_rmse = np.sqrt(np.nanmean(np.square([alone, corrected]), axis=1)).tolist()
+                errors[name] = {"rmse": rmse, "corrected_rmse": corrected_rmse, "unit": output.unit}
+        return errors
+
+
+def paced(config: Config, history: History, interval_s: float | None) -> tuple[Config, list[str]]:
+    """The config, with its cycle and steady-state window fitted to the spacing of the rows."""
+    period, steady, notes = history.period, config.steady_state, []
+    wanted = interval_s or config.schedule.interval_s
+    schedule = Schedule(interval_s=min(max(wanted, period or 0.0), _LONGEST_INTERVAL_S))
+    if schedule.interval_s > wanted:
+        notes.append(f"The rows are {period:g} s apart, so there is one cycle for each.")
+    if steady.window_s and (period is None or period > steady.window_s / 2):
+        steady = steady.model_copy(update={"window_s": 0.0})
+        if period is not None:
+            notes.append("The rows are too far apart to test for steadiness, so each is taken as steady.")
+    return config.model_copy(update={"schedule": schedule, "steady_state": steady}), notes
+
+
+def run_replay(
+    config: Config, history: History, interval_s: float | None, on_progress: Callable[[float], None]
+) -> Replay:
+    config, notes = paced(config, history, interval_s)
+    plant, window, state = PlantModel(config), SampleWindow(config), State()
+    interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
+    times = rows * interval_s if history.times is None else history.times
+    due = _cycle_rows(times, interval_s)
+    statuses, causes, messages, numbers = [], [], [], []
+    fed = 0
+    for row in due:
+        for at in range(fed, row + 1):
+            readings = _readings(history, at)
+            window.add(times[at], readings)
+        fed = row + 1
+        advice, state = advise(plant, window.snapshot(times[row], float(times[row])), state)
+        statuses.append(advice.status)
+        causes.append(advice.reasons[0].code if advice.reasons else "")
+        messages.append(" ".join(reason.message for reason in advice.reasons[:3]))
+        cells = _cells(advice, readings)
+        numbers.append(np.array(list(cells.values()), dtype=float))
+        on_progress(len(statuses) / len(due))
+    positions, spans = rows, np.ones(len(rows))
+    if history.times is not None:
+        positions = times[due]
+        spans = np.minimum(np.diff(positions, append=positions[-1] + interval_s), config.schedule.valid_for)
+    if absent := [name for name in config.outputs if name in config.tags and name not in history.names]:
+        notes.append(f"The data lacks {', '.join(absent)}, so the model is not corrected there.")
+    notes = [
+        *history.notes,
+        *notes,
+        *(caveat.message for caveat in (plant.card.caveats if plant.card else [])),
+    ]
+    columns = dict(zip(cells, np.array(numbers).T, strict=True))
+    return Replay(history, config, positions, spans, statuses, causes, messages, columns, notes)
+
+
+def _cycle_rows(times: Floats, interval_s: float) -> list[int]:
+    """The first row of each interval. One that is stamped a moment early counts as on time."""
+    slots = np.floor((times - times[0]) / interval_s + 0.01)
+    return np.flatnonzero(np.diff(slots, prepend=-1)).tolist()
+
+
+def _readings(history: History, row: int) -> dict[str, Reading]:
+    values = zip(history.names, history.values[row].tolist(), strict=True)
+    return {name: Reading(value) if value == value else _NO_VALUE for name, value in values}
+
+
+def _cells(advice: Advice, readings: dict[str, Reading]) -> dict[str, float | None]:
+    cells = {
+        f"{group}.{name}.{part}": getattr(steps, part)
+        for group in ("setpoints", "objectives", "constraints")
+        for name, steps in getattr(advice, group).items()
+        for part in _OF_STEPS
+    }
+    for name, output in advice.outputs.items():
+        # Only a steady plant can be compared with a steady-state model.
+        measured = output.measured if output.residual is not None else None
+        if output.correction == "unmeasured" and advice.status != "withheld":
+            measured = readings.get(name, _NO_VALUE).value
+        parts = zip(_OF_OUTPUTS, (measured, output.predicted, output.bias), strict=True)
+        cells.update({f"outputs.{name}.{part}": value for part, value in parts})
+    return cells
