@@ -1,0 +1,110 @@
+// Operators' actions. The credential lives in this module alone, so a reload or a closed tab signs out.
+
+import { request } from "./api.js";
+import { h, patch, redraw } from "./dom.js";
+import { poll } from "./feed.js";
+import { flag } from "./symbols.js";
+
+const SHIFT_MS = 12 * 3600 * 1000;
+const TOAST_MS = 6000;
+
+let operator = null;
+let signOutTimer, toastTimer;
+
+export function operatorName() {
+  return operator?.name;
+}
+
+/** Resolves to whether somebody is signed in. */
+export async function signIn() {
+  return Boolean(operator) || ask("sign-in", async ({ user, password }) => {
+    const bytes = new TextEncoder().encode(`${user.value.trim()}:${password.value}`);
+    const credential = `Basic ${btoa(String.fromCharCode(...bytes))}`;
+    const { name } = await request("sign-in", { body: {}, credential });
+    operator = { name, credential };
+    signOutTimer = setTimeout(signOut, SHIFT_MS);
+    redraw();
+  });
+}
+
+export function signOut() {
+  operator = null;
+  clearTimeout(signOutTimer);
+  redraw();
+}
+
+export function lock(setpoint, locked, text) {
+  return act({ kind: "lock", setpoint, locked }, `${text}: ${locked ? "locked" : "unlocked"} from the next cycle.`);
+}
+
+export function prefer(objectives) {
+  const what = objectives ? "Your trade-off" : "The configured trade-off";
+  return act({ kind: "prefer", objectives }, `${what} applies from the next cycle.`);
+}
+
+/** Answers the target that was on the screen at the click, whatever has arrived since. */
+export async function respond(targetId, decision) {
+  if (!(await signIn())) return;
+  const declining = decision === "declined";
+  const { note, send: button } = document.querySelector("#answer form").elements;
+  button.textContent = declining ? "Decline" : "Accept";
+  note.required = declining;
+  document.getElementById("answer-title").textContent = `${button.textContent} this advice`;
+  document.getElementById("answer-prompt").textContent = declining ? "Reason" : "Note (optional)";
+  await ask("answer", async () => {
+    if (await signIn()) await send({ kind: "respond", target_id: targetId, decision, note: note.value.trim() });
+    else throw new Error("Sign in to answer.");
+  });
+}
+
+async function act(action, confirmation) {
+  if (!(await signIn())) return;
+  await send(action).then(() => toast(confirmation), (error) => toast(flag("warning", error.message)));
+}
+
+async function send(action) {
+  try {
+    await request("actions", { body: action, credential: operator.credential });
+  } catch (error) {
+    if (error.status === 401 || error.status === 403) signOut();
+    throw error;
+  }
+  await poll();
+  redraw();
+}
+
+/** Shows a dialog until `submit` succeeds or it is cancelled. A failure keeps what was typed. */
+function ask(id, submit) {
+  const dialog = document.getElementById(id);
+  const [form, message] = [dialog.querySelector("form"), dialog.querySelector(".error")];
+  const { send: button, cancel } = form.elements;
+  let done = false;
+  cancel.onclick = () => dialog.close();
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    button.disabled = true;
+    try {
+      await submit(form.elements);
+      done = true;
+      dialog.close();
+    } catch (error) {
+      patch(message, flag("warning", error.message));
+    }
+    button.disabled = false;
+  };
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      form.reset();
+      patch(message);
+      resolve(done);
+    };
+  });
+}
+
+function toast(content) {
+  const element = document.getElementById("toast");
+  patch(element, h("span", content));
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(patch, TOAST_MS, element);
+}

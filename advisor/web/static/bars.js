@@ -1,0 +1,61 @@
+// Analogue bars: a value between its limits.
+
+import { h } from "./dom.js";
+import { clamp, exact, isNumber, placesForSpan } from "./format.js";
+import { flag, symbol } from "./symbols.js";
+
+export function setpointBar(setpoint) {
+  return bar(setpoint, setpoint.min, setpoint.max, [
+    h("small.end.low", exact(setpoint.min)),
+    h("small.end.high", exact(setpoint.max)),
+  ]);
+}
+
+/** The allowed band lies in the same place on every row, with the forbidden side hatched. */
+export function constraintBar(constraint) {
+  const { min, max } = constraint;
+  const span = constraintSpan(constraint);
+  const [low, high] = [(min ?? max - span) - span / 6, (max ?? min + span) + span / 6];
+  const limit = (side, value) =>
+    isNumber(value) && [
+      h(`span.beyond.${side}`, { class: bindingSide(constraint) === side && "binds" }),
+      h(`small.end.${side}`, `${side === "low" ? "min" : "max"} ${exact(value)}`),
+    ];
+  return bar(constraint, low, high, [limit("low", min), limit("high", max)]);
+}
+
+export function constraintPlaces({ min, max }) {
+  return placesForSpan(isNumber(min) && isNumber(max) ? max - min : Math.abs(min ?? max) / 4 || 1);
+}
+
+/** A flag for a value that is outside its limits by enough to show in the digits. */
+export function breach({ min, max }, value, places) {
+  if (!isNumber(value)) return null;
+  const slack = 0.5 * 10 ** -places;
+  if (isNumber(min) && value < min - slack) return flag("warning", "Below min");
+  return isNumber(max) && value > max + slack ? flag("warning", "Above max") : null;
+}
+
+export function bindingSide({ binding, min, max, target }) {
+  if (!binding) return null;
+  return Math.abs(target - (min ?? -Infinity)) < Math.abs(target - (max ?? Infinity)) ? "low" : "high";
+}
+
+/** A single limit gives no scale, so take a round one that holds the values and seldom changes. */
+function constraintSpan({ min, max, current, next, target }) {
+  if (isNumber(min) && isNumber(max)) return max - min;
+  const limit = min ?? max;
+  const furthest = Math.max(0, ...[current, next, target].filter(isNumber).map((value) => Math.abs(value - limit)));
+  const least = Math.abs(limit) / 10 || 1;
+  return least * 2 ** Math.max(0, Math.ceil(Math.log2(furthest / least)));
+}
+
+function bar({ current, next, target }, low, high, scale) {
+  const at = (value) => (high > low ? clamp((100 * (value - low)) / (high - low), 0, 100) : 50);
+  const mark = (name, value) => isNumber(value) && h(`span.mark.at-${name}`, { style: `left:${at(value)}%` }, symbol(name));
+  const end = target ?? next;
+  const way = isNumber(current) && isNumber(end) &&
+    h("span.way", { style: `left:${Math.min(at(current), at(end))}%;width:${Math.abs(at(end) - at(current))}%` });
+  return h("div.bar", { "aria-hidden": "true" },
+    scale, way, mark("target", target), mark("now", current), next !== current && mark("next", next));
+}

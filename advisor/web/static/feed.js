@@ -1,0 +1,76 @@
+// The daemon's latest word, and whether it still holds. Only spans of time are compared, on a
+// stopwatch, so a wrong clock on this computer changes nothing.
+
+import { request } from "./api.js";
+
+const POLL_MS = 1000;
+const LOST_AFTER_MS = 4000;
+
+let content = null;
+let latest = null;
+let askedAt = 0;
+let heardAt = performance.now();
+let polls = 0;
+let shownPoll = 0;
+
+export async function poll() {
+  const [began, turn] = [performance.now(), ++polls];
+  try {
+    const answer = await request(`display?revision=${latest?.revision ?? ""}`, { timeoutMs: LOST_AFTER_MS });
+    if (turn < shownPoll || (!answer.content && answer.revision !== latest?.revision)) return;
+    [content, latest, shownPoll] = [answer.content ?? content, answer, turn];
+    [askedAt, heardAt] = [began, performance.now()];
+  } catch {
+    // `present` notices the silence.
+  }
+}
+
+export async function keepPolling(then) {
+  await poll();
+  setTimeout(keepPolling, POLL_MS, then);
+  then();
+}
+
+/** What to draw. `state` is connecting, lost, expired, or the advice's own status. */
+export function present() {
+  const quietS = (performance.now() - heardAt) / 1000;
+  const lost = quietS * 1000 > LOST_AFTER_MS;
+  if (!content) return { state: lost ? "lost" : "connecting", quietS, version: String(lost) };
+  const sinceS = (performance.now() - askedAt) / 1000;
+  const { advice } = content;
+  // Fresh advice may be waiting at the next poll, so running out between two polls is not yet expiry.
+  const ranOut = latest.valid_for_s === 0 || sinceS > Math.max(latest.valid_for_s, (2 * POLL_MS) / 1000);
+  const expired = ranOut && (advice.cycle > 0 || !latest.alive);
+  const state = lost ? "lost" : expired ? "expired" : advice.status;
+  return {
+    ...content,
+    advice: lost || expired ? voided(advice) : advice,
+    live: !lost && !expired,
+    state,
+    quietS,
+    ageS: latest.age_s + sinceS,
+    version: `${latest.revision} ${state}`,
+  };
+}
+
+/** The advice with every live number taken out, so that no view can show a stale one. */
+function voided(advice) {
+  const blank = (table, fields) =>
+    Object.fromEntries(Object.entries(table).map(([name, entry]) => [name, { ...entry, ...fields }]));
+  const steps = { current: null, next: null, target: null };
+  return {
+    ...advice,
+    status: "withheld",
+    setpoints: blank(advice.setpoints, { ...steps, gain_share: null }),
+    objectives: blank(advice.objectives, steps),
+    constraints: blank(advice.constraints, { ...steps, binding: false, worth: null, backoff: null }),
+    tags: blank(advice.tags, { value: null, quality: "unknown" }),
+    outputs: blank(advice.outputs, { measured: null, predicted: null, residual: null, bias: null, error: null, correction: "unknown" }),
+    health: "unknown",
+    front: [],
+    no_regret: null,
+    reasons: [],
+    notes: [],
+    explanation: [],
+  };
+}
