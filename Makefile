@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# uv installs in seconds what takes pip minutes.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
+
+.PHONY: demo test lint bench model pins clean
+
+demo: .venv/.core
+	$(BIN)/advisor demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Installs the peers; docs/benchmarks.md lists the commands.
+bench: .venv/.dev
+	$(INSTALL) --editable '.[bench]'
+
+model: .venv/.dev
+	work=$$(mktemp -d) && trap 'rm -r "$$work"' EXIT \
+	&& $(BIN)/advisor-sim --design "$$work/design.csv" \
+	&& $(BIN)/advisor train config/reformer.toml "$$work/design.csv" --out "$$work/reformer.onnx" \
+	&& cp "$$work/reformer.onnx" config/
+
+pins: $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--quiet --no-header --no-annotate --output-file constraints.txt
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --editable '.[dev]'
+	touch $@
