@@ -1,22 +1,194 @@
 """Settings of the two OPC UA ends: the plant's server, and our own."""
 
-from pydantic import SecretStr
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import unquote, urlsplit
 
-from advisor.config.base import Section
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
+
+from advisor.config.base import ConfigPath, Section
+from advisor.config.service import read_secret
+from advisor.config.tags import checked_node_id
+from advisor.errors import suggest
+
+POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none")
+MODES = ("SignAndEncrypt", "Sign")
+_DEFAULT_PORT = 4840
 
 
-class Plant(Section):
-    endpoint: str
-    security: str = "Basic256Sha256"
-    username: str | None = None
+def _checked_endpoint(text: str) -> str:
+    """The endpoint with its port. It is never quoted, since it may hold a password."""
+    cure = "write it like 'opc.tcp://HOST:4840'"
+    if "@" in text:
+        raise ValueError("an endpoint is logged, so it must not hold a login; use `username` and `password`")
+    try:
+        url = urlsplit(text.strip())
+        port = url.port
+        (url.hostname or "").encode("idna")
+    except ValueError:
+        raise ValueError(f"the host or port is not valid; {cure}") from None
+    if url.scheme != "opc.tcp" or not url.hostname or port == 0:
+        raise ValueError(f"this is not an OPC UA endpoint; {cure}")
+    return url._replace(netloc=url.netloc if port else f"{url.netloc.rstrip(':')}:{_DEFAULT_PORT}").geturl()
+
+
+def _one_of(names: tuple[str, ...]) -> BeforeValidator:
+    """Vendors write `Aes128_Sha256_RsaOaep` and `None`, so case and underscores are free."""
+
+    def spelt(given: object) -> str:
+        plain = str(given).lower().replace("_", "").replace("-", "")
+        for name in names:
+            if name.lower() == plain:
+                return name
+        raise ValueError(f"{given!r} is not offered. Choose from: {', '.join(names)}")
+
+    return BeforeValidator(spelt)
+
+
+Endpoint = Annotated[str, AfterValidator(_checked_endpoint)]
+NodeId = Annotated[str, AfterValidator(checked_node_id)]
+Role = Literal["read-only", "operator"]
+
+
+class Channel(Section):
+    security: Annotated[str, _one_of(POLICIES)] = "Basic256Sha256"
+    mode: Annotated[str, _one_of(MODES)] = "SignAndEncrypt"
+
+    @property
+    def is_secure(self) -> bool:
+        return self.security != "none"
+
+
+class Plant(Channel):
+    endpoint: Endpoint
+    backup_endpoint: Endpoint | None = None
+    username: str | None = Field(default=None, min_length=1)
     password: SecretStr | None = None
+    password_file: ConfigPath | None = None
+    user_certificate: ConfigPath | None = None
+    user_private_key: ConfigPath | None = None
+    read: Literal["poll", "subscribe"] = "poll"
+    timeout_s: float = Field(default=5.0, ge=0.1, le=120)
+
+    @model_validator(mode="after")
+    def _has_one_safe_login(self) -> Self:
+        has_password = self.password is not None or self.password_file is not None
+        if (self.user_certificate is None) != (self.user_private_key is None):
+            raise ValueError("a certificate login needs both `user_certificate` and `user_private_key`")
+        if self.username and self.user_certificate:
+            raise ValueError("give either `username` or `user_certificate`, not both")
+        if has_password and not self.username:
+            raise ValueError("a password needs its `username`")
+        if not self.is_secure and (self.username or self.user_certificate):
+            raise ValueError(
+                'a login is refused with security = "none", which could expose it. '
+                "Remove that line to sign and encrypt, or connect anonymously"
+            )
+        return self
+
+    @property
+    def endpoints(self) -> list[str]:
+        return [self.endpoint, *filter(None, [self.backup_endpoint])]
+
+    def secret(self) -> str:
+        """Read on connecting, so that commands with no connection work without it. Raises ValueError."""
+        if self.password is None and self.password_file is None:
+            raise ValueError(
+                "plant.username has no password: set ADVISOR_PLANT__PASSWORD, or give a `password_file`"
+            )
+        return read_secret(self.password, self.password_file)
 
 
-class Publish(Section):
-    endpoint: str = "opc.tcp://127.0.0.1:4841"
-    security: str = "Basic256Sha256"
+class CertificateUser(Section):
+    certificate: ConfigPath
+    role: Role = "operator"
+
+
+class Publish(Channel):
+    endpoint: Endpoint = "opc.tcp://127.0.0.1:4841"
+    anonymous: bool = True  # may read without a login
+    certificate_users: dict[str, CertificateUser] = {}
+
+    @model_validator(mode="after")
+    def _certificates_are_signed_for(self) -> Self:
+        if self.certificate_users and not self.is_secure:
+            raise ValueError('`certificate_users` need a secure channel: remove security = "none"')
+        return self
 
 
 class WriteBack(Section):
+    valid: NodeId
+    heartbeat: NodeId
+    values: dict[str, NodeId] = Field(min_length=1)  # a published value's name, to the plant's tag
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _joins_dotted_keys(cls, values: Any) -> Any:
+        """TOML reads an unquoted `Setpoints.air.Next` as nested tables."""
+        return dict(_flattened(values)) if isinstance(values, Mapping) else values
+
+    @property
+    def targets(self) -> dict[str, str]:
+        """Every node that is written, by its key in this table."""
+        values = {f"values.{name}": node for name, node in self.values.items()}
+        return {"valid": self.valid, "heartbeat": self.heartbeat, **values}
+
     def check_against(self, read_nodes: dict[str, str], published: set[str]) -> None:
         """Raise ValueError if a mapping writes a node that is read, or names no published value."""
+        for name in self.values:
+            if name not in published:
+                cure = suggest(name, sorted(published))
+                raise ValueError(f"write_back.values: '{name}' is not a published value. {cure}")
+        taken: dict[str, list[tuple[int | str, str]]] = {}
+        for name, node in read_nodes.items():
+            namespace, identifier = split_node_id(node)
+            taken.setdefault(identifier, []).append((namespace, f"the tag '{name}', which the advisor reads"))
+        for key, node in self.targets.items():
+            namespace, identifier = split_node_id(node)
+            for other, owner in taken.setdefault(identifier, []):
+                if other == namespace:
+                    raise ValueError(
+                        f"write_back.{key}: {node} is {owner}. Map it to a display tag of its own"
+                    )
+                if type(other) is not type(namespace):
+                    raise ValueError(
+                        f"write_back.{key}: {node} may be {owner}. "
+                        "Map it to a display tag of its own, or write both node ids with nsu="
+                    )
+            taken[identifier].append((namespace, f"also write_back.{key}"))
+
+
+def split_node_id(text: str) -> tuple[int | str, str]:
+    """A checked node id's namespace, as index or URI, and its identifier in one spelling."""
+    namespace: int | str = 0
+    if text.startswith("ns"):
+        prefix, _, text = text.partition(";")
+        kind, _, value = prefix.partition("=")
+        namespace = int(value) if kind == "ns" else unquote(value)
+    if text.startswith("i="):
+        return namespace, f"i={int(text[2:])}"
+    return namespace, text.lower() if text.startswith("g=") else text
+
+
+def published_names(
+    setpoints: Iterable[str], objectives: Iterable[str], constraints: Iterable[str], outputs: Iterable[str]
+) -> set[str]:
+    """The identifiers of the values on our server."""
+    steps = ("Current", "Next", "Target")
+    groups = (
+        (setpoints, [*(f"Setpoints.{{}}.{part}" for part in (*steps, "Locked")), "Front.Setpoints.{}"]),
+        (objectives, [*(f"Objectives.{{}}.{part}" for part in steps), "Front.Objectives.{}"]),
+        (constraints, [f"Constraints.{{}}.{part}" for part in (*steps, "Binding")]),
+        (outputs, [f"Outputs.{{}}.{part}" for part in ("Predicted", "Residual", "Bias")]),
+    )
+    single = {"Status", "Reason", "Health", "Cycle", "Heartbeat", "ValidUntil", "TargetId", "RetrainingDue"}
+    named = {form.format(name) for names, forms in groups for name in names for form in forms}
+    return single | named | {"Front.Size"}
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,121 @@
+"""Who may connect to our server, and in which role."""
+
+import hashlib
+import hmac
+import logging
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from advisor.config import Config
+from advisor.errors import InputError
+from advisor.opcua.certificates import Pki, date_fault, describe, parse_certificate, read_certificate
+from advisor.opcua.stack import status
+
+log = logging.getLogger(__name__)
+
+MAX_FAILURES = 10  # of one user from one address, within the window
+_WINDOW_S = 60.0
+_REPEAT_LOG_S = 600.0
+
+
+@dataclass(frozen=True)
+class Login:
+    name: str | None = None  # None is anonymous
+    proof: bytes = field(default=b"", repr=False)  # the digest of a password, or a whole certificate
+
+
+class Logins:
+    def __init__(self, config: Config) -> None:
+        self._secure = config.publish.is_secure
+        self._pki = Pki.of(config)
+        self._failures: deque[tuple[float, str, str]] = deque(maxlen=1000)
+        self._logged_at: dict[str, float] = {}
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        """Raises InputError, and changes nothing, where a password or certificate cannot be read."""
+        try:
+            roles = {Login(name, _digest(user.secret())): user.role for name, user in config.users.items()}
+        except ValueError as error:
+            raise InputError(f"{config.file}: users: {error}.") from None
+        self._passwords = {login.name: login for login in roles}
+        self._certificates = {}
+        for name, holder in config.publish.certificate_users.items():
+            login = Login(name, read_certificate(holder.certificate).public_bytes(Encoding.DER))
+            self._certificates[login.proof] = login
+            roles[login] = holder.role
+        if config.publish.anonymous:
+            roles[Login()] = "read-only"
+        if not roles:
+            raise InputError(
+                f"{config.file}: publish.anonymous is false, and nobody can log in. Add a [users.NAME] table."
+            )
+        self._roles = roles
+
+    def role(self, login: Login) -> str | None:
+        """None where the login no longer holds."""
+        return self._roles.get(login)
+
+    def check_application(self, certificate: bytes | None, address: str) -> None:
+        """asyncua opens a channel for any certificate, and one without security whatever it offers."""
+        if not self._secure:
+            return
+        if not certificate:
+            raise self.refusal(
+                "BadSecurityPolicyRejected", address, "It asked for a session without security."
+            )
+        parsed = parse_certificate(certificate)
+        if fault := self._pki.peer_fault("client", parsed):
+            code = "BadCertificateTimeInvalid" if date_fault(parsed) else "BadCertificateUntrusted"
+            raise self.refusal(code, address, fault)
+
+    def anonymous(self, address: str) -> Login:
+        if Login() not in self._roles:
+            raise self.refusal("BadIdentityTokenRejected", address, "It gave no login.")
+        return Login()
+
+    def by_password(self, name: str, password: str, address: str) -> Login:
+        now = time.monotonic()
+        known = self._passwords.get(name)
+        # An unknown name is not logged: it is often a password, typed into the wrong field.
+        who = f"'{name}'" if known else "an unknown user"
+        if (
+            sum(now - at < _WINDOW_S and rest == [address, who] for at, *rest in self._failures)
+            >= MAX_FAILURES
+        ):
+            raise self.refusal(
+                "BadUserAccessDenied", address, f"Too many wrong passwords for {who}; wait a minute."
+            )
+        if not hmac.compare_digest(_digest(password), known.proof if known else b"") or known is None:
+            self._failures.append((now, address, who))
+            raise self.refusal("BadUserAccessDenied", address, f"Wrong password for {who}.")
+        return known
+
+    def by_certificate(self, certificate: bytes, address: str) -> Login:
+        parsed = parse_certificate(certificate)
+        login = self._certificates.get(parsed.public_bytes(Encoding.DER))
+        fault = date_fault(parsed) if login else "is not among publish.certificate_users"
+        if fault or login is None:
+            raise self.refusal(
+                "BadUserAccessDenied", address, f"Its user certificate ({describe(parsed)}) {fault}."
+            )
+        return login
+
+    def refusal(self, code: str, address: str, why: str) -> ua.UaError:
+        """The error for the client. It is logged, though not for each retry."""
+        now = time.monotonic()
+        self._logged_at = {line: at for line, at in self._logged_at.items() if now - at < _REPEAT_LOG_S}
+        line = f"Refused an OPC UA client at {address}. {why}"
+        if line not in self._logged_at and len(self._logged_at) < 100:
+            self._logged_at[line] = now
+            log.warning("%s", line)
+        return ServiceError(status(code).value)
+
+
+def _digest(password: str) -> bytes:
+    return hashlib.sha256(password.encode(errors="surrogateescape")).digest()

@@ -1,0 +1,301 @@
+"""One session with one server: opened securely, kept alive, and closed for certain.
+
+asyncua's own supervisor is not used: it drops a connection at a one-second stall, and its reconnection
+keeps the namespace indexes and the server certificate of the session before.
+"""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
+
+from asyncua import Client, ua
+
+from advisor.config.connection import Plant
+from advisor.errors import InputError
+from advisor.opcua.certificates import Pki, parse_certificate, read_identity
+from advisor.opcua.faults import PlantUnreachable, explain
+from advisor.opcua.stack import (
+    PRODUCT_URI,
+    content,
+    node_id,
+    policy_and_mode,
+    printable,
+    resolve,
+    silence_library,
+)
+
+SESSION_TIMEOUT_S = 30.0
+CHANNEL_LIFETIME_S = 3600.0
+_LARGEST_BATCH = 500
+_NO_SERVICE = (0, 1)  # the service levels "maintenance" and "no data"
+_OPERATIONS = {
+    "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+    "write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+    "browse": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
+    "monitor": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
+}
+_VITALS = [
+    node_id(ua.ObjectIds.Server_NamespaceArray),
+    node_id(ua.ObjectIds.Server_ServerStatus_State),
+    node_id(ua.ObjectIds.Server_ServiceLevel),
+    node_id(ua.ObjectIds.Server_ServerStatus_CurrentTime),
+]
+_TOO_MANY = {"BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge", "BadEncodingLimitsExceeded"}
+_ONE_SPOILS_ALL = _TOO_MANY | {"BadInternalError", "BadEncodingError"}
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Session:
+    """`open` raises PlantUnreachable; the services raise what asyncua does, for `explain` to word."""
+
+    def __init__(self, endpoint: str, plant: Plant, pki: Pki) -> None:
+        silence_library()
+        self.endpoint = endpoint
+        self.namespaces: list[str] = []
+        self._plant = plant
+        self._pki = pki
+        self._batch = dict.fromkeys(_OPERATIONS, _LARGEST_BATCH)
+        self._clock_ahead = timedelta()
+        self._left_open_at: float | None = None
+        self._client = Client(endpoint, timeout=plant.timeout_s)
+        self._client.name = self._client.description = "advisor"
+        self._client.application_uri = self._client.product_uri = PRODUCT_URI
+        self._client.session_timeout = int(1000 * max(SESSION_TIMEOUT_S, 3 * plant.timeout_s))
+        self._client.secure_channel_timeout = int(1000 * CHANNEL_LIFETIME_S)
+        self.services = self._client.uaclient
+
+    async def open(self) -> None:
+        securing = False
+        try:
+            offer = self._choose(await self._discover())
+            if self._plant.is_secure:
+                await asyncio.to_thread(self._secure, offer)
+                securing = True
+            await self._open_channel()
+            await self._client.create_session()
+            await self._log_in()
+            securing = False
+            await self._learn_limits()
+            await self.check_vitals()
+        except BaseException as error:
+            await self.close()
+            if isinstance(error, Exception):
+                raise explain(error, self.endpoint, self._pki, securing) from error
+            raise
+
+    async def close(self) -> None:
+        """Quick, and never raises. Where the server could not be told, `is_left_open` turns true."""
+        try:
+            if self.services.has_session:
+                self._left_open_at = self._left_open_at or time.monotonic()
+                with suppress(Exception):
+                    async with asyncio.timeout(min(self._plant.timeout_s, 2.0)):
+                        was_up = self._is_up()
+                        await self.services.close_session(True)
+                        if was_up:
+                            self._left_open_at = None
+            with suppress(Exception):
+                await self._client.close_secure_channel()
+        finally:
+            self._hang_up()
+
+    @property
+    def is_left_open(self) -> bool:
+        """Whether the server may still hold this session, and one of its few places for it."""
+        since = self._left_open_at
+        return since is not None and time.monotonic() - since < self._client.session_timeout / 1000
+
+    async def reclaim(self) -> None:
+        """Close a session that was left open, through a new channel. Raises if there is no answer."""
+        try:
+            await self._open_channel()
+            self.services.session.rebind_authentication_token()
+            await self._log_in()
+        except BaseException as error:
+            self._hang_up()
+            if isinstance(error, TimeoutError) or not isinstance(error, Exception):
+                raise
+        else:
+            await self.close()
+        self._left_open_at = None
+
+    async def keep_alive(self) -> None:
+        """Renew the channel and watch the server. It ends only by raising, when the session is lost."""
+        renewed_at = checked_at = time.monotonic()
+        async with self.services.subscribe_state() as changes:
+            while self._is_up():
+                renew_at = renewed_at + 0.7 * self._client.secure_channel_timeout / 1000
+                check_at = checked_at + min(self._client.session_timeout / 3000, 10.0)
+                if time.monotonic() >= renew_at:
+                    renewed_at = time.monotonic()
+                    await self._client.open_secure_channel(renew=True)
+                    self.services.revolve_security_token()
+                elif time.monotonic() >= check_at:
+                    checked_at = time.monotonic()
+                    await self.check_vitals()
+                else:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(min(renew_at, check_at) - time.monotonic()):
+                            await changes.next_change()
+        raise ConnectionError
+
+    async def check_vitals(self) -> None:
+        """Raise unless the server is running, with the namespaces that this session resolved against."""
+        namespaces, state, level, now = map(content, await self.read(_VITALS))
+        server = f"The plant's server at {self.endpoint}"
+        if isinstance(state, int) and state != ua.ServerState.Running:
+            name = next((known.name for known in ua.ServerState if known == state), state)
+            raise PlantUnreachable(f"{server} is in the state {name}, not Running. Look at that server.")
+        if self._plant.backup_endpoint and level in _NO_SERVICE:
+            raise PlantUnreachable(
+                f"{server} is out of service (service level {level}). Look at that server."
+            )
+        if self.namespaces and namespaces and namespaces != self.namespaces:
+            raise PlantUnreachable(f"{server} changed its namespaces. Its tags are being looked up again.")
+        self.namespaces = namespaces or self.namespaces
+        if isinstance(now, datetime) and now.year > 1601:
+            self._clock_ahead = now - datetime.now(UTC)
+
+    def server_time(self) -> datetime:
+        """Ages are taken on the server's own clock, since a controller's is often wrong."""
+        return datetime.now(UTC) + self._clock_ahead
+
+    def resolve(self, text: str) -> ua.NodeId:
+        return resolve(text, self.namespaces)
+
+    async def read(
+        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+    ) -> list[ua.DataValue]:
+        async def send(part: list[ua.NodeId]) -> list[ua.DataValue]:
+            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source)
+            request.NodesToRead = [ua.ReadValueId(node, attribute) for node in part]
+            try:
+                return list(await self.services.read(request))
+            except ua.UaStatusCodeError as error:
+                code = ua.StatusCode(error.code)
+                if code.name not in _ONE_SPOILS_ALL:
+                    raise
+                if len(part) == 1:
+                    return [ua.DataValue(StatusCode=code)]
+                half = len(part) // 2
+                if code.name in _TOO_MANY:
+                    self._batch["read"] = min(self._batch["read"], half)
+                return await send(part[:half]) + await send(part[half:])
+
+        return await self.in_batches("read", nodes, send)
+
+    async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
+        """The values alone: Kepware and the S7-1500 refuse a write that carries a status or a timestamp."""
+
+        async def send(part: list[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
+            request = ua.WriteParameters()
+            request.NodesToWrite = [
+                ua.WriteValue(node, ua.AttributeIds.Value, Value=ua.DataValue(value, StatusCode=None))
+                for node, value in part
+            ]
+            try:
+                return list(await self.services.write(request))
+            except ua.UaStatusCodeError as error:
+                # A server that forbids writing is still good to read from; a lost session shows there.
+                return [ua.StatusCode(error.code)] * len(part)
+
+        return await self.in_batches("write", values, send)
+
+    async def in_batches(
+        self, operation: str, items: Sequence[Item], send: Callable[[list[Item]], Awaitable[list[Result]]]
+    ) -> list[Result]:
+        """One result for each item, in requests no larger than the server's limit for the operation."""
+        results: list[Result] = []
+        while len(results) < len(items):
+            part = list(items[len(results) : len(results) + self._batch[operation]])
+            answers = await send(part)
+            if len(answers) != len(part):
+                raise ValueError(f"{len(answers)} results for {len(part)} nodes")
+            results += answers
+        return results
+
+    async def _discover(self) -> list[ua.EndpointDescription]:
+        try:
+            await self._open_channel()
+            offers = await self._client.get_endpoints()
+            await self._client.close_secure_channel()
+        finally:
+            self._hang_up()
+        return [offer for offer in offers or [] if (offer.EndpointUrl or "").startswith("opc.tcp")]
+
+    def _choose(self, offers: list[ua.EndpointDescription]) -> ua.EndpointDescription:
+        policy, mode = policy_and_mode(self._plant)
+        for offer in offers:
+            if (offer.SecurityPolicyUri, offer.SecurityMode) == (policy.URI, mode):
+                return offer
+        wanted = _security_name(policy.URI, mode)
+        offered = dict.fromkeys(
+            _security_name(offer.SecurityPolicyUri, offer.SecurityMode) for offer in offers
+        )
+        raise PlantUnreachable(
+            f"The plant's server at {self.endpoint} does not offer the security {wanted}. "
+            f"Enable it there, or set `security` and `mode` to one that it offers: {', '.join(offered)}."
+        )
+
+    def _secure(self, offer: ua.EndpointDescription) -> None:
+        own = self._pki.identity()
+        theirs = parse_certificate(offer.ServerCertificate or b"")
+        if fault := self._pki.own_fault(own) or self._pki.peer_fault("plant", theirs):
+            raise PlantUnreachable(fault)
+        policy, mode = policy_and_mode(self._plant)
+        self._client.application_uri = own.uri
+        self._client.security_policy = policy(theirs, own.certificate, own.key, mode)
+        self.services.set_security(self._client.security_policy)
+        if self._plant.user_certificate and self._plant.user_private_key:
+            user = read_identity(self._plant.user_certificate, self._plant.user_private_key)
+            self._client.user_certificate, self._client.user_private_key = user.certificate, user.key
+
+    async def _open_channel(self) -> None:
+        await self._client.connect_socket()
+        await self._client.send_hello()
+        await self._client.open_secure_channel()
+
+    async def _log_in(self) -> None:
+        password = self._password() if self._plant.username else None
+        await self._client.activate_session(self._plant.username, password, self._client.user_certificate)
+
+    def _password(self) -> str:
+        token_policy = self._client.server_policy(ua.UserTokenType.UserName).SecurityPolicyUri or "#None"
+        if self._plant.mode != "SignAndEncrypt" and token_policy.endswith("#None"):
+            raise PlantUnreachable(
+                f"The plant's server at {self.endpoint} asks for the password in clear, so it was not sent. "
+                'Set mode = "SignAndEncrypt".'
+            )
+        try:
+            return self._plant.secret()
+        except ValueError as error:
+            raise InputError(f"Cannot log in to the plant's server: {error}.") from None
+
+    async def _learn_limits(self) -> None:
+        # One at a time, since the limit for a read is not known yet.
+        for operation, identifier in _OPERATIONS.items():
+            limit = content((await self.read([node_id(identifier)]))[0])
+            if isinstance(limit, int) and limit > 0:
+                self._batch[operation] = min(limit, _LARGEST_BATCH)
+
+    def _is_up(self) -> bool:
+        return self.services.protocol is not None and not self.services.protocol.is_closed
+
+    def _hang_up(self) -> None:
+        protocol: Any = self.services.protocol
+        if protocol is not None:
+            # Its late report of the loss would otherwise be taken for that of the next connection.
+            protocol.on_connection_lost = None
+            if protocol.transport is not None:
+                protocol.transport.abort()
+        self._client.disconnect_socket()
+
+
+def _security_name(policy_uri: str | None, mode: ua.MessageSecurityMode) -> str:
+    policy = printable((policy_uri or "").rpartition("#")[2]).replace("_", "")
+    return "none" if mode == ua.MessageSecurityMode.None_ else f"{policy} with {mode.name}"

@@ -1,0 +1,125 @@
+"""The plant's tags that write-back writes to, and how a value is cast to the type of each."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import VariantType
+
+from advisor.opcua.session import Session
+from advisor.opcua.stack import content, status_of
+
+_INTEGERS = {
+    VariantType.SByte: range(-(2**7), 2**7),
+    VariantType.Byte: range(2**8),
+    VariantType.Int16: range(-(2**15), 2**15),
+    VariantType.UInt16: range(2**16),
+    VariantType.Int32: range(-(2**31), 2**31),
+    VariantType.UInt32: range(2**32),
+    VariantType.Int64: range(-(2**63), 2**63),
+    VariantType.UInt64: range(2**64),
+}
+_FLOATS = {VariantType.Float: 3.4028234e38, VariantType.Double: math.inf}
+_WRITABLE = {*_INTEGERS, *_FLOATS, VariantType.Boolean, VariantType.String, VariantType.DateTime}
+_COUNTERS = {"heartbeat", "values.Heartbeat", "values.Cycle", "values.TargetId"}
+# For control systems without text tags. Health has the numbers of OPC UA's DeviceHealthEnumeration.
+_CODES = {
+    "values.Status": ["withheld", "stay", "move"],
+    "values.Health": ["normal", "failure", "function_check", "out_of_specification", "maintenance_required"],
+}
+_MAX_TEXT_BYTES = 254  # an S7 string
+
+
+@dataclass(frozen=True)
+class Target:
+    key: str  # in the [write_back] table
+    text: str  # its node id, as the config has it
+    node: ua.NodeId = field(default_factory=ua.NodeId)
+    type: VariantType = VariantType.Null
+    length: int | None = None  # None for a scalar, and 0 for an array of any length
+    is_writable: bool = True
+    fault: str = ""
+
+    def cast(self, value: Any) -> ua.Variant:
+        """Raises ValueError where the tag cannot hold the value."""
+        if self.fault:
+            raise ValueError(self.fault)
+        if isinstance(value, list) != (self.length is not None):
+            raise ValueError("an array needs an array tag" if self.length is None else "the tag is an array")
+        if not isinstance(value, list):
+            return ua.Variant(self._scalar(value), self.type)
+        if self.length and len(value) > self.length:
+            raise ValueError(
+                f"the tag holds {self.length} entries and the front has {len(value)}; "
+                "lengthen it, or lower optimizer.archive_size"
+            )
+        # A controller's array is written whole. Repeating the last point adds nothing to a plot.
+        padded = value + value[-1:] * ((self.length or 0) - len(value))
+        return ua.Variant([self._scalar(entry) for entry in padded], self.type, is_array=True)
+
+    def _scalar(self, value: Any) -> Any:
+        if self.type == VariantType.String:
+            text = value.isoformat() if isinstance(value, datetime) else "" if value is None else str(value)
+            return text.encode()[:_MAX_TEXT_BYTES].decode(errors="ignore")
+        if self.type == VariantType.DateTime and isinstance(value, datetime):
+            return value
+        if self.key in _CODES:
+            value = _CODES[self.key].index(value)
+        if self.key in _COUNTERS:
+            value %= self._count_limit()
+        if self.type in _FLOATS and value is None:
+            return math.nan
+        if isinstance(value, int | float):
+            if self.type in _FLOATS and abs(value) <= _FLOATS[self.type]:
+                return float(value)
+            if self.type in _INTEGERS and round(value) in _INTEGERS[self.type]:
+                return round(value)
+            if self.type == VariantType.Boolean and isinstance(value, int) and value in (0, 1):
+                return bool(value)
+        shown = "text" if isinstance(value, str) else "an absent value" if value is None else value
+        raise ValueError(f"a tag of type {self.type.name} cannot hold {shown}")
+
+    def _count_limit(self) -> int:
+        """A counter wraps where its tag can no longer show a step of one."""
+        if self.type in _INTEGERS:
+            return _INTEGERS[self.type].stop
+        return {VariantType.Boolean: 2, VariantType.Float: 2**24}.get(self.type, 2**32)
+
+
+async def look_up(session: Session, wanted: dict[str, str]) -> dict[str, Target]:
+    """The type and shape of each tag, since servers refuse a value of any other."""
+    targets, nodes = {}, {}
+    for key, text in wanted.items():
+        try:
+            nodes[key] = session.resolve(text)
+        except ValueError as error:
+            targets[key] = Target(key, text, fault=str(error))
+    names = ("DataType", "ValueRank", "ArrayDimensions", "UserAccessLevel", "Value")
+    columns = [await session.read(list(nodes.values()), ua.AttributeIds[name]) for name in names]
+    for key, data_type, rank, dimensions, access, value in zip(nodes, *columns, strict=True):
+        kind = _variant_type(content(data_type), value)
+        fault = ""
+        if not status_of(data_type).is_good():
+            fault = f"the server answered {status_of(data_type).name}"
+        elif kind not in _WRITABLE:
+            fault = "its type is not a number, a Boolean, a String or a DateTime"
+        is_array = isinstance(content(value), list) or (content(rank) is not None and content(rank) >= 0)
+        # Some servers leave the rank at "any"; the front's arrays are then written as arrays.
+        is_array |= content(rank) in (-2, -3) and key.startswith(
+            ("values.Front.Setpoints", "values.Front.Obj")
+        )
+        length = (content(dimensions) or [0])[0] if is_array else None
+        is_writable = content(access) is None or bool(content(access) & ua.AccessLevel.CurrentWrite.mask)
+        targets[key] = Target(key, wanted[key], nodes[key], kind, length, is_writable, fault)
+    return {key: targets[key] for key in wanted}
+
+
+def _variant_type(data_type: Any, value: ua.DataValue) -> VariantType:
+    if isinstance(data_type, ua.NodeId) and data_type.NamespaceIndex == 0:
+        for kind in _WRITABLE:
+            if kind.value == data_type.Identifier:
+                return kind
+    # A vendor's own type, such as REAL, travels as the built-in type of its present value.
+    return value.Value.VariantType if value.Value is not None else VariantType.Null

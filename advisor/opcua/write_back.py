@@ -1,0 +1,92 @@
+"""Copies published values to display tags on the plant's server.
+
+The validity flag is true only while every mapped tag holds a value of one piece of standing advice.
+"""
+
+import asyncio
+import logging
+from typing import Any
+
+from advisor.advice.records import Advice
+from advisor.config import Config
+from advisor.opcua.client import PlantClient, PlantUnreachable
+from advisor.opcua.session import Session
+from advisor.opcua.targets import Target, look_up
+from advisor.opcua.values import values
+
+log = logging.getLogger(__name__)
+
+
+class WriteBack:
+    def __init__(self, config: Config, client: PlantClient) -> None:
+        self.failures = 0
+        self._settings = config.write_back
+        self._client = client
+        self._limit_s = 2 * config.connected_plant().timeout_s
+        self._turn = asyncio.Lock()
+        self._failing = False
+        self._session: Session | None = None
+        self._targets: dict[str, Target] = {}
+
+    async def publish(self, advice: Advice, heartbeat: int) -> None:
+        """Bounded in time, and never raises."""
+        if self._settings is not None:
+            await self._attempt(values(advice, heartbeat), advice.status != "withheld")
+
+    async def clear(self) -> None:
+        """Take the validity flag down, on shutdown."""
+        if self._settings is not None:
+            await self._attempt(None, False)
+
+    async def _attempt(self, published: dict[str, Any] | None, is_valid: bool) -> None:
+        async with self._turn:
+            try:
+                # A write that times out may still be applied. Leaving here by an error ends the session,
+                # so that it cannot land among the writes of a later cycle.
+                async with self._client.session(self._limit_s) as session:
+                    faults = await self._write_in_order(session, published, is_valid)
+            except PlantUnreachable as error:
+                faults = [str(error)]
+            self._note(faults)
+
+    async def _write_in_order(
+        self, session: Session, published: dict[str, Any] | None, is_valid: bool
+    ) -> list[str]:
+        assert self._settings is not None
+        # Looking up again after a failure finds a tag that has since been made, or given another type.
+        if session is not self._session or self._failing:
+            self._targets = await look_up(session, self._settings.targets)
+            self._session = session
+        faults = await self._write(session, {"valid": False})
+        if faults or published is None:
+            # With the flag perhaps still up, the heartbeat must stop: it is the plant's only warning.
+            return faults
+        mapped = {f"values.{name}": published.get(name) for name in self._settings.values}
+        if not is_valid:
+            mapped = {key: value for key, value in mapped.items() if value not in (None, [])}
+        faults = await self._write(session, {**mapped, "heartbeat": published["Heartbeat"]})
+        return await self._write(session, {"valid": True}) if is_valid and not faults else faults
+
+    async def _write(self, session: Session, wanted: dict[str, Any]) -> list[str]:
+        """Returns a sentence for each tag that did not take its value."""
+        faults, writes = {}, {}
+        for key, value in wanted.items():
+            try:
+                writes[key] = self._targets[key].node, self._targets[key].cast(value)
+            except ValueError as error:
+                faults[key] = str(error)
+        for key, code in zip(writes, await session.write(list(writes.values())), strict=True):
+            # GoodClamped and GoodCompletesAsynchronously do not say that the tag holds our value.
+            if code.name != "Good":
+                faults[key] = f"the server answered {code.name}"
+        return [f"write_back.{key} ({self._targets[key].text}): {fault}." for key, fault in faults.items()]
+
+    def _note(self, faults: list[str]) -> None:
+        if faults:
+            self.failures += 1
+            if not self._failing:
+                more = f" And {len(faults) - 5} more." if len(faults) > 5 else ""
+                log.warning("Write-back is failing. %s%s", " ".join(faults[:5]), more)
+        elif self._failing:
+            log.info("Write-back works again.")
+        self._failing = bool(faults)
