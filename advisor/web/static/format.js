@@ -86,13 +86,20 @@ export function plural(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-export function label(layout, table, name) {
+export function description(layout, table, name) {
   const descriptions = layout.descriptions[table];
-  return Object.hasOwn(descriptions, name) ? descriptions[name] : name;
+  return Object.hasOwn(descriptions, name) ? descriptions[name] : "";
 }
 
-/** A row's heading: the description, and the name that messages and other systems use. */
+/** A tag goes by its description. That of an objective or a constraint explains it, so those go by name. */
+export function label(layout, table, name) {
+  if (table === "tags") return description(layout, table, name) || name;
+  return words(name.replace(/(?<![a-z])[a-z]{1,3}\d+/g, (formula) => formula.toUpperCase()));
+}
+
+/** A row's heading: the label, and under it whichever of name and description that leaves unsaid. */
 export function rowName(layout, table, name) {
   const text = label(layout, table, name);
-  return h("th.name", { scope: "row", title: `${text} (${name})` }, h("span", text), text !== name && h("small", name));
+  const detail = table === "tags" ? text !== name && name : description(layout, table, name);
+  return h("th.name", { scope: "row", title: detail ? `${text}\n${detail}` : text }, h("span", text), detail && h("small", detail));
 }

@@ -2,7 +2,7 @@
 
 import { respond } from "./actions.js";
 import { h } from "./dom.js";
-import { clock, difference, duration, judgement, label, number, objectivePlaces, plural, signed } from "./format.js";
+import { clock, description, difference, duration, judgement, label, number, objectivePlaces, plural, signed } from "./format.js";
 import { isMoving } from "./setpoints.js";
 import { symbol } from "./symbols.js";
 
@@ -53,14 +53,13 @@ function gain({ state, advice, layout }, name) {
   const { current, next, target, unit, goal } = advice.objectives[name];
   const places = objectivePlaces(advice, name);
   const change = difference(target, current, places);
-  const text = label(layout, "objectives", name);
   const lines = state === "move"
     ? [
       h("p", h("strong", signed(change, places)), ` ${unit} `, h("b", judgement(change, goal))),
       h("small", `${number(current, places)} → ${number(target, places)} at target · this step ${signed(difference(next, current, places), places)}`),
     ]
     : [h("p", h("strong", number(current, places)), ` ${unit}`), h("small", "now")];
-  return h("div.gain", { "data-name": name }, h("h3", { title: text }, text), lines);
+  return h("div.gain", { "data-name": name }, h("h3", { title: description(layout, "objectives", name) }, label(layout, "objectives", name)), lines);
 }
 
 function answer({ advice, choices, layout }) {

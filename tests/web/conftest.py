@@ -1,0 +1,36 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.browser import Screen
+from tests.support.web import Site
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path) as running:
+        yield running
+
+
+# For a module only: Playwright keeps an event loop running, beside which no async test can start.
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("the display's tests need `chromium` on the PATH (Debian: apt-get install chromium)")
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def screen(browser):
+    """Every test also fails on a console error, and on a request to anywhere but the daemon."""
+    with browser.new_context(viewport={"width": 1920, "height": 1080}) as context:
+        context.set_default_timeout(60_000)
+        watched = Screen(context.new_page())
+        yield watched
+    assert watched.errors == []
+    assert watched.outside_requests() == []
