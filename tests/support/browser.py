@@ -2,7 +2,8 @@
 
 from playwright.sync_api import expect
 
-_OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.view:not([hidden]) .scroll')]
+_OVERFLOWING = """() =>
+    [document.documentElement, ...document.querySelectorAll('.view:not([hidden]) .scroll')]
     .filter(box => box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > box.clientWidth + 1)
     .map(box => box.closest('[id]')?.id ?? 'page')"""
 

@@ -31,10 +31,10 @@ function constraintsPanel({ advice, layout }) {
   return rows.length > 0 && panel("constraints", "Constraints", h("small", hint), table("Constraints", headings, rows));
 }
 
-function explanationPanel({ advice, state }) {
+function explanationPanel({ advice, state, waiting }) {
   const said = new Set(advice.reasons.concat(advice.notes).map(({ message }) => message));
   const items = [
-    ...advice.reasons.map(({ message }) => h("li.flagged", flag("warning", message))),
+    ...advice.reasons.map(({ message }) => (waiting ? h("li", message) : h("li.flagged", flag("warning", message)))),
     ...advice.notes.map(({ message }) => h("li.note", message)),
     ...advice.explanation.filter((sentence) => !said.has(sentence)).map((sentence) => h("li", sentence)),
     state === "withheld" && h("li", "Advice resumes by itself once the cause has cleared."),

@@ -47,6 +47,8 @@ export function present() {
     advice: lost || expired ? voided(advice) : advice,
     live: !lost && !expired,
     state,
+    // Settling after a move, say: withheld, but nothing is abnormal.
+    waiting: state === "withheld" && advice.health === "function_check",
     quietS,
     ageS: latest.age_s + sinceS,
     version: `${latest.revision} ${state}`,

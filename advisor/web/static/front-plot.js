@@ -6,18 +6,21 @@ import { label } from "./format.js";
 import { shape } from "./symbols.js";
 
 const MARGIN = { top: 28, right: 16, bottom: 48 };
-const CAPTIONS = { target: "Target", now: "Now", next: "Next", regret: "No loss" };
+const CAPTIONS = { regret: "No loss", target: "Target", next: "Next", now: "Now" };
 
 /** `place` gives a point's position, `visible` the points in view, and `draw` the chart with one ringed. */
 export function frontPlot(now, points, [across, up], size) {
-  // The trail does not stretch the axes: one upset would shrink the front to a speck.
-  const values = (name) => points.filter(({ kind }) => kind !== "trail").map(({ objectives }) => objectives[name]);
+  const values = (name) => valuesToHold(points, name);
   const y = valueScale(values(up), size.height - MARGIN.bottom, MARGIN.top);
   const x = valueScale(values(across), labelWidth(y), size.width - MARGIN.right, { tickEvery: 90 });
   const place = ({ objectives }) => [x(objectives[across]), y(objectives[up])];
   const inView = ([px, py]) => px >= x.from && px <= x.to && py >= y.to && py <= y.from;
   const visible = points.filter((point) => inView(place(point)));
   const ofKind = (...kinds) => kinds.flatMap((kind) => visible.filter((point) => point.kind === kind));
+  const apart = (a, b) => Math.hypot(place(a)[0] - place(b)[0], place(a)[1] - place(b)[1]) > 16;
+  // A next step or a no-loss point that lies on the target needs no mark of its own.
+  const named = ofKind(...Object.keys(CAPTIONS)).filter((point) =>
+    ["now", "target"].includes(point.kind) || ofKind("target").every((target) => apart(point, target)));
   const dot = (point, selector, r) => h(selector, { cx: place(point)[0], cy: place(point)[1], r });
 
   const draw = (ringed) => canvas(size,
@@ -27,12 +30,19 @@ export function frontPlot(now, points, [across, up], size) {
     h("g.trail", h("path", { d: line(ofKind("trail", "now").map(place)) }), ofKind("trail").map((point) => dot(point, "circle", 2))),
     h("g.members", ofKind("front").map((point) => dot(point, "circle", 3))),
     h("path.route", { d: line(ofKind("now", "next", "target").map(place)) }),
-    h("g", ofKind("regret", "target", "next", "now").map((point) =>
-      shape(point.kind, { transform: `translate(${place(point)}) scale(1.25)` }))),
-    h("g.captions", captions(ofKind(...Object.keys(CAPTIONS)), visible.map(place), place, inView)),
-    trailKey(x, size),
+    h("g", named.map((point) => shape(point.kind, { transform: `translate(${place(point)}) scale(1.25)` }))),
+    h("g.captions", captions(named, visible.map(place), place, inView)),
+    trailKey(x),
     ringed && dot(ringed, "circle.ring", 14));
   return { place, visible, draw };
+}
+
+/** The trail may stretch an axis only so far: one upset would shrink the front to a speck. */
+function valuesToHold(points, name) {
+  const value = ({ objectives }) => objectives[name];
+  const main = points.filter(({ kind }) => kind !== "trail").map(value);
+  const [low, high] = [Math.min(...main), Math.max(...main)];
+  return points.map(value).filter((held) => Math.abs(held - (low + high) / 2) <= 1.5 * (high - low));
 }
 
 function axisTitle({ advice, layout }, name, rising, falling) {
@@ -40,11 +50,11 @@ function axisTitle({ advice, layout }, name, rising, falling) {
   return `${label(layout, "objectives", name)}${unit && `, ${unit}`}  (${goal === "maximize" ? rising : falling} better)`;
 }
 
-function trailKey(x, { height }) {
-  return x.to - x.from > 440 && h("g.trail",
-    h("path", { d: `M${x.from} ${height - 11}h24` }),
-    [0, 12, 24].map((along) => h("circle", { cx: x.from + along, cy: height - 11, r: 2 })),
-    h("text", { x: x.from + 32, y: height - 6 }, "recent path"));
+function trailKey(x) {
+  return h("g.trail", { transform: `translate(${x.to - 112} 9)` },
+    h("path", { d: "M0 0h24" }),
+    [0, 12, 24].map((cx) => h("circle", { cx, r: 2 })),
+    h("text", { x: 32, y: 5 }, "recent trail"));
 }
 
 /** Each caption takes the side of its point where it covers least. */

@@ -47,7 +47,7 @@ export function frontPanel(now) {
     onclick: (event) => pick(pointAt(pointerAt(event, size), plot)),
     onkeydown: (event) => onKey(event, shown, points, now),
   }, plot.draw(pointed ?? pinned));
-  return panel("front", "Trade-off", tools || h("small", "Each dot is a best trade-off: the Pareto front"),
+  return panel("front", "Trade-off", tools || h("small", "The dots are the Pareto front: the best that can be had"),
     h("div.split", chart, readout(now, shown, shown === pinned)));
 }
 

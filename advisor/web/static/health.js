@@ -1,7 +1,7 @@
 // Tag quality and model health.
 
 import { h, panel, table } from "./dom.js";
-import { label, number, placesForSize, plural, signed, words } from "./format.js";
+import { description, number, placesForSize, plural, signed, words } from "./format.js";
 import { flag } from "./symbols.js";
 
 // The health states of NAMUR NE 107.
@@ -15,7 +15,7 @@ const MEANINGS = {
 };
 
 export function healthState(health) {
-  if (health === "normal" || health === "unknown") return words(health);
+  if (["normal", "function_check", "unknown"].includes(health)) return words(health);
   return flag(health === "failure" ? "fault" : "warning", words(health));
 }
 
@@ -23,16 +23,16 @@ export function healthView(now) {
   return [tagsPanel(now), h("div.column", statePanel(now), modelPanel(now))];
 }
 
-function name(layout, tag) {
-  const text = label(layout, "tags", tag);
-  return [h("th.tag", { scope: "row", title: tag }, tag), h("td.description", { title: text }, text !== tag && text)];
+function tagCell(layout, tag) {
+  return h("th.tag", { scope: "row", title: `${tag}\n${description(layout, "tags", tag)}`.trim() }, tag);
 }
 
 function tagsPanel({ advice, layout, live }) {
   const tags = Object.entries(advice.tags);
   const isGood = ([, { quality }]) => quality === "good";
   const rows = [...tags.filter((tag) => !isGood(tag)), ...tags.filter(isGood)].map(([tag, { value, unit, quality }]) =>
-    h("tr", { "data-name": tag }, name(layout, tag), h("td.number", number(value)), h("td.unit", unit),
+    h("tr", { "data-name": tag }, tagCell(layout, tag), h("td.description", description(layout, "tags", tag)),
+      h("td.number", number(value)), h("td.unit", unit),
       h("td.quality", quality === "good" || quality === "unknown" ? words(quality) : flag("warning", quality === "held" ? "Last good value" : words(quality)))));
   const count = live && tags.length > 0 && `${tags.filter(isGood).length} of ${plural(tags.length, "tag")} good`;
   return panel("tags", "Tag quality", h("small", count),
@@ -60,7 +60,7 @@ function modelPanel({ advice, layout }) {
   const rows = Object.entries(advice.outputs).map(([output, health]) => {
     const { measured, predicted, residual, bias, error, correction, unit } = health;
     const places = placesForSize(measured, predicted);
-    return h("tr", { "data-name": output }, name(layout, output)[0],
+    return h("tr", { "data-name": output }, tagCell(layout, output),
       [number(measured, places), number(predicted, places), signed(residual, places), signed(bias, places), number(error, places)]
         .map((text) => h("td.number", text)),
       h("td.unit", unit),

@@ -51,9 +51,9 @@ function adviceRow(now, entry) {
     return h("td.gains.number", entry.status === "move" &&
       h("div", h("span", signed(predicted, places)), h("span", signed(outcome?.realised[name], places))));
   };
-  return h("tr", { "data-cycle": entry.cycle },
+  return h("tr", { "data-cycle": entry.cycle, class: outcome && outcome.followed !== "no" && "was-followed" },
     h("td.time", { title: `Cycle ${entry.cycle}` }, moment(entry.time)),
-    h("td.status", entry.status === "withheld" ? flag("warning", "Withheld") : h(entry.status === "move" ? "b" : "span", words(entry.status))),
+    h("td.status", h(entry.status === "move" ? "b" : "span", words(entry.status))),
     h("td.detail", entry.status === "move" ? steps(now, entry) : entry.reasons.map(({ message }) => message).join(" ")),
     h("td.response", response && [`${words(response.decision)} by ${response.by}`, h("small", { title: response.note }, response.note)]),
     h("td.followed", entry.status === "move" && (outcome ? words(outcome.followed) : NO_VALUE)),

@@ -26,7 +26,7 @@ let drawnVersion = null;
 let frame = null;
 
 function drawVerdict(now) {
-  document.body.dataset.state = now.state;
+  document.body.dataset.state = now.waiting ? "waiting" : now.state;
   document.title = `${verdictWord(now.state)} · ${now.layout?.name ?? "advisor"}`;
   patch(document.getElementById("verdict"), verdict(now));
 }

@@ -6,7 +6,7 @@ import { h, panel, table } from "./dom.js";
 import { difference, isNumber, label, number, rowName, setpointPlaces } from "./format.js";
 import { symbol } from "./symbols.js";
 
-const LOCKED_BY = { config: "in the config", plant: "loop in manual", operator: "by an operator", model: "by the model" };
+const LOCKED_BY = { config: "in the config", plant: "by a plant tag", operator: "by an operator", model: "by the model" };
 
 let order = { basis: null, names: [] };
 
@@ -23,11 +23,11 @@ export function setpointsPanel(now) {
   const headings = [h("th.name", "Setpoint"), h("th.step", "Step"), ...stepHeadings(), h("th.unit", "Unit"),
     h("th.range", "Range"), h("th.number.share", { title: "Share of the gain from now to the target" }, "Gain"),
     now.layout.actions && h("th.lock", h("span.unseen", "Lock"))].filter(Boolean);
-  return panel("setpoints", "Setpoints", h("small", now.state === "move" && "Most gain first"),
+  return panel("setpoints", "Setpoints", h("small", now.state === "move" && "Largest effect first"),
     table("Setpoints", headings, ranked(now).map((name) => row(now, name))));
 }
 
-/** Most gain first. Rows keep their places while the same moves stand, and under a pointer about to click. */
+/** Largest effect first. Rows keep their places while the same moves stand, and under a pointer about to click. */
 function ranked({ advice }) {
   const { setpoints } = advice;
   const names = Object.keys(setpoints);
@@ -36,7 +36,7 @@ function ranked({ advice }) {
   const sameNames = names.length === order.names.length && order.names.every((name) => names.includes(name));
   const keep = basis === order.basis || !moving.length || document.querySelector("#setpoints td.lock:hover");
   if (!sameNames || !keep) {
-    const share = (name) => setpoints[name].gain_share ?? 0;
+    const share = (name) => Math.abs(setpoints[name].gain_share ?? 0);
     names.sort((a, b) => moving.includes(b) - moving.includes(a) || share(b) - share(a));
     order = { basis, names };
   }
@@ -61,7 +61,7 @@ function row(now, name) {
 
 function step({ advice, choices }, name, places) {
   const setpoint = advice.setpoints[name];
-  const { current, next, target, locked_by: lockedBy } = setpoint;
+  const { current, next, locked_by: lockedBy } = setpoint;
   const lockedHere = choices.locked.includes(name);
   if (lockedBy || lockedHere) {
     const pending = lockedBy ? lockedBy === "operator" && !lockedHere && "Unlocking" : "Locking";
@@ -71,8 +71,7 @@ function step({ advice, choices }, name, places) {
     const size = number(Math.abs(difference(next, current, places)), places);
     return next > current ? [symbol("up"), ` Raise ${size}`] : [symbol("down"), ` Lower ${size}`];
   }
-  if (!isNumber(next)) return null;
-  return advice.status === "move" && difference(target, current, places) ? "Not yet" : "Leave";
+  return isNumber(next) && "Leave";
 }
 
 function lockButton({ choices, layout, live }, name) {

@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 // Outlines about the origin, within 10 units of it.
 const SHAPES = {
   now: "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0Z",
-  next: "M0 6.5 6.5-5H-6.5Z",
+  next: "M-5-6.5H5V2L0 7-5 2Z",
   target: "M0-9 9 0 0 9-9 0Z",
   regret: "M-4.5-4.5h9v9h-9Z",
   up: "M0-8 7 0H2.5V8h-5V0H-7Z",

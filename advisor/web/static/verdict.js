@@ -4,7 +4,7 @@ import { respond } from "./actions.js";
 import { h } from "./dom.js";
 import { clock, description, difference, duration, judgement, label, number, objectivePlaces, plural, signed } from "./format.js";
 import { isMoving } from "./setpoints.js";
-import { symbol } from "./symbols.js";
+import { flag, symbol } from "./symbols.js";
 
 const LOOKS = {
   move: ["move", "Move"],
@@ -23,7 +23,7 @@ export function verdict(now) {
   const [icon, word] = LOOKS[now.state];
   const given = now.state === "move" || now.state === "stay";
   return [
-    h("div.say", { role: "status" }, h("h1", symbol(icon), word), h("p.why", why(now))),
+    h("div.say", { role: "status" }, h("h1", symbol(now.waiting ? "wait" : icon), word), h("p.why", why(now))),
     h("div.gains", given && Object.keys(now.advice.objectives).map((name) => gain(now, name))),
     h("div.answer", now.state === "move" && answer(now)),
     h("div.age", age(now)),
@@ -32,8 +32,11 @@ export function verdict(now) {
 
 function why({ state, advice }) {
   switch (state) {
-    case "move":
-      return `Step ${plural(Object.values(advice.setpoints).filter(isMoving).length, "setpoint")} now`;
+    case "move": {
+      const count = plural(Object.values(advice.setpoints).filter(isMoving).length, "setpoint");
+      const recovering = advice.notes.some(({ code }) => code === "recovering");
+      return [`Change ${count}`, recovering && h("small.own-line", flag("warning", "To get back inside a limit"))];
+    }
     case "stay":
       return "No move is worth making";
     case "withheld": {
@@ -55,8 +58,8 @@ function gain({ state, advice, layout }, name) {
   const change = difference(target, current, places);
   const lines = state === "move"
     ? [
-      h("p", h("strong", signed(change, places)), ` ${unit} `, h("b", judgement(change, goal))),
-      h("small", `${number(current, places)} → ${number(target, places)} at target · this step ${signed(difference(next, current, places), places)}`),
+      h("p", h("strong", signed(change, places)), ` ${unit === "%" ? "points" : unit} `, h("b", judgement(change, goal))),
+      h("small", `${number(current, places)} → ${number(target, places)}${unit === "%" ? " %" : ""} at target · this step ${signed(difference(next, current, places), places)}`),
     ]
     : [h("p", h("strong", number(current, places)), ` ${unit}`), h("small", "now")];
   return h("div.gain", { "data-name": name }, h("h3", { title: description(layout, "objectives", name) }, label(layout, "objectives", name)), lines);
