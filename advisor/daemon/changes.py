@@ -2,13 +2,18 @@
 
 from advisor.config import Config
 
+_FIXED_AT_START = {
+    "publish": ("endpoint", "security", "mode"),
+    "http": ("listen", "certificate", "private_key"),
+    "state": ("dir",),
+}
+
 
 def keeping_what_needs_a_restart(old: Config, new: Config) -> tuple[Config, list[str]]:
     """`new` with the settings fixed at start-up as they were, and the keys of those that differed."""
-    fixed = {"http": ("listen", "certificate", "private_key"), "state": ("dir",)}
-    kept: dict[str, object] = {key: getattr(old, key) for key in ("name", "publish")}
-    waiting = [key for key, value in kept.items() if getattr(new, key) != value]
-    for table, keys in fixed.items():
+    kept: dict[str, object] = {"name": old.name}
+    waiting = [] if new.name == old.name else ["name"]
+    for table, keys in _FIXED_AT_START.items():
         was, now = getattr(old, table), getattr(new, table)
         kept[table] = now.model_copy(update={key: getattr(was, key) for key in keys})
         waiting += [f"{table}.{key}" for key in keys if getattr(was, key) != getattr(now, key)]
@@ -16,18 +21,22 @@ def keeping_what_needs_a_restart(old: Config, new: Config) -> tuple[Config, list
 
 
 def same_connection(old: Config, new: Config) -> bool:
-    same_write_back = old.write_back == new.write_back and (not old.write_back or same_names(old, new))
-    return old.plant == new.plant and _sources(old) == _sources(new) and same_write_back
+    """Whether the plant session and the write-back made for `old` serve `new`. The interval paces retries."""
+
+    def settings(config: Config) -> object:
+        return config.plant, config.write_back, config.schedule.interval_s, _sources(config)
+
+    return settings(old) == settings(new)
 
 
 def same_samples(old: Config, new: Config) -> bool:
     """Whether the samples taken under `old` are those that `new` would have taken."""
 
-    def checks(config: Config) -> object:
-        return [(tag.valid_range, tag.stale_s) for tag in config.tags.values()], config.steady_state.window_s
+    def settings(config: Config) -> object:
+        ranges = [tag.valid_range for tag in config.tags.values()]
+        return config.connected_plant().endpoint, config.steady_state.window_s, ranges, _sources(config)
 
-    same_plant = old.connected_plant().endpoint == new.connected_plant().endpoint
-    return same_plant and _sources(old) == _sources(new) and checks(old) == checks(new)
+    return settings(old) == settings(new)
 
 
 def same_names(old: Config, new: Config) -> bool:
@@ -37,4 +46,4 @@ def same_names(old: Config, new: Config) -> bool:
 
 
 def _sources(config: Config) -> object:
-    return [(name, tag.node, tag.scale, tag.offset) for name, tag in config.tags.items()]
+    return [(name, tag.node, tag.scale, tag.offset, tag.stale_s) for name, tag in config.tags.items()]

@@ -45,15 +45,26 @@ def run_demo(
         }
         config = load_config(EXAMPLE, overrides)
 
-        from advisor.daemon.service import serve  # slow, so done while the simulator starts
+        asyncio.run(_serve_beside(simulator, config, signals))
 
-        async def serve_beside_simulator() -> None:
-            watching = asyncio.create_task(simulator.report_its_end())
-            await serve(lambda: config, signals, lambda daemon: _say_where_to_look(config, daemon.url))
-            watching.cancel()
 
-        simulator.wait_until_listening(signals.stop)
-        asyncio.run(serve_beside_simulator())
+async def _serve_beside(simulator: Simulator, config: Config, signals: Signals) -> None:
+    """The daemon's own slow start, its imports included, runs while the simulator starts."""
+    from advisor.daemon.service import Daemon, serve
+
+    def on_ready(daemon: Daemon) -> None:
+        if not signals.stop.is_set():
+            tasks.append(asyncio.create_task(simulator.report_its_end()))
+            _say_where_to_look(config, daemon.url)
+
+    simulator.raise_if_ended()
+    tasks = [asyncio.create_task(simulator.listening(signals.stop))]
+    try:
+        await serve(lambda: config, signals, plant_is_up=tasks[0], on_ready=on_ready)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 def _say_where_to_look(config: Config, url: str) -> None:

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 _CONNECT_WAIT_S = 3.0
 _READ_WAIT_S = (3.0, 30.0)  # a cycle waits for its read until its deadline, within these limits
-_ABANDON_S = 60.0  # the client bounds its own calls; this is for when it does not
+_ABANDON_AFTER = 12.0  # plant timeouts. The client bounds its own calls; this is for when it does not
 _CLEAR_WAIT_S = 5.0
 
 
@@ -23,7 +23,7 @@ class PlantLink:
     """Made for one config. It opens nothing before `start`."""
 
     def __init__(self, config: Config, window: SampleWindow) -> None:
-        config.connected_plant()
+        self._abandon_s = _ABANDON_AFTER * config.connected_plant().timeout_s
         self.window = window
         self.client = PlantClient(config)
         self.write_back = WriteBack(config, self.client) if config.write_back else None
@@ -86,7 +86,7 @@ class PlantLink:
         """Why it failed, if it did."""
         readings, fault = {}, None
         try:
-            async with asyncio.timeout(_ABANDON_S):
+            async with asyncio.timeout(self._abandon_s):
                 readings = await self.client.read()
             self._read_outage.end()
         except PlantUnreachable as error:  # the client has logged it
@@ -101,7 +101,7 @@ class PlantLink:
         while self._to_write is not None:
             (advice, heartbeat), self._to_write = self._to_write, None
             try:
-                async with asyncio.timeout(_ABANDON_S):
+                async with asyncio.timeout(self._abandon_s):
                     await write_back.publish(advice, heartbeat)
                 self._write_outage.end()
             except Exception as error:

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC, datetime
 
@@ -35,7 +35,11 @@ _STARTING = Reason(code="starting", message="The advisor is starting. Advice fol
 
 
 async def serve(
-    load: Callable[[], Config], signals: Signals, on_ready: Callable[["Daemon"], None] | None = None
+    load: Callable[[], Config],
+    signals: Signals,
+    *,
+    plant_is_up: Awaitable[None] | None = None,
+    on_ready: Callable[["Daemon"], None] | None = None,
 ) -> None:
     """Run until a signal says stop. `load` gives the config, at the start and at each reload."""
     signals.attach()
@@ -43,7 +47,7 @@ async def serve(
     configure_logging(config.log)
     if signals.stop.is_set():
         return
-    async with Daemon.running(config) as daemon:
+    async with Daemon.running(config, plant_is_up) as daemon:
         gc.freeze()  # or each full collection would pause the loop to walk all that the libraries loaded
         if on_ready:
             on_ready(daemon)
@@ -52,6 +56,7 @@ async def serve(
             while await signals.reload.wait():
                 signals.reload.clear()
                 await daemon.reload(load)
+                configure_logging(daemon.config.log)
 
         reloading = asyncio.create_task(reload_on_request())
         await signals.stop.wait()
@@ -87,24 +92,30 @@ class Daemon:
 
     @classmethod
     @asynccontextmanager
-    async def running(cls, config: Config) -> AsyncIterator["Daemon"]:
-        """Raises AdvisorError, with nothing left open, where it cannot start."""
+    async def running(
+        cls, config: Config, plant_is_up: Awaitable[None] | None = None
+    ) -> AsyncIterator["Daemon"]:
+        """Raises AdvisorError, with nothing left open, where it cannot start.
+
+        `plant_is_up` is awaited before the plant is first dialled.
+        """
         config.connected_plant()
         plant = PlantModel(config)
         async with AsyncExitStack() as on_exit:
             store = Store(config.state.dir)
             on_exit.callback(store.close)
             daemon = cls(plant, store)
-            await daemon._start(on_exit)
+            for server in (daemon._web, daemon._opcua):
+                await server.start()
+                on_exit.push_async_callback(server.stop)
+            if plant_is_up is not None:
+                await plant_is_up
+            on_exit.push_async_callback(daemon._stop_advising)
+            await daemon._start_advising()
             yield daemon
 
-    async def _start(self, on_exit: AsyncExitStack) -> None:
-        await self._web.start()
-        on_exit.push_async_callback(self._web.stop)
-        await self._opcua.start()
-        on_exit.push_async_callback(self._opcua.stop)
+    async def _start_advising(self) -> None:
         await self._link.start()
-        on_exit.push_async_callback(self._stop_advising)
         await self._board.publish()
         await self._link.wait_for_connection()
         self._cycles.last_completed = time.monotonic()
@@ -174,7 +185,6 @@ class Daemon:
         self._cycles.last_completed = max(
             self._cycles.last_completed, time.monotonic() - new.schedule.interval_s
         )
-        configure_logging(new.log)
         if changes.same_names(old, new):
             await self._board.publish()
         else:

@@ -49,19 +49,22 @@ class Simulator:
             self._process.wait()
         self._output.close()
 
-    def wait_until_listening(self, stop: asyncio.Event) -> None:
+    async def listening(self, stop: asyncio.Event) -> None:
         give_up = time.monotonic() + _START_LIMIT_S
         while not stop.is_set():
-            if (status := self._process.poll()) is not None:
-                if status == InputError.exit_status:
-                    raise InputError(self._last_words())
-                raise AdvisorError(f"The simulator did not start: {self._last_words()}")
+            self.raise_if_ended()
             with socket.socket() as probe:
                 if probe.connect_ex((HOST, self._port)) == 0:
                     return
             if time.monotonic() > give_up:
                 raise AdvisorError(f"The simulator did not start within {_START_LIMIT_S:g} s.")
-            time.sleep(0.05)
+            await asyncio.sleep(0.05)
+
+    def raise_if_ended(self) -> None:
+        if (status := self._process.poll()) == InputError.exit_status:
+            raise InputError(self._last_words())
+        if status is not None:
+            raise AdvisorError(f"The simulator did not start: {self._last_words()}")
 
     async def report_its_end(self) -> None:
         while self._process.poll() is None:

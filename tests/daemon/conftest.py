@@ -1,10 +1,12 @@
 import time
 
 import pytest
+from asyncua import ua
 
 from advisor.advice import Snapshot, State, advise
 from advisor.daemon.store import Store
 from tests.support.plants import boiler
+from tests.support.threaded_plant import ThreadedPlant
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +28,9 @@ def store(tmp_path):
     store = Store(tmp_path / "state")
     yield store
     store.close()
+
+
+@pytest.fixture
+def plant():
+    with ThreadedPlant(Valid=ua.Variant(False), Beat=ua.Variant(0, ua.VariantType.UInt32), Air=0.0) as plant:
+        yield plant
