@@ -1,0 +1,75 @@
+"""What can be checked of the unit, the image and the compose file without systemd or Docker running."""
+
+import configparser
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from advisor.config import load_config
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+UNIT = (DEPLOY / "systemd" / "advisor@.service").read_text()
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text().replace("\\\n", " ")
+SERVICES = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
+
+
+def instructions(word):
+    return re.findall(rf"^{word} (.*)$", DOCKERFILE, re.MULTILINE)
+
+
+def test_systemd_accepts_the_unit_and_rates_it_well_confined(tool, tmp_path):
+    analyze, unit = tool("systemd-analyze", "systemd"), tmp_path / "advisor@boiler.service"
+    unit.write_text(re.sub("/opt/advisor/bin/advisor|/bin/kill", sys.executable, UNIT))
+    verified = subprocess.run([analyze, "verify", unit], capture_output=True, text=True)
+    assert verified.returncode == 0 and "advisor@" not in verified.stderr, verified.stderr
+    rated = subprocess.run(
+        [analyze, "security", "--offline=true", "--threshold=15", unit], capture_output=True
+    )
+    assert rated.returncode == 0, rated.stdout.decode()
+
+
+def test_the_unit_and_the_operations_page_agree():
+    unit = configparser.ConfigParser(strict=False, interpolation=None)
+    unit.read_string(UNIT)
+    service, page = unit["Service"], (ROOT / "docs" / "operations.md").read_text()
+    assert f"/var/lib/{service['StateDirectory']}".replace("%i", "boiler") in page
+    assert service["EnvironmentFile"].lstrip("-").replace("%i", "boiler") in page
+    assert f"u {service['User']} " in (DEPLOY / "systemd" / "advisor.sysusers").read_text()
+    for path in re.findall(r"deploy/[\w@./-]+\w", page):
+        assert (ROOT / path).exists()
+
+
+def test_the_image_is_built_from_files_that_exist_and_is_not_root():
+    let_in = re.findall(r"^!(.*)$", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    copied = [name for line in instructions("COPY") if "--from" not in line for name in line.split()[:-1]]
+    assert sorted(copied) == sorted(let_in)
+    assert [name for name in copied if not (ROOT / name).exists()] == []
+    assert int(instructions("USER")[-1].partition(":")[0]) > 0
+
+
+def test_the_containers_settings_load_and_meet_each_other(monkeypatch):
+    advisor, simulator = SERVICES["advisor"], SERVICES["simulator"]
+    of_image = dict(pair.split("=") for pair in shlex.split(instructions("ENV")[0]))
+    for name, value in {**of_image, **advisor["environment"]}.items():
+        if name.startswith("ADVISOR_"):
+            monkeypatch.setenv(name, value)
+    mounts = {volume.split(":")[1]: volume.split(":")[0] for volume in advisor["volumes"]}
+    inside = Path(advisor["command"][1])
+    config = load_config(DEPLOY / mounts[str(inside.parent)] / inside.name)
+
+    assert str(config.state.dir) in mounts
+    assert config.plant.endpoint == f"opc.tcp://simulator:{simulator['command'][-1]}"
+    (job,) = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())["scrape_configs"]
+    assert job["static_configs"] == [{"targets": [f"{config.http.allowed_hosts[0]}:{config.http.port}"]}]
+
+
+def test_compose_mounts_what_exists_and_publishes_on_loopback_only():
+    for service in SERVICES.values():
+        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        for volume in service.get("volumes", []):
+            assert not volume.startswith(".") or (DEPLOY / volume.partition(":")[0]).exists()
