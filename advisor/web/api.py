@@ -4,7 +4,7 @@ import functools
 import time
 from datetime import UTC, datetime, timedelta
 from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Body, Depends, Query, Request
 from fastapi.responses import PlainTextResponse, Response, StreamingResponse
@@ -15,14 +15,13 @@ from advisor.advice import Advice, Choices, WhatIf
 from advisor.advice.choices import Action
 from advisor.advice.records import Record
 from advisor.web.backend import Backend, LoggedAction, LoggedAdvice
-from advisor.web.display import Display, DisplayFeed
+from advisor.web.display import DisplayFeed
 from advisor.web.export import csv_chunks
 from advisor.web.guard import client_of
 from advisor.web.limits import Lane, RateLimit
 from advisor.web.operators import Operators
 
 _CYCLES = TypeAdapter(list[LoggedAdvice])
-_NEEDS_OPERATOR: dict[str, Any] = {"security": [{"operator": []}]}
 
 
 class Trial(BaseModel):
@@ -79,8 +78,7 @@ def advice_routes(backend: Backend) -> APIRouter:
 
     @router.get("/display", include_in_schema=False)
     async def display(revision: str = "") -> Response:
-        shown: Display = feed.read(revision)
-        return _json(shown.model_dump_json())
+        return _json(feed.read(revision).model_dump_json())
 
     @router.post("/what-if", response_model=WhatIf)
     async def what_if(trial: Trial, request: Request) -> Response:
@@ -142,15 +140,15 @@ def history_routes(backend: Backend) -> APIRouter:
 
 def action_routes(backend: Backend) -> APIRouter:
     router = APIRouter(prefix="/api", tags=["actions"])
-    operator = Depends(Operators(backend).identify)
+    operator = Depends(Operators(backend))
     actions = RateLimit("actions", per_second=2, burst=30)
 
-    @router.post("/sign-in", openapi_extra=_NEEDS_OPERATOR)
+    @router.post("/sign-in")
     async def sign_in(name: Annotated[str, operator]) -> Operator:
         """Check a credential. It opens no session: send it with each action."""
         return Operator(name=name)
 
-    @router.post("/actions", openapi_extra=_NEEDS_OPERATOR)
+    @router.post("/actions")
     async def act(
         action: Annotated[Action, Body(discriminator="kind")], name: Annotated[str, operator]
     ) -> Choices:

@@ -1,6 +1,5 @@
 """The routes, the guard and the display's files, put together."""
 
-from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import FastAPI, HTTPException, Request
@@ -8,6 +7,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 from starlette.types import ASGIApp
 
+from advisor import __version__
 from advisor.advice.records import Record
 from advisor.errors import AdvisorError, InputError
 from advisor.web import api
@@ -28,7 +28,7 @@ def create_app(backend: Backend) -> ASGIApp:
     app = FastAPI(
         title="advisor",
         summary="Advice on a plant's setpoints. Nothing here moves the plant.",
-        version=version("advisor"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
@@ -38,7 +38,6 @@ def create_app(backend: Backend) -> ASGIApp:
     for routes in (api.advice_routes, api.history_routes, api.action_routes):
         app.include_router(routes(backend), responses={"4XX": {"model": Refusal, "description": "Refused"}})
     _serve_display(app)
-    app.openapi()["components"]["securitySchemes"] = {"operator": {"type": "http", "scheme": "basic"}}
     return Guard(app, backend)
 
 

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
+from advisor import __version__
 from advisor.advice import Advice, Choices
 from advisor.advice.records import Record
 from advisor.config import Config
@@ -32,6 +33,7 @@ class Content(Record):
 class Display(Record):
     """Times are spans on the daemon's clock, so the browser's clock does not matter."""
 
+    release: str
     revision: str
     age_s: float
     valid_for_s: float
@@ -71,6 +73,7 @@ class DisplayFeed:
         else:
             age = (datetime.now(UTC) - advice.time).total_seconds()
         return Display(
+            release=__version__,
             revision=revision,
             age_s=max(age, 0.0),
             valid_for_s=max(left, 0.0),

@@ -14,6 +14,8 @@ from advisor.web.limits import RateLimit
 
 MAX_BODY_BYTES = 64 * 1024
 BODY_TIMEOUT_S = 5.0
+# Refusing costs time too, so a client that retries at once is made to wait.
+_REFUSAL_PAUSE_S = 0.25
 # Monitors reach these under names that the daemon cannot know, and must not be crowded out.
 _PROBES = {"/healthz", "/readyz", "/metrics"}
 _HEADERS = [
@@ -43,6 +45,8 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
+                if message["status"] == 429:
+                    await asyncio.sleep(_REFUSAL_PAUSE_S)
                 message["headers"] = [*message.get("headers", []), *_HEADERS]
             await send(message)
 

@@ -6,6 +6,8 @@ import hmac
 import logging
 
 from fastapi import HTTPException, Request
+from fastapi.openapi.models import HTTPBase
+from fastapi.security.base import SecurityBase
 
 from advisor.config import Config
 from advisor.config.service import User
@@ -22,12 +24,15 @@ def actions_are_on(config: Config) -> bool:
     return any(user.role == "operator" for user in config.users.values())
 
 
-class Operators:
+class Operators(SecurityBase):
+    """A route's dependency, which also shows in the OpenAPI description."""
+
     def __init__(self, backend: Backend) -> None:
+        self.model, self.scheme_name = HTTPBase(scheme="basic"), "operator"
         self._backend = backend
         self._failures = RateLimit("wrong passwords", per_second=0.2, burst=10)
 
-    async def identify(self, request: Request) -> str:
+    async def __call__(self, request: Request) -> str:
         """The name of the operator who sent the request."""
         config = self._backend.config
         if not actions_are_on(config):

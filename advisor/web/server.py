@@ -90,8 +90,9 @@ def _listen(http: Http) -> socket.socket:
         raise AdvisorError(
             f"Cannot serve HTTP on {http.listen}: {reason}. Stop whatever holds it, or change http.listen."
         ) from None
-    # Connections inherit this. Without it, a response's body waits 40 ms behind its headers.
+    # Connections inherit these: a body does not wait 40 ms behind its headers, and dead peers are dropped.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     return listener
 
 

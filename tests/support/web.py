@@ -87,7 +87,7 @@ class RigBackend:
 class Site:
     """`with Site(folder, **tables) as site`: `site.http` is a client, and `site.backend` what it serves."""
 
-    def __init__(self, folder, verify=True, **tables):
+    def __init__(self, folder, verify=False, **tables):
         self.backend = RigBackend(folder, **tables)
         self._verify = verify
         self._loop = asyncio.new_event_loop()

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -9,9 +10,15 @@ from tests.support.web import Site
 
 
 @pytest.fixture
-def site(tmp_path):
-    with Site(tmp_path) as running:
-        yield running
+def serve(tmp_path):
+    """Starts a site with these tables of the boiler's config overridden."""
+    with ExitStack() as sites:
+        yield lambda **tables: sites.enter_context(Site(tmp_path, **tables))
+
+
+@pytest.fixture
+def site(serve):
+    return serve()
 
 
 # For a module only: Playwright keeps an event loop running, beside which no async test can start.

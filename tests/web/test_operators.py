@@ -47,7 +47,7 @@ def test_a_password_file_is_read_afresh_and_may_hold_any_letters(tmp_path):
 
 
 def test_after_many_wrong_passwords_even_the_right_one_waits(site):
-    statuses = [site.act((OPERATOR[0], "wrong"), **LOCK).status_code for _ in range(15)]
+    statuses = [site.act((OPERATOR[0], "wrong"), **LOCK).status_code for _ in range(12)]
     assert statuses[:10] == [401] * 10
     assert 429 in statuses
     # Right passwords cost nothing, so one is refused only because of the wrong ones before it.

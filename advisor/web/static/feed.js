@@ -18,6 +18,8 @@ export async function poll() {
   try {
     const answer = await request(`display?revision=${latest?.revision ?? ""}`, { timeoutMs: LOST_AFTER_MS });
     if (turn < shownPoll || (!answer.content && answer.revision !== latest?.revision)) return;
+    // A display stays open for months, and must not outlive its release.
+    if (latest && answer.release !== latest.release) location.reload();
     [content, latest, shownPoll] = [answer.content ?? content, answer, turn];
     [askedAt, heardAt] = [began, performance.now()];
   } catch {
