@@ -97,9 +97,13 @@ class Pki:
         host = urlsplit(config.publish.endpoint).hostname or ""
         return cls(config.state.dir / "pki", config.name, host, str(config.file))
 
+    @property
+    def has_identity(self) -> bool:
+        return os.path.lexists(self.identity_file)
+
     def identity(self) -> Identity:
         """Our key and certificate, made on first use."""
-        if not os.path.lexists(self.identity_file):
+        if not self.has_identity:
             self._make(replace=False)
         try:
             identity = read_identity(self.identity_file, self.identity_file)
@@ -152,6 +156,22 @@ class Pki:
             raise AdvisorError(
                 f"Cannot write {self.identity_file}: {error.strerror}. Let this user write there."
             ) from None
+
+
+class BrowsingPki(Pki):
+    """With no config for `advisor certs`, the fingerprint to trust comes as an option."""
+
+    def __init__(self, folder: Path, expected: str) -> None:
+        super().__init__(folder, "browse")
+        self._expected = plain_fingerprint(expected)
+
+    def peer_fault(self, peer: Peer, certificate: x509.Certificate) -> str | None:
+        if fingerprint(certificate) == self._expected:
+            self.lists[peer].trust(certificate)
+        return super().peer_fault(peer, certificate)
+
+    def trust_cure(self, certificate: x509.Certificate) -> str:
+        return f"add --trust {fingerprint(certificate)}"
 
 
 def expiry_times(config: Config) -> dict[str, float]:
@@ -217,6 +237,10 @@ def self_signed(key: rsa.RSAPrivateKey, name: str, host: str, now: datetime) -> 
 def fingerprint(certificate: x509.Certificate) -> str:
     """The SHA-1 thumbprint, which is what OPC UA products show. Trust compares whole certificates."""
     return certificate.fingerprint(hashes.SHA1()).hex()
+
+
+def plain_fingerprint(typed: str) -> str:
+    return typed.lower().replace(":", "").replace(" ", "")
 
 
 def common_name(certificate: x509.Certificate) -> str:

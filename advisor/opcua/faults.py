@@ -3,6 +3,7 @@
 import socket
 
 from asyncua import ua
+from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from advisor.errors import AdvisorError
 from advisor.opcua.certificates import Pki
@@ -34,7 +35,7 @@ def explain(error: Exception, endpoint: str, pki: Pki, securing: bool = False) -
         return PlantUnreachable(str(error))
     server = f"The plant's server at {endpoint}"
     trust_us = f"Add {pki.certificate_file} to its trusted certificates, and check its clock."
-    if isinstance(error, ua.UaStatusCodeError):
+    if isinstance(error, UaStatusCodeError):
         code = ua.StatusCode(error.code).name
         if code in _LOGIN:
             return LoginRefused(
@@ -54,6 +55,8 @@ def explain(error: Exception, endpoint: str, pki: Pki, securing: bool = False) -
         if securing:
             return PlantUnreachable(f"{server} {what} when shown the advisor's certificate. {trust_us}")
         return PlantUnreachable(f"{server} {what}. Check that server, the network and any firewall.")
+    if securing and isinstance(error, AssertionError):  # how asyncua meets a fault in place of a channel
+        return PlantUnreachable(f"{server} refused the advisor's certificate. {trust_us}")
     if isinstance(error, OSError):
         return PlantUnreachable(f"{server} cannot be reached: {error.strerror or error}. Check the network.")
     detail = printable(f"{type(error).__name__}: {error}")

@@ -14,6 +14,8 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.uaerrors._base import UaError
 
 from advisor.opcua.logins import Login, Logins
 from advisor.opcua.stack import content, node_id, status
@@ -35,7 +37,7 @@ class GuardedServer(InternalServer):
         super().__init__()
         self.logins = logins
         self.encrypts = encrypts
-        self.user_manager = None  # type: ignore[assignment]  # each session checks its own login
+        self.user_manager = None  # each session checks its own login
         self.allow_remote_admin = False
         # What a vanished or silent client can make us hold.
         self.max_connections = 2 * MAX_SESSIONS
@@ -85,7 +87,7 @@ class ClientSession(InternalSession):
             raise logins.refusal("BadSecurityChecksFailed", self._address, "It changed its certificate.")
         try:
             login = self._identify(params)
-        except ua.UaError:
+        except UaError:
             raise
         except Exception:
             raise logins.refusal(
@@ -103,7 +105,7 @@ class ClientSession(InternalSession):
         for index, wanted in enumerate(params.NodesToRead):
             if wanted.IndexRange:
                 results[index] = _part_of(results[index], wanted.IndexRange)
-            elif wanted.AttributeId == ua.AttributeIds.UserExecutable and content(results[index]):
+            elif wanted.AttributeId == AttributeIds.UserExecutable and content(results[index]):
                 results[index] = ua.DataValue(ua.Variant(self._operator() is not None))
         return results
 

@@ -7,8 +7,8 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from asyncua import ua
 from asyncua.common.utils import ServiceError
+from asyncua.ua.uaerrors._base import UaError
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.config import Config
@@ -106,7 +106,7 @@ class Logins:
             )
         return login
 
-    def refusal(self, code: str, address: str, why: str) -> ua.UaError:
+    def refusal(self, code: str, address: str, why: str) -> UaError:
         """The error for the client. It is logged, though not for each retry."""
         now = time.monotonic()
         self._logged_at = {line: at for line, at in self._logged_at.items() if now - at < _REPEAT_LOG_S}

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 from asyncua import ua
 from asyncua.server.internal_server import InternalServer
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from advisor.opcua.stack import node_id, status
 from advisor.opcua.values import Variable
 
-_VALUE = ua.AttributeIds.Value
+_VALUE = AttributeIds.Value
 _NO_VALUE = status("BadNoData")
 _GOOD = ua.StatusCode()
 _UNITS_URI = "http://www.opcfoundation.org/UA/units/un/cefact"
@@ -41,7 +43,7 @@ class NodeTree:
         self._children: dict[str, set[str]] = {"": set()}
 
     def id_of(self, path: str) -> ua.NodeId:
-        return node_id(path, self._namespace) if path else node_id(ua.ObjectIds.ObjectsFolder)
+        return node_id(path, self._namespace) if path else node_id(ObjectIds.ObjectsFolder)
 
     async def arrange(self, variables: Iterable[Variable]) -> None:
         """Have exactly these variables. Those that stay keep their values and their subscribers."""
@@ -55,7 +57,7 @@ class NodeTree:
                 self._add_variable(wanted[path])
                 self._space[node].attributes[_VALUE] = value
             else:
-                gone = _Shared(StatusCode=status("BadNodeIdUnknown"), SourceTimestamp=datetime.now(UTC))
+                gone = _bad("BadNodeIdUnknown")
                 await self._space.write_attribute_value(node, _VALUE, gone)
                 self._remove(path)
                 self._prune(path.rpartition(".")[0])
@@ -65,64 +67,57 @@ class NodeTree:
 
     async def write(self, values: Mapping[str, Any], time: datetime) -> None:
         """Set each of these variables that exists. None gives it a Bad status."""
-        now = datetime.now(UTC)
+        stamps: tuple[Any, Any] = time, datetime.now(UTC)
         for path, value in values.items():
             if path in self._variables:
                 node, variable = self._variables[path]
                 if value is None:
-                    data = _Shared(ua.Variant(), _NO_VALUE, time, now)
+                    data = _Shared(ua.Variant(), _NO_VALUE, *stamps)
                 else:
-                    data = _Shared(
-                        ua.Variant(value, variable.type, is_array=variable.is_array), _GOOD, time, now
-                    )
+                    data = _Shared(ua.Variant(value, variable.type, None, variable.is_array), _GOOD, *stamps)
                 (await self._space.write_attribute_value(node, _VALUE, data)).check()
 
     def add_method(self, path: str, description: str, arguments: list[ua.Argument]) -> None:
         attributes = ua.MethodAttributes(Description=ua.LocalizedText(description))
         attributes.Executable = attributes.UserExecutable = True
-        self._add(path, ua.NodeClass.Method, ua.ObjectIds.HasComponent, ua.ObjectIds.Null, attributes)
-        self._add_property(path, "InputArguments", ua.ObjectIds.Argument, arguments)
+        self._add(path, ua.NodeClass.Method, ObjectIds.HasComponent, ObjectIds.Null, attributes)
+        self._add_property(path, "InputArguments", ObjectIds.Argument, arguments)
 
     def _add_variable(self, variable: Variable) -> None:
-        kind = ua.ObjectIds.BaseDataVariableType
+        kind = ObjectIds.BaseDataVariableType
         if variable.type == ua.VariantType.Double:
             # An AnalogItemType must have a range, which its base type need not.
-            kind = ua.ObjectIds.AnalogItemType if variable.range else ua.ObjectIds.BaseAnalogType
+            kind = ObjectIds.AnalogItemType if variable.range else ObjectIds.BaseAnalogType
         attributes = _variable_attributes(variable.type.value, ua.Variant(), variable.is_array)
         attributes.Description = ua.LocalizedText(variable.description)
-        self._add(variable.path, ua.NodeClass.Variable, ua.ObjectIds.Organizes, kind, attributes)
+        self._add(variable.path, ua.NodeClass.Variable, ObjectIds.Organizes, kind, attributes)
         node = self.id_of(variable.path)
-        waiting = _Shared(StatusCode=status("BadWaitingForInitialData"), SourceTimestamp=datetime.now(UTC))
-        self._space[node].attributes[_VALUE].value = waiting
+        self._space[node].attributes[_VALUE].value = _bad("BadWaitingForInitialData")
         self._variables[variable.path] = node, variable
         if variable.type == ua.VariantType.Double:
             self._add_property(
-                variable.path, "EngineeringUnits", ua.ObjectIds.EUInformation, _unit(variable.unit)
+                variable.path, "EngineeringUnits", ObjectIds.EUInformation, _unit(variable.unit)
             )
         if variable.range:
-            self._add_property(variable.path, "EURange", ua.ObjectIds.Range, ua.Range(*variable.range))
+            self._add_property(variable.path, "EURange", ObjectIds.Range, ua.Range(*variable.range))
 
     def _add_property(self, owner: str, name: str, data_type: int, value: Any) -> None:
         variant = ua.Variant(value, ua.VariantType.ExtensionObject)
         attributes = _variable_attributes(data_type, variant, isinstance(value, list))
         path = f"{owner}.{name}"
-        self._add(
-            path, ua.NodeClass.Variable, ua.ObjectIds.HasProperty, ua.ObjectIds.PropertyType, attributes
-        )
+        self._add(path, ua.NodeClass.Variable, ObjectIds.HasProperty, ObjectIds.PropertyType, attributes)
 
     def _add(self, path: str, node_class: ua.NodeClass, reference: int, kind: int, attributes: Any) -> None:
         parent, _, name = path.rpartition(".")
         if parent not in self._children:
             folder = ua.ObjectAttributes()
-            self._add(parent, ua.NodeClass.Object, ua.ObjectIds.Organizes, ua.ObjectIds.FolderType, folder)
+            self._add(parent, ua.NodeClass.Object, ObjectIds.Organizes, ObjectIds.FolderType, folder)
         attributes.DisplayName = ua.LocalizedText(name)
         item: Any = ua.AddNodesItem(NodeClass=node_class, NodeAttributes=attributes)
         item.ParentNodeId, item.RequestedNewNodeId = self.id_of(parent), self.id_of(path)
         item.ReferenceTypeId, item.TypeDefinition = node_id(reference), node_id(kind)
         # Clients find the standard's properties by their names in its own namespace.
-        item.BrowseName = ua.QualifiedName(
-            name, 0 if reference == ua.ObjectIds.HasProperty else self._namespace
-        )
+        item.BrowseName = ua.QualifiedName(name, 0 if reference == ObjectIds.HasProperty else self._namespace)
         self._management.add_nodes([item])[0].StatusCode.check()
         self._children[parent].add(path)
         self._children[path] = set()
@@ -146,6 +141,11 @@ class NodeTree:
         if folder and not self._children[folder]:
             self._remove(folder)
             self._prune(folder.rpartition(".")[0])
+
+
+def _bad(code: str) -> ua.DataValue:
+    now: Any = datetime.now(UTC)
+    return _Shared(ua.Variant(), status(code), now, now)
 
 
 def _variable_attributes(data_type: int, value: ua.Variant, is_array: bool) -> Any:

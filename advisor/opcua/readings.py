@@ -5,6 +5,7 @@ import time
 from datetime import datetime
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.advice.snapshot import Reading
 from advisor.config import Config
@@ -118,7 +119,7 @@ class _Subscription:
         if self._config.tags[self._names[handle]].stale_s:
             # Otherwise a healthy constant tag would keep the timestamp of its last change.
             sampling.Filter = ua.DataChangeFilter(ua.DataChangeTrigger.StatusValueTimestamp)
-        target = ua.ReadValueId(node, ua.AttributeIds.Value)
+        target = ua.ReadValueId(node, AttributeIds.Value)
         return ua.MonitoredItemCreateRequest(target, ua.MonitoringMode.Reporting, sampling)
 
     async def _receive(self, result: ua.PublishResult) -> None:

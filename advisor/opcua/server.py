@@ -6,8 +6,9 @@ import socket
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.server.server import Server
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor import __version__

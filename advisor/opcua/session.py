@@ -11,7 +11,11 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from advisor.config.connection import Plant
 from advisor.errors import InputError
@@ -32,16 +36,16 @@ CHANNEL_LIFETIME_S = 3600.0
 _LARGEST_BATCH = 500
 _NO_SERVICE = (0, 1)  # the service levels "maintenance" and "no data"
 _OPERATIONS = {
-    "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
-    "write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
-    "browse": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
-    "monitor": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
+    "read": ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+    "write": ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+    "browse": ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
+    "monitor": ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
 }
 _VITALS = [
-    node_id(ua.ObjectIds.Server_NamespaceArray),
-    node_id(ua.ObjectIds.Server_ServerStatus_State),
-    node_id(ua.ObjectIds.Server_ServiceLevel),
-    node_id(ua.ObjectIds.Server_ServerStatus_CurrentTime),
+    node_id(ObjectIds.Server_NamespaceArray),
+    node_id(ObjectIds.Server_ServerStatus_State),
+    node_id(ObjectIds.Server_ServiceLevel),
+    node_id(ObjectIds.Server_ServerStatus_CurrentTime),
 ]
 _TOO_MANY = {"BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge", "BadEncodingLimitsExceeded"}
 _ONE_SPOILS_ALL = _TOO_MANY | {"BadInternalError", "BadEncodingError"}
@@ -87,6 +91,19 @@ class Session:
             if isinstance(error, Exception):
                 raise explain(error, self.endpoint, self._pki, securing) from error
             raise
+
+    async def is_open_to_all(self) -> bool:
+        """Whether the server offers anonymous sessions without security. It opens no session."""
+        try:
+            offers = await self._discover()
+        except Exception as error:
+            raise explain(error, self.endpoint, self._pki) from error
+        return any(
+            offer.SecurityMode == ua.MessageSecurityMode.None_
+            and token.TokenType == ua.UserTokenType.Anonymous
+            for offer in offers
+            for token in offer.UserIdentityTokens or []
+        )
 
     async def close(self) -> None:
         """Quick, and never raises. Where the server could not be told, `is_left_open` turns true."""
@@ -169,14 +186,14 @@ class Session:
         return resolve(text, self.namespaces)
 
     async def read(
-        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+        self, nodes: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value
     ) -> list[ua.DataValue]:
         async def send(part: list[ua.NodeId]) -> list[ua.DataValue]:
             request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source)
             request.NodesToRead = [ua.ReadValueId(node, attribute) for node in part]
             try:
                 return list(await self.services.read(request))
-            except ua.UaStatusCodeError as error:
+            except UaStatusCodeError as error:
                 code = ua.StatusCode(error.code)
                 if code.name not in _ONE_SPOILS_ALL:
                     raise
@@ -195,12 +212,12 @@ class Session:
         async def send(part: list[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
             request = ua.WriteParameters()
             request.NodesToWrite = [
-                ua.WriteValue(node, ua.AttributeIds.Value, Value=ua.DataValue(value, StatusCode=None))
+                ua.WriteValue(node, AttributeIds.Value, Value=ua.DataValue(value, StatusCode=None))
                 for node, value in part
             ]
             try:
                 return list(await self.services.write(request))
-            except ua.UaStatusCodeError as error:
+            except UaStatusCodeError as error:
                 # A server that forbids writing is still good to read from; a lost session shows there.
                 return [ua.StatusCode(error.code)] * len(part)
 

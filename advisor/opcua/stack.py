@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from asyncua import ua
 from asyncua.crypto.security_policies import SECURITY_POLICY_TYPE_MAP
+from asyncua.ua.status_codes import StatusCodes
 
 from advisor.config.connection import Channel, split_node_id
 
@@ -30,7 +31,7 @@ def policy_and_mode(channel: Channel) -> tuple[Any, Any]:
 
 
 def status(name: str) -> ua.StatusCode:
-    return ua.StatusCode(getattr(ua.StatusCodes, name))
+    return ua.StatusCode(getattr(StatusCodes, name))
 
 
 def status_of(value: ua.DataValue) -> ua.StatusCode:

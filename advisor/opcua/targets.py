@@ -7,6 +7,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.ua import VariantType
+from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.opcua.session import Session
 from advisor.opcua.stack import content, status_of
@@ -97,7 +98,7 @@ async def look_up(session: Session, wanted: dict[str, str]) -> dict[str, Target]
         except ValueError as error:
             targets[key] = Target(key, text, fault=str(error))
     names = ("DataType", "ValueRank", "ArrayDimensions", "UserAccessLevel", "Value")
-    columns = [await session.read(list(nodes.values()), ua.AttributeIds[name]) for name in names]
+    columns = [await session.read(list(nodes.values()), AttributeIds[name]) for name in names]
     for key, data_type, rank, dimensions, access, value in zip(nodes, *columns, strict=True):
         kind = _variant_type(content(data_type), value)
         fault = ""

@@ -45,9 +45,10 @@ class WriteBack:
                 # so that it cannot land among the writes of a later cycle.
                 async with self._client.session(self._limit_s) as session:
                     faults = await self._write_in_order(session, published, is_valid)
-            except PlantUnreachable as error:
-                faults = [str(error)]
-            self._note(faults)
+            except PlantUnreachable:
+                self.failures += 1  # the client logs the outage
+            else:
+                self._note(faults)
 
     async def _write_in_order(
         self, session: Session, published: dict[str, Any] | None, is_valid: bool

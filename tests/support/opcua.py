@@ -17,6 +17,7 @@ from advisor.advice.records import Advice
 from advisor.config import load_config
 from advisor.opcua.certificates import Identity, self_signed
 from advisor.opcua.client import PlantClient, PlantUnreachable
+from advisor.opcua.server import AdviceServer
 from tests.support.plants import BOILER, free_port
 
 
@@ -107,6 +108,20 @@ async def running_client(config):
         yield client
     finally:
         await client.stop()
+
+
+@asynccontextmanager
+async def serving(folder, act=None, publish=None, **tables):
+    """The boiler's AdviceServer on a free port, with its `endpoint` and `config`."""
+    endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
+    config = boiler_config(folder, publish={"endpoint": endpoint, **(publish or {})}, **tables)
+    server = AdviceServer(config, act)
+    server.endpoint, server.config = endpoint, config
+    await server.start()
+    try:
+        yield server
+    finally:
+        await server.stop()
 
 
 async def visitor(endpoint, application=None, policy="Basic256Sha256", mode="SignAndEncrypt", login=None):

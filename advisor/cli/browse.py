@@ -1,0 +1,110 @@
+"""`advisor browse`: a server's tags, with node ids ready to paste."""
+
+import asyncio
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from advisor.cli.columns import print_columns
+from advisor.errors import InputError
+
+if TYPE_CHECKING:
+    from advisor.config.connection import Plant
+    from advisor.opcua.browse import FoundTag
+    from advisor.opcua.certificates import Pki
+
+_PASSWORD = "ADVISOR_PLANT__PASSWORD"
+
+
+def browse(
+    endpoint: Annotated[str, typer.Argument(metavar="ENDPOINT", help="Such as opc.tcp://HOST:4840.")],
+    pattern: Annotated[
+        str, typer.Option("--filter", metavar="TEXT", help="Part of a name or description; * is any text.")
+    ] = "",
+    under: Annotated[str | None, typer.Option(metavar="NODE", help="Look below this node only.")] = None,
+    security: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POLICY",
+            help="As plant.security. Without it or a login, a server that is open to all is browsed so.",
+        ),
+    ] = None,
+    mode: Annotated[str, typer.Option("--mode", metavar="MODE", help="As plant.mode.")] = "SignAndEncrypt",
+    username: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Its password is taken from {_PASSWORD}.")
+    ] = None,
+    password_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Or from this file.")] = None,
+    user_certificate: Annotated[Path | None, typer.Option(metavar="FILE", help="Log in with this.")] = None,
+    user_private_key: Annotated[Path | None, typer.Option(metavar="FILE", help="And its key.")] = None,
+    trust: Annotated[
+        str, typer.Option(metavar="FINGERPRINT", help="Trust the server's certificate, if it is this one.")
+    ] = "",
+    state_dir: Annotated[
+        Path, typer.Option(metavar="DIR", help="Certificates are kept in its pki folder.")
+    ] = Path("state"),
+) -> None:
+    """List a server's tags, with node ids ready to paste."""
+    from advisor.opcua.certificates import BrowsingPki
+
+    plant = _settings(
+        under,
+        endpoint=endpoint,
+        security=security,
+        mode=mode,
+        username=username,
+        password=os.environ.get(_PASSWORD) if username and not password_file else None,
+        password_file=password_file,
+        user_certificate=user_certificate,
+        user_private_key=user_private_key,
+    )
+    may_be_open = not (security or username or user_certificate or trust)
+    tags = asyncio.run(_find(plant, BrowsingPki(state_dir / "pki", trust), may_be_open, pattern, under))
+    if tags:
+        rows = ((tag.node, tag.type, tag.value, tag.unit, tag.path, tag.description) for tag in tags)
+        print_columns(("Node", "Type", "Value", "Unit", "Path", "Description"), rows)
+    typer.echo(f"Tags{f' that match {pattern!r}' if pattern else ''}: {len(tags)}", err=True)
+
+
+def _settings(under: str | None, **options: Any) -> "Plant":
+    from pydantic import ValidationError
+
+    from advisor.config.connection import Plant
+    from advisor.config.tags import checked_node_id
+
+    try:
+        if under is not None:
+            checked_node_id(under)
+        plant = Plant.model_validate({key: value for key, value in options.items() if value is not None})
+        if plant.username:
+            plant.secret()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = "".join(f"{part}: " for part in fault["loc"])
+        raise InputError(f"{where}{fault['msg'].removeprefix('Value error, ')}.") from None
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+    return plant
+
+
+async def _find(
+    plant: "Plant", pki: "Pki", may_be_open: bool, pattern: str, under: str | None
+) -> "list[FoundTag]":
+    from advisor.opcua.browse import find_tags
+    from advisor.opcua.faults import explain
+    from advisor.opcua.session import Session
+
+    if may_be_open and await Session(plant.endpoint, plant, pki).is_open_to_all():
+        typer.echo('Browsing without security, which in a config is security = "none".', err=True)
+        plant = plant.model_copy(update={"security": "none"})
+    session = Session(plant.endpoint, plant, pki)
+    await session.open()
+    try:
+        return await find_tags(session, pattern, under)
+    except InputError:
+        raise
+    except Exception as error:
+        raise explain(error, plant.endpoint, pki) from error
+    finally:
+        await session.close()

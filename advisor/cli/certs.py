@@ -1,0 +1,118 @@
+"""`advisor certs`: list, trust and renew certificates."""
+
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from advisor.cli.columns import print_columns
+from advisor.errors import InputError
+
+if TYPE_CHECKING:
+    from cryptography.x509 import Certificate
+
+    from advisor.opcua.certificates import Peer, Pki
+
+certs = typer.Typer(
+    help="List, trust and renew OPC UA certificates.", no_args_is_help=True, rich_markup_mode=None
+)
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's config file.")]
+_SHORTEST_PREFIX = 8
+
+
+class Side(StrEnum):
+    plant = "plant"
+    client = "client"
+
+
+@certs.command("list")
+def list_certificates(config: ConfigArgument) -> None:
+    """Show the advisor's own certificate, making it if need be, and those trusted and rejected."""
+    pki = _pki(config)
+    rows = [_cells("own", "in use", pki.identity().certificate, pki.certificate_file)]
+    for peer, known in pki.lists.items():
+        for standing, found in (("trusted", known.trusted()), ("rejected", known.rejected())):
+            rows += [_cells(peer, standing, certificate, path) for path, certificate in found.items()]
+    print_columns(("Whose", "Standing", "Name", "Expires", "Fingerprint", "File"), rows)
+
+
+@certs.command()
+def trust(
+    config: ConfigArgument,
+    which: Annotated[
+        str,
+        typer.Argument(
+            metavar="CERTIFICATE", help="The fingerprint of a rejected one, or a PEM or DER file."
+        ),
+    ],
+    side: Annotated[
+        Side | None, typer.Option("--as", help="For a file: the plant's server, or a client of ours.")
+    ] = None,
+) -> None:
+    """Trust a certificate, from its next connection on."""
+    from advisor.opcua.certificates import date_fault, describe, read_certificate
+
+    pki = _pki(config)
+    peer: Peer
+    if not os.path.exists(which):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        peer, certificate = _by_fingerprint(pki, which, side)
+    elif side is None:
+        raise InputError(f"Say whose certificate {which} is: add --as plant, or --as client.")
+    else:
+        peer, certificate = side.value, read_certificate(Path(which))
+    if fault := date_fault(certificate):
+        raise InputError(f"The certificate ({describe(certificate)}) {fault}. Ask for a current one.")
+    path = pki.lists[peer].trust(certificate)
+    typer.echo(f"Trusted the {peer}'s certificate ({describe(certificate)}). To undo that, delete {path}.")
+
+
+@certs.command()
+def renew(config: ConfigArgument) -> None:
+    """Replace the advisor's own key and certificate."""
+    from advisor.opcua.certificates import describe
+
+    pki = _pki(config)
+    certificate = pki.renew().certificate
+    typer.echo(f"Made {describe(certificate)}, valid until {certificate.not_valid_after_utc:%Y-%m-%d}.")
+    typer.echo(
+        f"Have the plant's server and each client trust {pki.certificate_file}, then restart the advisor."
+    )
+
+
+def _pki(config: Path) -> "Pki":
+    from advisor.config import load_config
+    from advisor.opcua.certificates import Pki
+
+    return Pki.of(load_config(config))
+
+
+def _by_fingerprint(pki: "Pki", given: str, side: Side | None) -> "tuple[Peer, Certificate]":
+    from advisor.opcua.certificates import fingerprint, plain_fingerprint
+
+    prefix = plain_fingerprint(given)
+    matches = {
+        (peer, certificate)
+        for peer, known in pki.lists.items()
+        for certificate in (known.rejected() | known.trusted()).values()
+        if side in (None, peer)
+        and len(prefix) >= _SHORTEST_PREFIX
+        and fingerprint(certificate).startswith(prefix)
+    }
+    if len(matches) > 1:
+        raise InputError(f"{given} fits several. Give the whole fingerprint, and --as plant or --as client.")
+    if not matches:
+        raise InputError(
+            f"{given} is not a file, nor {_SHORTEST_PREFIX} or more digits of a rejected certificate's "
+            f"fingerprint. `advisor certs list {pki.command}` shows those."
+        )
+    return matches.pop()
+
+
+def _cells(whose: str, standing: str, certificate: "Certificate", path: Path) -> tuple[str, ...]:
+    from advisor.opcua.certificates import common_name, date_fault, fingerprint
+
+    expiry = date_fault(certificate) or f"{certificate.not_valid_after_utc:%Y-%m-%d}"
+    return whose, standing, common_name(certificate), expiry, fingerprint(certificate), str(path)

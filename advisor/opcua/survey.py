@@ -1,0 +1,130 @@
+"""One look at the plant's tags, for commissioning. It reads only."""
+
+import asyncio
+import math
+from dataclasses import dataclass, field
+
+from advisor.advice.snapshot import Reading
+from advisor.config import Config
+from advisor.config.tags import Tag
+from advisor.opcua.browse import units_of
+from advisor.opcua.certificates import Pki
+from advisor.opcua.faults import explain
+from advisor.opcua.readings import TagReader, type_name
+from advisor.opcua.session import Session
+from advisor.opcua.targets import look_up
+from advisor.opcua.values import Variable, variables
+
+_WAKE_UP_POLLS = 10
+_SAMPLE_TEXT = {"Status": "stay", "Health": "normal"}
+
+
+@dataclass(frozen=True)
+class TagRow:
+    name: str
+    node: str
+    reading: Reading
+    type: str
+    unit: str
+
+
+@dataclass
+class Survey:
+    rows: list[TagRow] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+async def survey(config: Config, endpoint: str) -> Survey:
+    """Raises PlantUnreachable."""
+    pki = Pki.of(config)
+    session = Session(endpoint, config.connected_plant(), pki)
+    await session.open()
+    try:
+        found = await _survey_tags(config, session)
+        if config.write_back:
+            found.problems += await _write_back_problems(config, session)
+        return found
+    except Exception as error:
+        raise explain(error, endpoint, pki) from error
+    finally:
+        await session.close()
+
+
+async def _survey_tags(config: Config, session: Session) -> Survey:
+    reader = TagReader(config, session)
+    await reader.start()
+    # A gateway needs a moment to scan the tags that have just been subscribed to.
+    for _ in range(_WAKE_UP_POLLS):
+        values = await reader.values()
+        readings = reader.judged(values)
+        if config.connected_plant().read == "poll" or all(
+            each.quality != "bad" for each in readings.values()
+        ):
+            break
+        await asyncio.sleep(0.3)
+    units = dict(zip(reader.nodes, await units_of(session, list(reader.nodes.values())), strict=True))
+    found = Survey()
+    for name, reading in readings.items():
+        tag, theirs = config.tags[name], units.get(name, "")
+        is_scaled = (tag.scale, tag.offset) != (1, 0)
+        kind = type_name(values[name]) if name in values else "Null"
+        unit = tag.unit or ("" if is_scaled else theirs)
+        found.rows.append(TagRow(name, config.nodes[name], reading, kind.replace("Null", "-"), unit))
+        if problem := _problem(tag, reading):
+            found.problems.append(f"{name} ({tag.node}) {problem}")
+        if tag.unit and theirs and not is_scaled and _plain(tag.unit) != _plain(theirs):
+            found.warnings.append(
+                f"{name} is in '{theirs}' on the server and '{tag.unit}' here. Does it need a `scale`?"
+            )
+        low, high = config.bounds.get(name, (-math.inf, math.inf))
+        if reading.value < low or reading.value > high:
+            found.warnings.append(
+                f"{name} is at {reading.value:.6g}, outside its bounds [{low:g}, {high:g}]."
+            )
+    return found
+
+
+def _problem(tag: Tag, reading: Reading) -> str | None:
+    if reading.quality == "missing":
+        return f"was not found: {reading.detail}. `advisor browse` lists node ids."
+    if reading.quality != "good":
+        cure = 'Check the tag on the server; if it is Good only while watched, set plant.read = "subscribe".'
+        return f"is {reading.quality}: {reading.detail}. {cure}"
+    if not math.isfinite(reading.value):
+        return f"is {reading.value}. Check the instrument."
+    if tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
+        return f"is {reading.value:.6g}, outside its valid_range. Check the instrument, and `scale`."
+    if tag.stale_s and reading.age_s is not None and reading.age_s > tag.stale_s:
+        return f"is {reading.age_s:.0f} s old, over its stale_s. Check the source, or raise that limit."
+    return None
+
+
+async def _write_back_problems(config: Config, session: Session) -> list[str]:
+    assert config.write_back is not None
+    published = {f"values.{variable.path}": variable for variable in variables(config)}
+    problems = []
+    for key, target in (await look_up(session, config.write_back.targets)).items():
+        try:
+            target.cast(_sample(published[key], config, session) if key in published else True)
+            if not target.is_writable:
+                raise ValueError("this login may not write it")
+        except ValueError as error:
+            problems.append(f"write_back.{key} ({target.text}): {error}.")
+    return problems
+
+
+def _sample(variable: Variable, config: Config, session: Session) -> object:
+    """A value as demanding as any that will be written."""
+    if variable.type.name == "String":
+        return _SAMPLE_TEXT.get(variable.path, "text")
+    if variable.type.name == "DateTime":
+        return session.server_time()
+    if variable.type.name != "Double":
+        return 1
+    number = max(variable.range or (1.0,), key=abs)
+    return [number] * config.optimizer.archive_size if variable.is_array else number
+
+
+def _plain(unit: str) -> str:
+    return "".join(unit.replace("³", "3").replace("²", "2").replace("°", "deg").lower().split())
