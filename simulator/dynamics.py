@@ -25,7 +25,7 @@ _DRIFT = {
     "ng_co2": ((0.05, 0.15), (31.0, 47.0)),
 }
 _AMPLITUDES, _PERIODS_H = np.array(list(_DRIFT.values())).transpose(1, 0, 2)
-_IN_RATIO_TO_LOAD = ("ng_feed", "ng_fuel", "air_flow", "water_flow", "hds_h2_flow")
+IN_RATIO_TO_LOAD = ("ng_feed", "ng_fuel", "air_flow", "water_flow", "hds_h2_flow")
 _COLUMN = {name: index for index, name in enumerate(INSTRUMENTS)}
 
 
@@ -128,7 +128,7 @@ class Plant:
     def _advance_inputs(self, seconds: float, closed: Value) -> _Moment:
         self.time += seconds
         if (load := self.scenario.load(self.time)) != self._load:
-            self._enter({name: self.setpoints[name] * load / self._load for name in _IN_RATIO_TO_LOAD})
+            self._enter({name: self.setpoints[name] * load / self._load for name in IN_RATIO_TO_LOAD})
             self._load = load
         self._inputs = self._inputs + closed * (np.array(list(self.true_inputs().values())) - self._inputs)
         return self._moment()
