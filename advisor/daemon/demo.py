@@ -45,7 +45,8 @@ def run_demo(
         }
         config = load_config(EXAMPLE, overrides)
 
-        asyncio.run(_serve_beside(simulator, config, signals))
+        if not signals.stop.is_set():
+            asyncio.run(_serve_beside(simulator, config, signals))
 
 
 async def _serve_beside(simulator: Simulator, config: Config, signals: Signals) -> None:
@@ -53,9 +54,8 @@ async def _serve_beside(simulator: Simulator, config: Config, signals: Signals) 
     from advisor.daemon.service import Daemon, serve
 
     def on_ready(daemon: Daemon) -> None:
-        if not signals.stop.is_set():
-            tasks.append(asyncio.create_task(simulator.report_its_end()))
-            _say_where_to_look(config, daemon.url)
+        tasks.append(asyncio.create_task(simulator.report_its_end()))
+        _say_where_to_look(config, daemon.url)
 
     simulator.raise_if_ended()
     tasks = [asyncio.create_task(simulator.listening(signals.stop))]

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 
@@ -19,7 +19,7 @@ class _Scheduler(AsyncIOScheduler):  # type: ignore[misc]
     """Its timer is monotonic but its due times are not, so every waking looks for a step between the two."""
 
     def __init__(self, on_clock_step: Callable[[], None]) -> None:
-        defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
+        defaults = {"coalesce": True, "max_instances": 2, "misfire_grace_time": None}
         super().__init__(timezone=UTC, job_defaults=defaults)
         self._on_clock_step = on_clock_step
         self._clock_offset = time.time() - time.monotonic()
@@ -35,11 +35,15 @@ class _Scheduler(AsyncIOScheduler):  # type: ignore[misc]
 
 
 class Schedule:
-    """Named jobs that repeat. The first run is at once, and a job never overlaps itself."""
+    """Named jobs that repeat. The first run is at once.
+
+    A job never overlaps itself: one run may wait for the last to end, and any more are missed.
+    """
 
     def __init__(self) -> None:
         self.missed: Counter[str] = Counter()
         self._jobs: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {}
+        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._last_due: dict[str, datetime] = {}
         self._running: set[asyncio.Task[object]] = set()
         self._scheduler = _Scheduler(self._begin_anew)
@@ -67,14 +71,17 @@ class Schedule:
         self._last_due.clear()
         self._scheduler.remove_all_jobs()
         for name, (period, job) in self._jobs.items():
-            self._scheduler.add_job(self._run, "interval", [job], id=name, seconds=period, next_run_time=now)
+            self._scheduler.add_job(
+                self._run, "interval", [name, job], id=name, seconds=period, next_run_time=now
+            )
 
-    async def _run(self, job: Callable[[], Awaitable[None]]) -> None:
+    async def _run(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
         task = asyncio.current_task()
         assert task is not None
         self._running.add(task)
         try:
-            await job()
+            async with self._turns[name]:
+                await job()
         except asyncio.CancelledError:
             pass  # by `stop`; APScheduler would log it as a failure
         finally:

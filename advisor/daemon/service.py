@@ -49,7 +49,7 @@ async def serve(
         return
     async with Daemon.running(config, plant_is_up) as daemon:
         gc.freeze()  # or each full collection would pause the loop to walk all that the libraries loaded
-        if on_ready:
+        if on_ready and not signals.stop.is_set():
             on_ready(daemon)
 
         async def reload_on_request() -> None:

@@ -41,12 +41,8 @@ class Simulator:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.terminate()
-        try:
-            self._process.communicate(timeout=5)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        self._process.kill()  # it has nothing to save, and while starting it is slow to heed anything else
+        self._process.communicate()
         self._output.close()
 
     async def listening(self, stop: asyncio.Event) -> None:

@@ -48,6 +48,19 @@ async def test_runs_never_overlap_and_those_passed_over_are_counted(schedule):
     await until(lambda: job.runs > 1)
 
 
+async def test_a_run_that_falls_due_during_an_overrun_follows_it(schedule):
+    job = Job()
+    job.may_end.clear()
+    schedule.start({"job": (3600, job.run)})
+    await until(lambda: job.runs)
+    schedule.start({"job": (3600, job.run)})  # due at once
+    await asyncio.sleep(0.05)
+    assert job.runs == 1
+    job.may_end.set()
+    await until(lambda: job.runs == 2)
+    assert schedule.missed["job"] == 0
+
+
 async def test_a_late_job_runs_once(schedule):
     job = Job()
     schedule.start({"job": (0.5, job.run)})

@@ -1,0 +1,87 @@
+"""The soak's OPC UA clients: all subscribed, and a quarter of them coming and going."""
+
+import asyncio
+import itertools
+import logging
+from typing import Any, Self
+
+from asyncua import Client, Node, ua
+
+_STAY_S = 10.0
+
+
+class _Watcher:
+    cycle = 0
+
+    def datachange_notification(self, node: Node, value: Any, _data: object) -> None:
+        if node.nodeid.Identifier == "Cycle":
+            self.cycle = value
+
+
+class Audience:
+    """Each client watches the status and every setpoint's next step; the first watches every value."""
+
+    def __init__(self, endpoint: str, namespace: str, size: int) -> None:
+        logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+        self.reconnections = 0
+        self._endpoint, self._namespace = endpoint, namespace
+        self._watchers = [_Watcher() for _ in range(size)]
+        self._clients: list[Client] = []
+
+    async def __aenter__(self) -> Self:
+        async with Client(self._endpoint, timeout=30, watchdog_intervall=30) as client:
+            index = await client.get_namespace_index(self._namespace)
+            self._everything = await _variables(client.nodes.objects, index)
+        status = ("Status", "Cycle", "Heartbeat")
+        self._essentials = [
+            node
+            for node in self._everything
+            if (name := node.Identifier) in status
+            or (name.startswith("Setpoints.") and name.endswith(".Next"))
+        ]
+        self._clients = [await self._join(seat) for seat in range(len(self._watchers))]
+        self._leaving = asyncio.Event()
+        self._churn = asyncio.create_task(self._come_and_go())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._leaving.set()
+        await self._churn
+        await asyncio.gather(*(client.disconnect() for client in self._clients))
+
+    def least_cycle_seen(self) -> int:
+        return min(watcher.cycle for watcher in self._watchers)
+
+    async def _join(self, seat: int) -> Client:
+        client = Client(self._endpoint, timeout=30, watchdog_intervall=30)
+        await client.connect()
+        subscription = await client.create_subscription(1000, self._watchers[seat])
+        nodes = self._essentials if seat else self._everything
+        await subscription.subscribe_data_change([client.get_node(node) for node in nodes], queuesize=1)
+        return client
+
+    async def _come_and_go(self) -> None:
+        """Every other departure is a dropped socket, with its session and subscription left behind."""
+        seats = range(len(self._clients))[3::4]
+        for seat in itertools.cycle(seats):
+            await asyncio.sleep(_STAY_S / len(seats))
+            if self._leaving.is_set():
+                return
+            if self.reconnections % 2:
+                self._clients[seat].disconnect_socket()
+            await asyncio.gather(self._clients[seat].disconnect(), return_exceptions=True)
+            self._clients[seat] = await self._join(seat)
+            self.reconnections += 1
+
+
+async def _variables(folder: Node, namespace: int) -> list[ua.NodeId]:
+    found = []
+    for child in await folder.get_children_descriptions():
+        if child.NodeId.NamespaceIndex != namespace:
+            continue
+        node = Node(folder.session, ua.NodeId(child.NodeId.Identifier, namespace))
+        if child.NodeClass == ua.NodeClass.Variable:
+            found.append(node.nodeid)
+        elif child.NodeClass == ua.NodeClass.Object:
+            found += await _variables(node, namespace)
+    return found
