@@ -100,9 +100,7 @@ class PlantClient:
         """Connect, and stay until the session is lost. Returns how long it lasted."""
         session = Session(endpoint, self._plant, self._pki)
         try:
-            if (earlier := self._left_open.get(endpoint)) and earlier.is_left_open:
-                await earlier.reclaim()
-            await session.open()
+            await session.open(self._left_open.get(endpoint))
             reader = TagReader(self._config, session)
             await reader.start()
             return await self._hold(reader)

@@ -39,6 +39,8 @@ class GuardedServer(InternalServer):
         self.encrypts = encrypts
         self.user_manager = None  # each session checks its own login
         self.allow_remote_admin = False
+        # Without this parent, its placeholder would hold on to the logger of every subscription.
+        logging.getLogger("asyncua.server.monitored_item_service")
         # What a vanished or silent client can make us hold.
         self.max_connections = 2 * MAX_SESSIONS
         self.max_session_timeout_ms = 120_000
@@ -128,10 +130,7 @@ class ClientSession(InternalSession):
         result = await super().create_subscription(params, callback, request_callback)
         # It also makes a logger for each subscription, which Python would keep for ever.
         logger = self.subscription_service.subscriptions[result.SubscriptionId].monitored_item_srv.logger
-        loggers = logging.Logger.manager.loggerDict
-        loggers.pop(logger.name, None)
-        if isinstance(parent := loggers.get(logger.name.rpartition(".")[0]), logging.PlaceHolder):
-            parent.loggerMap.pop(logger, None)
+        logging.Logger.manager.loggerDict.pop(logger.name, None)
         return result
 
     async def create_monitored_items(
@@ -211,7 +210,7 @@ class ClientSession(InternalSession):
 
     def _tame(self, wanted: Any) -> None:
         wanted.QueueSize = min(max(wanted.QueueSize, 1), self.iserver.max_monitored_item_queue_size)
-        if isinstance(wanted.Filter, ua.DataChangeFilter):
+        if hasattr(wanted.Filter, "DeadbandType"):
             # Under a deadband, asyncua fails to report that a value has turned Bad.
             wanted.Filter.DeadbandType = ua.DeadbandType.None_
 

@@ -66,6 +66,7 @@ class Session:
         self._batch = dict.fromkeys(_OPERATIONS, _LARGEST_BATCH)
         self._clock_ahead = timedelta()
         self._left_open_at: float | None = None
+        self._server_certificate: bytes | None = None
         self._client = Client(endpoint, timeout=plant.timeout_s)
         self._client.name = self._client.description = "advisor"
         self._client.application_uri = self._client.product_uri = PRODUCT_URI
@@ -73,13 +74,17 @@ class Session:
         self._client.secure_channel_timeout = int(1000 * CHANNEL_LIFETIME_S)
         self.services = self._client.uaclient
 
-    async def open(self) -> None:
+    async def open(self, earlier: "Session | None" = None) -> None:
+        """`earlier` is the last session with this server. If it was left open there, it is closed first."""
         securing = False
         try:
             offer = self._choose(await self._discover())
+            self._server_certificate = offer.ServerCertificate
             if self._plant.is_secure:
                 await asyncio.to_thread(self._secure, offer)
-                securing = True
+            if earlier and earlier.is_left_open and earlier._server_certificate == self._server_certificate:
+                await earlier._reclaim()
+            securing = self._plant.is_secure
             await self._open_channel()
             await self._client.create_session()
             await self._log_in()
@@ -87,6 +92,8 @@ class Session:
             await self._learn_limits()
             await self.check_vitals()
         except BaseException as error:
+            if earlier and isinstance(error, ConnectionRefusedError):
+                earlier._left_open_at = None  # the server has stopped, and its sessions with it
             await self.close()
             if isinstance(error, Exception):
                 raise explain(error, self.endpoint, self._pki, securing) from error
@@ -126,20 +133,6 @@ class Session:
         """Whether the server may still hold this session, and one of its few places for it."""
         since = self._left_open_at
         return since is not None and time.monotonic() - since < self._client.session_timeout / 1000
-
-    async def reclaim(self) -> None:
-        """Close a session that was left open, through a new channel. Raises if there is no answer."""
-        try:
-            await self._open_channel()
-            self.services.session.rebind_authentication_token()
-            await self._log_in()
-        except BaseException as error:
-            self._hang_up()
-            if isinstance(error, TimeoutError) or not isinstance(error, Exception):
-                raise
-        else:
-            await self.close()
-        self._left_open_at = None
 
     async def keep_alive(self) -> None:
         """Renew the channel and watch the server. It ends only by raising, when the session is lost."""
@@ -235,6 +228,18 @@ class Session:
                 raise ValueError(f"{len(answers)} results for {len(part)} nodes")
             results += answers
         return results
+
+    async def _reclaim(self) -> None:
+        """One try at closing this session through a new channel. Failing that, its timeout will."""
+        try:
+            with suppress(Exception):
+                await self._open_channel()
+                self.services.session.rebind_authentication_token()
+                await self._log_in()
+                await self.close()
+        finally:
+            self._hang_up()
+            self._left_open_at = None
 
     async def _discover(self) -> list[ua.EndpointDescription]:
         try:

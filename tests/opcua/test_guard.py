@@ -1,0 +1,217 @@
+"""Who may connect to our server, and what each may do."""
+
+import math
+
+import pytest
+from asyncua import ua
+from asyncua.ua import uaerrors
+
+from advisor.advice.choices import Lock, Prefer, Respond
+from advisor.errors import InputError
+from advisor.opcua.certificates import Pki, fingerprint
+from advisor.opcua.logins import MAX_FAILURES
+from tests.support.opcua import Cable, advice, boiler_config, identity, serving, visitor, write_identity
+
+USERS = {
+    "ann": {"password": "ann-secret"},
+    "admin": {"password": "admin-secret"},
+    "bob": {"password": "bob-secret", "role": "read-only"},
+}
+ANN, ADMIN, BOB = ((name, user["password"]) for name, user in USERS.items())
+SECURE = {"security": "Basic256Sha256"}
+
+
+class Desk:
+    """Takes the daemon's place, and keeps the actions."""
+
+    def __init__(self):
+        self.actions = []
+
+    async def __call__(self, action, by, via):
+        if getattr(action, "setpoint", "air") != "air":
+            raise InputError("That is not a setpoint.")
+        self.actions.append((action, by, via))
+
+
+@pytest.fixture
+def desk():
+    return Desk()
+
+
+async def call(client, method, *arguments):
+    variants = [each if isinstance(each, ua.Variant) else ua.Variant(each) for each in arguments]
+    request = ua.CallMethodRequest(ua.NodeId("Actions", 2), ua.NodeId(f"Actions.{method}", 2), variants)
+    return (await client.uaclient.call([request]))[0].StatusCode.name
+
+
+async def outcome(server, *arguments, **options):
+    """What a visitor gets on trying to lock a setpoint, or the status that refuses its session."""
+    try:
+        async with await visitor(server.endpoint, *arguments, **options) as client:
+            return await call(client, "Lock", "air", True)
+    except ua.UaStatusCodeError as error:
+        return f"refused: {ua.StatusCode(error.code).name}"
+
+
+def trust(server, who):
+    Pki.of(server.config).lists["client"].trust(who.certificate)
+    return who
+
+
+@pytest.mark.parametrize("login", [None, ANN, ADMIN])
+async def test_nobody_can_write_add_or_delete_a_node(tmp_path, login):
+    async with (
+        serving(tmp_path, users=USERS) as server,
+        await visitor(server.endpoint, login=login) as client,
+    ):
+        await server.publish(advice(), 1)
+        step = client.get_node("ns=2;s=Setpoints.air.Next")
+        diagnostics = client.get_node(ua.ObjectIds.Server_ServerDiagnostics_EnabledFlag)
+        for attempt in (
+            step.write_value(5.0),
+            step.set_writable(),
+            diagnostics.write_value(True),
+            client.nodes.objects.add_variable(2, "Mine", 1.0),
+            step.delete(),
+            client.uaclient.register_server(ua.RegisteredServer(ServerNames=[ua.LocalizedText("x")])),
+        ):
+            with pytest.raises(
+                (uaerrors.BadNotWritable, uaerrors.BadUserAccessDenied, uaerrors.BadServiceUnsupported)
+            ):
+                await attempt
+        assert await step.read_value() == 1.25
+
+
+async def test_only_operators_act(tmp_path, desk):
+    async with serving(tmp_path, desk, users=USERS) as server:
+        assert await outcome(server) == await outcome(server, login=BOB) == "BadUserAccessDenied"
+        for wrong in (("admin", "anything"), ("ann", ""), ("nobody", "ann-secret")):
+            assert (await outcome(server, login=wrong)).startswith("refused")
+        assert not desk.actions
+        assert await outcome(server, login=ANN) == "Good"
+    assert desk.actions == [(Lock(setpoint="air", locked=True), "ann", "opcua")]
+
+
+async def test_each_action_and_its_refusals(tmp_path, desk):
+    seven = ua.Variant(7, ua.VariantType.UInt32)
+    async with (
+        serving(tmp_path, desk, users=USERS) as server,
+        await visitor(server.endpoint, login=ANN) as client,
+    ):
+        refusal = client.get_node("ns=2;s=Actions.Refusal")
+        assert await call(client, "Lock", "air") == "BadArgumentsMissing"
+        assert await call(client, "Lock", "air", True, 1) == "BadTooManyArguments"
+        assert await call(client, "Lock", "air", "false") == "BadInvalidArgument"
+        assert await call(client, "Other") == "BadMethodInvalid"
+        for arguments, words in (
+            (("Lock", "fuel", True), "not a setpoint"),
+            (("Prefer", [1.0]), "efficiency, emissions"),
+            (("Prefer", [1.0, math.nan]), "finite"),
+            (("Decline", seven, "x" * 501), "500 characters"),
+        ):
+            assert await call(client, *arguments) == "BadInvalidArgument"
+            assert words in await refusal.read_value()
+        assert not desk.actions
+        assert await call(client, "Prefer", [88.0, 70.0]) == "Good"
+        assert await call(client, "Prefer", ua.Variant([], ua.VariantType.Double)) == "Good"
+        assert await call(client, "Accept", seven, ua.Variant(None, ua.VariantType.String)) == "Good"
+        assert await call(client, "Decline", seven, "fan noise") == "Good"
+        assert await refusal.read_value() == ""
+    assert [action for action, _, _ in desk.actions] == [
+        Prefer(objectives={"efficiency": 88, "emissions": 70}),
+        Prefer(objectives=None),
+        Respond(target_id=7, decision="accepted"),
+        Respond(target_id=7, decision="declined", note="fan noise"),
+    ]
+
+
+async def test_without_channel_security_a_password_is_still_encrypted(tmp_path, desk):
+    async with serving(tmp_path, desk, users=USERS) as server:
+        async with Cable(int(server.endpoint.rpartition(":")[2])) as cable:
+            assert await outcome(cable, login=ANN) == "Good"
+        assert b"ann-secret" not in cable.carried
+        careless = await visitor(server.endpoint, login=ANN)
+        careless.server_policy = lambda kind: ua.UserTokenPolicy("username", kind)
+        with pytest.raises(uaerrors.BadIdentityTokenRejected):
+            await careless.connect()
+
+
+async def test_wrong_passwords_are_slowed_and_logged_once(tmp_path, desk, caplog):
+    async with serving(tmp_path, desk, users=USERS) as server:
+        for _ in range(MAX_FAILURES):
+            await outcome(server, login=("ann", "typo-secret"))
+        assert await outcome(server, login=ANN) == "refused: BadUserAccessDenied"
+        assert await outcome(server, login=ADMIN) == "Good"
+    assert caplog.text.count("Wrong password for 'ann'") == 1
+    assert "-secret" not in caplog.text
+
+
+@pytest.mark.parametrize("mode", ["Sign", "SignAndEncrypt"])
+@pytest.mark.parametrize("policy", ["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"])
+async def test_each_policy_admits_a_client_once_it_is_trusted(tmp_path, desk, caplog, policy, mode):
+    async with serving(tmp_path, desk, {"security": policy, "mode": mode}, users=USERS) as server:
+        hmi = identity("hmi")
+        assert await outcome(server, hmi, policy, mode, ANN) == "refused: BadCertificateUntrusted"
+        assert f"advisor certs trust {server.config.file} {fingerprint(hmi.certificate)}" in caplog.text
+        assert await outcome(server, trust(server, hmi), policy, mode, ANN) == "Good"
+
+
+async def test_a_secure_server_refuses_expired_unsecured_and_plant_certificates(tmp_path, desk):
+    async with serving(tmp_path, desk, SECURE) as server:
+        assert (
+            await outcome(server, trust(server, identity("old", 6))) == "refused: BadCertificateTimeInvalid"
+        )
+        Pki.of(server.config).lists["plant"].trust(identity("dcs").certificate)
+        assert await outcome(server, identity("dcs")) == "refused: BadCertificateUntrusted"
+        # A client that ignores the advertised endpoints, and stays on the channel that it discovered them on.
+        plain = await visitor(server.endpoint)
+        await plain.connect_sessionless()
+        await plain.uaclient.create_session(ua.CreateSessionParameters())
+        with pytest.raises(uaerrors.BadSecurityPolicyRejected):
+            await plain.activate_session()
+        with pytest.raises(uaerrors.BadSessionNotActivated):
+            await plain.get_node("ns=2;s=Status").read_value()
+        await plain.disconnect()
+
+
+async def test_certificate_logins_and_no_anonymous(tmp_path, desk):
+    certificate, _ = write_identity(tmp_path, identity("panel"))
+    publish = SECURE | {"anonymous": False, "certificate_users": {"panel": {"certificate": certificate}}}
+    async with serving(tmp_path, desk, publish) as server:
+        hmi = trust(server, identity("hmi"))
+        assert await outcome(server, hmi) == "refused: BadIdentityTokenRejected"
+        assert await outcome(server, hmi, login=hmi) == "refused: BadUserAccessDenied"
+        assert (
+            await outcome(server, identity("dcs"), login=identity("panel"))
+            == "refused: BadCertificateUntrusted"
+        )
+        assert await outcome(server, hmi, login=identity("panel")) == "Good"
+    assert [by for _, by, _ in desk.actions] == ["panel"]
+
+
+async def test_a_reload_changes_users_for_open_sessions_too(tmp_path, desk):
+    async with serving(tmp_path, desk) as server:
+        await server.reconfigure(boiler_config(tmp_path, users=USERS))
+        ann, admin, bob = [await visitor(server.endpoint, login=login) for login in (ANN, ADMIN, BOB)]
+        async with ann, admin, bob:
+            users = {"ann": USERS["ann"] | {"role": "read-only"}, "bob": {"password": "bob-secret"}}
+            await server.reconfigure(boiler_config(tmp_path, users=users))
+            assert await call(ann, "Lock", "air", True) == "BadUserAccessDenied"
+            assert await call(bob, "Lock", "air", True) == "Good"
+            with pytest.raises(uaerrors.BadSessionNotActivated):
+                await call(admin, "Lock", "air", True)
+            with pytest.raises(InputError, match="nobody can log in"):
+                await server.reconfigure(boiler_config(tmp_path, publish={"anonymous": False}))
+            assert await call(bob, "Lock", "air", False) == "Good"
+
+
+async def test_sessions_are_kept_apart(tmp_path):
+    async with (
+        serving(tmp_path) as server,
+        await visitor(server.endpoint) as first,
+        await visitor(server.endpoint) as second,
+    ):
+        assert len(first.uaclient.session.authentication_token.Identifier) == 32
+        theirs = (await first.create_subscription(100)).subscription_id
+        assert (await second.uaclient.delete_subscriptions([theirs]))[0].is_bad()
+        assert (await first.uaclient.delete_subscriptions([theirs]))[0].is_good()

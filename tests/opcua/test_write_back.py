@@ -1,0 +1,156 @@
+import asyncio
+import logging
+import math
+from contextlib import asynccontextmanager
+
+import pytest
+from asyncua import ua
+from asyncua.ua import VariantType
+from hypothesis import given
+from hypothesis import strategies as st
+
+from advisor.opcua.targets import Target
+from advisor.opcua.write_back import WriteBack
+from tests.support.opcua import Cable, advice, boiler_config, running_client, until
+from tests.support.plant_server import BOILER_TAGS, PlantServer, node
+
+DISPLAY = {
+    "valid": ua.Variant(True),
+    "beat": ua.Variant(0, VariantType.Int16),
+    "status": ua.Variant(-1, VariantType.Int32),
+    "reason": ua.Variant(""),
+    "air": 0.0,
+    "front": ua.Variant([0.0] * 4, VariantType.Float),
+}
+MAPPING = {
+    "Status": "status",
+    "Reason": "reason",
+    "Setpoints.air.Next": "air",
+    "Front.Setpoints.air": "front",
+}
+
+
+@asynccontextmanager
+async def writing(folder, timeout_s=20, mapping=MAPPING):
+    table = {
+        "valid": node("valid"),
+        "heartbeat": node("beat"),
+        "values": {k: node(v) for k, v in mapping.items()},
+    }
+    async with PlantServer(BOILER_TAGS | DISPLAY, max_nodes=4) as plant, Cable(plant.port) as plant.cable:
+        settings = {"endpoint": plant.cable.endpoint, "timeout_s": timeout_s}
+        config = boiler_config(folder, plant=settings, write_back=table, schedule={"interval_s": 0.4})
+        async with running_client(config) as plant.client:
+            await until(plant.client.read)
+            yield plant, WriteBack(config, plant.client)
+
+
+async def test_it_is_off_by_default(tmp_path, plant):
+    config = boiler_config(tmp_path, plant={"endpoint": plant.endpoint})
+    async with running_client(config) as client:
+        await until(client.read)
+        await WriteBack(config, client).publish(advice(), 1)
+        await WriteBack(config, client).clear()
+    assert plant.writes == []
+
+
+async def test_validity_brackets_the_values_which_take_each_tags_type(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        await write_back.publish(advice(points=2), 2**15 + 3)
+        await write_back.clear()
+    assert plant.writes == [
+        ("valid", False),
+        ("status", 2),
+        ("reason", ""),
+        ("air", 1.25),
+        ("front", [1, *[1 + 1 / 256] * 3]),
+        ("beat", 3),
+        ("valid", True),
+        ("valid", False),
+    ]
+    assert write_back.failures == 0
+
+
+async def test_withheld_advice_gives_its_reason_and_is_not_valid(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        await write_back.publish(advice(status="withheld"), 1)
+    assert plant.writes == [("valid", False), ("status", 0), ("reason", "load is Bad."), ("beat", 1)]
+    assert write_back.failures == 0
+
+
+async def test_a_partial_write_is_never_valid_and_is_logged_once(tmp_path, caplog):
+    async with writing(tmp_path) as (plant, write_back):
+        caplog.set_level(logging.INFO)
+        plant.refused.add("air")
+        for cycle in (1, 2, 3):
+            await write_back.publish(advice(cycle), cycle)
+        assert ("valid", True) not in plant.writes
+        assert (plant.get("valid"), plant.get("front")[0], write_back.failures) == (False, 3, 3)
+        plant.refused.clear()
+        await write_back.publish(advice(4), 4)
+        assert (plant.get("valid"), plant.get("air"), plant.sessions_made) == (True, 4.25, 1)
+    failing, working = (record.getMessage() for record in caplog.records)
+    assert "values.Setpoints.air.Next" in failing and "BadUserAccessDenied" in failing
+    assert working == "Write-back works again."
+
+
+async def test_nothing_changes_while_the_flag_cannot_be_cleared(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        plant.refused.add("valid")
+        await write_back.publish(advice(), 1)
+    assert (plant.writes, write_back.failures) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("mapping", "words"),
+    [
+        ({"Front.Setpoints.air": "front"}, "holds 4 entries and the front has 5"),
+        ({"Front.Setpoints.air": "air"}, "needs an array tag"),
+        ({"Reason": "air"}, "type Float cannot hold text"),
+        ({"Cycle": "absent"}, "BadNodeIdUnknown"),
+    ],
+)
+async def test_a_tag_that_cannot_hold_its_value_is_named(tmp_path, caplog, mapping, words):
+    async with writing(tmp_path, mapping=mapping) as (plant, write_back):
+        await write_back.publish(advice(points=5), 1)
+        assert plant.get("valid") is False
+    assert words in caplog.text
+
+
+async def test_a_write_that_timed_out_cannot_land_in_a_later_cycle(tmp_path):
+    async with writing(tmp_path, timeout_s=1) as (plant, write_back):
+        await write_back.publish(advice(1), 1)
+        (first,) = plant.server.iserver._external_sessions.values()
+        plant.cable.forget_connections()
+        await asyncio.wait_for(write_back.publish(advice(2), 2), 20)
+        assert write_back.failures >= 1
+        await until(plant.client.read)
+        assert not first.is_activated()
+
+
+async def test_it_follows_a_restart_with_shifted_namespaces(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        await write_back.publish(advice(1), 1)
+        await plant.stop()
+        await write_back.publish(advice(2), 2)
+        await plant.start(shift=1)
+        await until(plant.client.read)
+        await write_back.publish(advice(3), 3)
+        assert (plant.get("air"), plant.get("valid"), write_back.failures) == (3.25, True, 1)
+
+
+@given(
+    st.sampled_from([kind for kind in VariantType if 1 <= kind.value <= 13]),
+    st.none() | st.floats(allow_nan=False, allow_infinity=False) | st.integers(0, 2**32) | st.text(),
+)
+def test_a_cast_is_encodable_and_faithful_or_refused(kind, value):
+    try:
+        variant = Target("values.x", "", type=kind).cast(value)
+    except ValueError as error:
+        assert "cannot hold" in str(error)
+        return
+    arrived = ua.ua_binary.variant_from_binary(ua.utils.Buffer(ua.ua_binary.variant_to_binary(variant))).Value
+    if kind == VariantType.String:
+        assert str("" if value is None else value).startswith(arrived)
+    else:
+        assert arrived == pytest.approx(math.nan if value is None else value, rel=1e-6, abs=0.5, nan_ok=True)
