@@ -25,6 +25,7 @@ from tests.support.processes import Demo
 DISPLAYS = 10
 VIEWS = ("advice", "trends", "log", "health", "what-if")
 CLIENTS = 4
+CPU = "advisor_process_cpu_seconds_total"
 WORST_RATIO = {"displays": 1.1, "what-if": 1.5}
 
 
@@ -88,6 +89,7 @@ def main() -> int:
         sys.exit("This needs `chromium` on the PATH, and two cores.")
 
     times: dict[str, list[float]] = {"none": [], "displays": [], "what-if": []}
+    shares: dict[str, list[float]] = {name: [] for name in times}
     statuses: Counter[int] = Counter()
     os.sched_setaffinity(0, {daemon_core})
     with tempfile.TemporaryDirectory() as folder, Demo(Path(folder), "--scenario", "steady") as demo:
@@ -97,17 +99,20 @@ def main() -> int:
             browser = playwright.chromium.launch(executable_path=chromium)
             for _ in range(options.rounds):
                 loads = nullcontext(), open_displays(browser, demo.url), repeated_what_if(demo.url, statuses)
-                for measured, load in zip(times.values(), loads, strict=True):
+                for name, load in zip(times, loads, strict=True):
                     with load:
-                        measured += cycle_times(demo, options.cycles)
+                        used, began = demo.metrics()[CPU], time.monotonic()
+                        times[name] += cycle_times(demo, options.cycles)
+                        shares[name].append((demo.metrics()[CPU] - used) / (time.monotonic() - began))
         missed = demo.metrics()["advisor_cycles_missed_total"]
 
     medians = {name: statistics.median(measured) for name, measured in times.items()}
     ratios = {name: median / medians["none"] for name, median in medians.items()}
-    print("| Load | Median cycle | Slowest | Ratio of medians | Target |\n| --- | --- | --- | --- | --- |")
+    print("| Load | Median cycle | Slowest | Ratio of medians | Target | Daemon's use of its core |")
+    print("| --- " * 6 + "|")
     for name, measured in times.items():
         figures = f"{1000 * medians[name]:.0f} ms | {1000 * max(measured):.0f} ms | {ratios[name]:.2f}"
-        print(f"| {name} | {figures} | {WORST_RATIO.get(name, '')} |")
+        print(f"| {name} | {figures} | {WORST_RATIO.get(name, '')} | {statistics.mean(shares[name]):.1%} |")
     print(f"Cycles missed: {missed:.0f}. What-if answered: {statuses[200]}; refused: {statuses[429]}.")
     return int(missed > 0 or any(ratios[name] > worst for name, worst in WORST_RATIO.items()))
 

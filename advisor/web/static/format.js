@@ -39,7 +39,9 @@ export function objectivePlaces(advice, name) {
 export function number(value, places = placesForSize(value)) {
   if (!isNumber(value)) return NO_VALUE;
   const text = Math.abs(value) >= 1e10 ? value.toExponential(3) : value.toFixed(places);
-  return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
+  // Thousands are parted by a narrow space, which nobody takes for a decimal mark.
+  const grouped = text.replace(/^-?\d{5,}/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
+  return grouped.replace("-", Number(text) === 0 ? "" : "−");
 }
 
 /** A configured number, such as a limit, with no padding. */

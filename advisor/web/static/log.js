@@ -10,7 +10,7 @@ const PAGE = 50;
 
 const entries = new Query();
 const actions = new Query();
-let onlyMoves = false;
+let onlyMoves = true;
 let pageStarts = []; // the `before_cycle` of each page that has been turned to
 
 export function logView(now) {
@@ -29,7 +29,7 @@ function turnTo(starts, moves = onlyMoves) {
 function advicePanel(now) {
   const rows = entries.data ?? [];
   const tools = h("div.tools",
-    chooser("Show", { "All cycles": false, "Moves only": true }, onlyMoves, (moves) => turnTo([], moves)),
+    chooser("Show", { "Moves only": true, "All cycles": false }, onlyMoves, (moves) => turnTo([], moves)),
     h("button", { disabled: !pageStarts.length, onclick: () => turnTo(pageStarts.slice(0, -1)) }, "Newer"),
     h("button", { disabled: entries.data?.length < PAGE, onclick: () => rows.length && turnTo([...pageStarts, rows.at(-1).cycle]) }, "Older"),
     h("a.button", { href: `api/log.csv?only_moves=${onlyMoves}`, download: true }, "Export CSV"));
@@ -39,7 +39,7 @@ function advicePanel(now) {
   });
   const headings = [h("th.time", "Time"), h("th.status", "Advice"), "Steps or reason", h("th.response", "Answer"), h("th.followed", "Followed"), ...gains];
   return panel("advice-log", "Advice log", tools,
-    rows.length ? table("Advice log", headings, rows.map((entry) => adviceRow(now, entry))) : nothing(entries, "No advice is logged here."));
+    rows.length ? table("Advice log", headings, rows.map((entry) => adviceRow(now, entry))) : nothing(entries, onlyMoves ? "No move is logged here." : "No cycle is logged here."));
 }
 
 function adviceRow(now, entry) {

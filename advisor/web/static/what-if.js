@@ -29,7 +29,7 @@ export function whatIfView(now) {
 
 /** A comma is refused: it marks decimals in some places, and thousands in others. */
 function parse(text = "") {
-  const plain = text.trim().replace("−", "-");
+  const plain = text.trim().replace("−", "-").replaceAll("\u202f", "");
   return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
 }
 
