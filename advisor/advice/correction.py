@@ -7,13 +7,15 @@ import numpy as np
 
 from advisor.advice.observation import Observation
 from advisor.advice.records import OutputHealth, Reason
-from advisor.advice.state import Correction, sensor_of
+from advisor.advice.state import Correction, State, sensor_of
 from advisor.advice.wording import amount
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
 _SPIKE = 4.0  # prediction errors
 _OUTLIERS_TO_BELIEVE = 3
+_LEAST_MOVE = {True: 0.03, False: 0.08}  # of its span, for a setpoint and for a measured input
+_GROWTH_MEMORY = 0.8  # from one move to the next
 _RETRAIN_SHARE = 0.5  # of max_bias
 
 
@@ -42,6 +44,12 @@ class Corrected:
                 lag = 0.0 if correction.outliers else abs(correction.gap - correction.bias) / 2
                 errors[column] = max(math.sqrt(correction.variance), lag, floor)
         return errors
+
+    @property
+    def growth(self) -> Floats:
+        """The error to expect for each span travelled. A model that is far off here is off in its slopes too."""
+        known = [self.corrections.get(name) for name in self.plant.config.outputs]
+        return np.array([max(last.growth, abs(last.bias)) if last else 0.0 for last in known])
 
     def mismatches(self) -> list[Reason]:
         return [
@@ -88,6 +96,23 @@ class Corrected:
 
     def _bias(self, name: str) -> float:
         return self.corrections[name].bias if name in self.corrections else 0.0
+
+
+def after_travel(plant: PlantModel, state: State, inputs: Floats) -> State:
+    """Notes on each correction how far the plant has moved since the last steady cycle."""
+    present = dict(zip(plant.config.inputs, inputs.tolist(), strict=True))
+    moves = []
+    for name in present.keys() & state.steady_inputs.keys():
+        trained = plant.trained.get(name)
+        low, high = plant.config.bounds.get(name) or ((trained.low, trained.high) if trained else (0, 0))
+        move = abs(present[name] - state.steady_inputs[name]) / (high - low) if high > low else 0.0
+        moves.append(move if move > _LEAST_MOVE[name in plant.config.setpoints] else 0.0)
+    travel = math.hypot(*sorted(moves))
+    corrections = {
+        name: last.model_copy(update={"travel": last.travel + travel}) if travel else last
+        for name, last in state.corrections.items()
+    }
+    return state.model_copy(update={"steady_inputs": present, "corrections": corrections})
 
 
 def correct(
@@ -139,6 +164,7 @@ def _filtered(
 ) -> Correction:
     surprise = sample.gap - last.bias
     usual = _SPIKE * max(math.sqrt(last.variance), 1e-4 * abs(sample.measured))
+    usual += 2 * last.travel * max(last.growth, abs(last.bias))
     outliers = 0
     if could_be_spike and abs(surprise) > usual:
         side = 1 if surprise > 0 else -1
@@ -149,17 +175,24 @@ def _filtered(
     if sample.mismatch:
         return last.model_copy(update={**taken, "mismatch": last.mismatch or abs(outliers) != 1})
 
+    updates, growth, scatter = last.updates, last.growth, surprise
+    if last.travel:
+        # The filter is for noise. At a new point the model's error is another, so the mean starts again.
+        updates = int(could_be_spike)
+        scatter = min(abs(surprise), 2 * math.sqrt(last.variance))
+        growth = max((abs(surprise) - scatter) / last.travel, _GROWTH_MEMORY * growth)
     elapsed = max(sample.time - last.time, 0.0)
     gain = 1 - math.exp(-elapsed / time_constant_s) if time_constant_s else 1.0
-    gain = max(gain, 1 / (last.updates + 1))  # a plain mean, until the filter has a past
-    variance_gain = min(gain, 0.25)
+    gain = max(gain, 1 / (updates + 1))  # a plain mean, until the filter has a past
     return last.model_copy(
         update={
             **taken,
             "bias": last.bias + gain * surprise,
-            "variance": last.variance + variance_gain * (surprise**2 - last.variance),
-            "updates": last.updates + 1,
+            "variance": last.variance + min(gain, 0.25) * (scatter**2 - last.variance),
+            "updates": updates + 1,
             "mismatch": False,
+            "travel": 0.0,
+            "growth": growth,
         }
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from advisor.advice import checks
-from advisor.advice.correction import Corrected, correct
+from advisor.advice.correction import Corrected, after_travel, correct
 from advisor.advice.follow_up import outcome_of, remember_move
 from advisor.advice.observation import Observation, observe
 from advisor.advice.plan import NoPlan, Plan, make_plan
@@ -43,6 +43,8 @@ def advise(
             reasons, inputs = reasons + outside, None
     reasons = checks.check_model_is_fit(plant) + reasons
     steady_for_s = _steady_for(plant, state, snapshot) if steady else None
+    if steady and inputs is not None:
+        state = after_travel(plant, state, inputs)
     model = correct(plant, state.corrections, seen, inputs, steady_for_s)
     reasons += [
         mismatch

@@ -73,7 +73,11 @@ def make_plan(
 
     target_x = np.array([target.setpoints[name] for name in problem.names])
     move = _is_worth_moving(land, target_x, uncertainty * (_FINISHING_SHARE if target.underway else 1.0))
-    next_x = next_step(land, target_x) if move else land.present
+    next_x: Floats | None = land.present
+    if move:
+        # A small nudge, scaled up, since a whole span's error may be far from linear.
+        growth = 10 * spread(nudged(plant, inputs, model.bias, 0 * inputs, model.growth / 10).constraints)
+        next_x = next_step(land, target_x, growth)
     if next_x is None:
         message = (
             "No step within the move limits leads safely to the target. Run the plant by its procedures."

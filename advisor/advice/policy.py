@@ -5,6 +5,7 @@ import numpy as np
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
 
+_STEEPEST_TRADE = 10.0
 _TIE_BREAK = 0.01  # keeps the choice on the front where the policy is indifferent to an objective
 
 
@@ -27,6 +28,8 @@ class Preference:
         if trade_off is not None and trade_off.keys() == set(names):
             self._aim = np.array([trade_off[name] for name in names])
         self.kind = policy.kind if self._aim is None else "operator"
+        if self.kind in ("knee", "weights"):
+            self.extent = _extent(front.objectives[_sound_ends(self._position(front))], present.objectives[0])
         self.key = policy.model_dump_json() if self._aim is None else str(self._aim.tolist())
 
         weights = np.ones(len(names))
@@ -76,6 +79,16 @@ class Preference:
         with np.errstate(all="ignore"):
             result = np.broadcast_to(worth(values), len(evaluation.objectives))
         return -result if config.policy.maximize else result
+
+
+def _sound_ends(position: Floats) -> list[int]:
+    """The ends of the front, short of any tail where a sliver of one objective costs dearly in another.
+
+    Such tails are mostly the model's error, and they would stretch the scale and so shift the knee.
+    """
+    weights = np.maximum(np.eye(position.shape[1]), 1 / _STEEPEST_TRADE)
+    ends: list[int] = np.argmin(position @ weights, axis=0).tolist()
+    return ends
 
 
 def _extent(front: Floats, present: Floats) -> Floats:

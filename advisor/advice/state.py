@@ -21,6 +21,8 @@ class Correction(Record):
     gap: float  # that value less the raw model's
     outliers: int = 0  # in a row, signed by their side
     mismatch: bool = False
+    travel: float = 0.0  # how far the plant has moved since, in spans of its inputs
+    growth: float = 0.0  # the error seen to arise for each span travelled
 
 
 class Target(Record):
@@ -44,6 +46,7 @@ class State(Record):
     time: float = 0.0
     model_digest: str = ""
     steady_for_s: float | None = None
+    steady_inputs: dict[str, float] = {}  # at the last steady cycle
     archive: dict[str, list[float]] = {}
     corrections: dict[str, Correction] = {}
     target: Target | None = None

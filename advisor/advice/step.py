@@ -8,8 +8,11 @@ from advisor.model.arrays import Floats
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
 
 
-def next_step(land: Landscape, target: Floats) -> Floats | None:
-    """None where no step within reach is both safe and of use."""
+def next_step(land: Landscape, target: Floats, growth: Floats) -> Floats | None:
+    """None where no step within reach is both safe and of use.
+
+    `growth` is the error in each constraint for each span travelled: a long step keeps further from a limit.
+    """
     present, hard, limits = land.present, slice(land.hard_count), slice(land.limit_count)
     setpoints = land.problem.plant.config.setpoints
     # A hair short, so that rounding never takes a step past its limit.
@@ -24,8 +27,15 @@ def next_step(land: Landscape, target: Floats) -> Floats | None:
         result: Floats = np.linalg.norm((x - target) / land.span, axis=-1)
         return result
 
+    def with_doubt(x: Floats) -> tuple[Floats, Floats]:
+        scores, violations = land.assess(x)
+        travel = np.linalg.norm((x - present) / land.span, axis=1)
+        violations[:, limits] += np.outer(travel, doubt)
+        return scores, violations
+
+    doubt = (growth / land.problem.plant.limit_scale)[land.problem.limit_constraint]
     plain = _plain_steps(land, target, reach, lower, upper)
-    scores, violations = land.assess(plain)
+    scores, violations = with_doubt(plain)
     safe = np.all(violations[:, hard] <= allowed, axis=1) & np.isfinite(scores)
     # Each pair holds the two ways to step; the first pair leaves the tiny moves out.
     for pair in (np.array([0, 1]), np.array([2, 3])):
@@ -34,7 +44,7 @@ def next_step(land: Landscape, target: Floats) -> Floats | None:
             return step
 
     def toward_target(x: Floats) -> tuple[Floats, Floats]:
-        scores, violations = land.assess(x)
+        scores, violations = with_doubt(x)
         return np.where(np.isfinite(scores), distance(x), np.nan), violations[:, hard] - allowed
 
     seeds = np.vstack([plain, present])

@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from advisor.config.base import Name, Section
-from advisor.config.connection import Plant, Publish, WriteBack
+from advisor.config.connection import Plant, Publish, WriteBack, published_names
 from advisor.config.goals import Constraint, Objective, Policy
 from advisor.config.history import Data, Training
 from advisor.config.service import Http, Log, StateFolder, User
@@ -109,7 +109,8 @@ class Config(Section):
         self._check_names_are_unique()
         self._check_policy_names()
         if self.write_back is not None:
-            self.write_back.check_against(self.nodes, self._published_values())
+            published = published_names(self.setpoints, self.objectives, self.constraints, self.outputs)
+            self.write_back.check_against(self.nodes, published)
         return self
 
     def _check_names_are_unique(self) -> None:
@@ -124,12 +125,3 @@ class Config(Section):
         for name in [*policy.weights, *policy.limits, *filter(None, [policy.objective])]:
             if name not in self.objectives:
                 raise ValueError(f"policy: '{name}' is not an objective. {suggest(name, self.objectives)}")
-
-    def _published_values(self) -> set[str]:
-        groups = {"Setpoints": self.setpoints, "Objectives": self.objectives, "Constraints": self.constraints}
-        values = {"Status", "Reason", "Health", "Cycle", "Heartbeat", "ValidUntil", "Front.Size"}
-        for group, names in groups.items():
-            values |= {f"{group}.{name}.{part}" for name in names for part in ("Current", "Next", "Target")}
-            if group != "Constraints":
-                values |= {f"Front.{group}.{name}" for name in names}
-        return values

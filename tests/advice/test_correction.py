@@ -29,6 +29,14 @@ def test_the_bias_follows_a_change_with_its_time_constant(tmp_path):
     assert fuel(advice).residual == pytest.approx(0.05 - fuel(advice).bias, abs=0.002)
 
 
+def test_the_bias_starts_afresh_at_a_new_operating_point(tmp_path):
+    rig = Rig(tmp_path, noise=0.1, window_s=600)
+    rig.fuel_per_air = -0.03
+    rig.cycle(30)
+    rig.inputs["air"] = 42
+    assert fuel(rig.cycle(11)).bias == pytest.approx(0.06, abs=0.003)
+
+
 def test_nothing_is_learnt_during_a_transient(tmp_path):
     rig = Rig(tmp_path, noise=1, window_s=600)
     before = fuel(rig.cycle(12)).bias

@@ -23,11 +23,23 @@ def test_the_default_target_is_the_knee_of_the_true_front(tmp_path):
     rig = Rig(tmp_path)
     front = true_front(rig)
     costs = np.array([[-point["efficiency"], point["emissions"]] for point in front])
-    knee = front[np.argmin((costs / np.ptp(costs, axis=0)).sum(axis=1))]
+    ends = np.argmin(costs / np.ptp(costs, axis=0) @ [[1, 0.1], [0.1, 1]], axis=0)
+    knee = front[np.argmin((costs / np.ptp(costs[ends], axis=0)).sum(axis=1))]
     advice = rig.cycle()
     assert targets(advice)["air"] == pytest.approx(knee["air"], abs=0.3)
     assert targets(advice)["damper"] == pytest.approx(60, abs=1)
     assert (advice.warm_started, rig.cycle().warm_started) == (False, True)
+
+
+def test_a_steep_tail_on_the_front_does_not_shift_the_knee(tmp_path):
+    def target(nox):
+        objectives = {"efficiency": {"maximize": "-air"}, "emissions": {"minimize": nox}}
+        return targets(Rig(tmp_path, objectives=objectives, constraints={"air_ratio": {"max": 9}}).cycle())[
+            "air"
+        ]
+
+    curve = "min(air - 45, 0) ** 2 + 3 * max(45 - air, 0)"
+    assert target(f"{curve} - 0.05 * max(air - 45, 0)") == pytest.approx(target(curve), abs=0.3)
 
 
 def test_the_same_inputs_give_the_same_advice(tmp_path):
@@ -136,6 +148,14 @@ def test_the_true_plant_stays_inside_a_limit_that_the_model_gets_wrong(tmp_path)
     rig.fuel_offset = 0.25
     rig.settle()
     assert 1.05 < rig.true()["air_ratio"] < 1.07
+
+
+def test_steps_shorten_near_a_limit_when_the_model_has_the_slope_wrong(tmp_path):
+    policy = {"kind": "weights", "weights": {"efficiency": 1}}
+    rig = Rig(tmp_path, noise=0.1, window_s=600, policy=policy, constraints={"air_ratio": {"min": 1.15}})
+    rig.inputs["damper"], rig.fuel_per_air = 60, -0.04
+    ratios = [rig.true(air=a.setpoints["air"].next)["air_ratio"] for a in rig.settle() if a.status == "move"]
+    assert 1.15 <= min(ratios) < 1.18
 
 
 def test_the_target_holds_on_a_steady_noisy_plant(tmp_path):

@@ -38,13 +38,14 @@ class Rig:
         self.state, self.choices = State(), Choices()
         self.inputs = {"load": 40.0, "air": 44.0, "damper": 20.0}
         self.fuel_offset = 0.0  # what the model does not know
+        self.fuel_per_air = 0.0
         self.forced = {}  # readings that replace the sensors'
         self.clock, self.noise, self.random = 0.0, noise, np.random.default_rng(seed)
 
     def true(self, **setpoints):
         inputs = {**self.inputs, **setpoints}
         outputs = boiler_outputs(**inputs)
-        fuel = float(outputs["fuel"]) + self.fuel_offset
+        fuel = float(outputs["fuel"]) + self.fuel_offset + self.fuel_per_air * (inputs["air"] - 44)
         return {
             **inputs,
             "fuel": fuel,
