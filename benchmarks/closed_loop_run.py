@@ -28,24 +28,27 @@ class Schedule:
     """In minutes."""
 
     length: int
-    interval: int
+    interval: int = 5
+    unguarded_interval: int = 15
     event_at: int = 40
+    follow_from: int = 0
 
 
-# Where cycles are counted they come every minute, as configured. Elsewhere the operator, who waits a quarter
-# of an hour after each move, would see no difference. Lasting events meet a plant that is on its limits.
+# The operator waits a quarter of an hour after each move, so cycles come every minute only where they are
+# counted. Steps in load and gas meet a plant that is on its limits; faults meet advice that stands.
+_FAULT = Schedule(70, interval=1, unguarded_interval=5, event_at=15, follow_from=30)
 SCHEDULES = {
-    "steady": Schedule(120 + STEADY_CYCLES, 1),
-    "nominal": Schedule(180, 5),
-    "aged": Schedule(180, 5),
-    "load-change": Schedule(330, 5, event_at=110),
-    "gas-quality-step": Schedule(210, 5, event_at=110),
-    "catalyst-ageing": Schedule(330, 5),
-    "fouling": Schedule(330, 5),
-    "sensor-drift": Schedule(330, 5),
-    "frozen-sensor": Schedule(70, 1, event_at=12),
-    "bad-quality": Schedule(70, 1, event_at=12),
-    "trip": Schedule(75, 1, event_at=12),
+    "steady": Schedule(70 + STEADY_CYCLES, interval=1, unguarded_interval=1),
+    "nominal": Schedule(150),
+    "aged": Schedule(150),
+    "load-change": Schedule(315, event_at=95),
+    "gas-quality-step": Schedule(165, event_at=95),
+    "catalyst-ageing": Schedule(315),
+    "fouling": Schedule(315),
+    "sensor-drift": Schedule(285),
+    "frozen-sensor": _FAULT,
+    "bad-quality": _FAULT,
+    "trip": replace(_FAULT, length=75),
 }
 
 
@@ -76,7 +79,7 @@ class Run:
     ) -> None:
         self.name, self.seed = name, seed
         schedule = schedule or SCHEDULES[name]
-        interval_s = schedule.interval * MINUTE
+        interval_s = MINUTE * (schedule.interval if safeguards else schedule.unguarded_interval)
         self.model = load_model(model_path, interval_s, seed)
         self.scenario = replace(SCENARIOS[name], start_s=schedule.event_at * MINUTE)
         self.advisor = (Guarded if safeguards else Unguarded)(self.model)
@@ -85,11 +88,12 @@ class Run:
         plant, operator = Plant(self.scenario, seed), Operator()
         sample_s = self.model.config.steady_state.sample_period or interval_s
         entries: dict[str, float] = {}
-        for cycle in range(schedule.length // schedule.interval):
+        for cycle in range(round(schedule.length * MINUTE / interval_s)):
             for sample in plant.run(round(interval_s / sample_s), sample_s, entries):
                 self.advisor.observe(sample)
             verdict = self.advisor.advise(plant.time)
-            entries = operator.entries(plant.time, cycle, verdict.status, verdict.steps)
+            if plant.time >= schedule.follow_from * MINUTE:
+                entries = operator.entries(plant.time, cycle, verdict.status, verdict.steps)
             self.cycles.append(
                 Cycle(
                     plant.time, verdict, plant.true_inputs(), plant.condition, plant.throughput, bool(entries)

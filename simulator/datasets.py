@@ -34,7 +34,7 @@ _DESIGN = {
     "ng_n2": (0.2, 3.0),
     "ng_co2": (0.2, 1.8),
 }
-_DESIGN_OUTLET_C = (660.0, 930.0)
+_SENSIBLE_OUTLET_C = (660.0, 930.0)
 _BATCH = 4000
 # What the operators of the history try, over the weeks.
 _HABITS = {
@@ -58,13 +58,11 @@ def design_rows(count: int, seed: int) -> Iterator[Row]:
     """Noise-free steady states of the new plant, in random order."""
     random = np.random.default_rng(seed)
     while count > 0:
-        drawn = {name: random.uniform(*span, _BATCH) for name, span in _DESIGN.items()}
+        drawn: dict[str, Value] = {name: random.uniform(*span, _BATCH) for name, span in _DESIGN.items()}
         drawn["ng_ch4"] = 100 - sum(drawn[name] for name in ("ng_c2h6", "ng_c3h8", "ng_n2", "ng_co2"))
         inputs = _inputs_for(drawn)
         columns = inputs | steady_state(inputs)
-        outlet = columns["reformer_outlet_temp"]
-        sensible = (outlet > _DESIGN_OUTLET_C[0]) & (outlet < _DESIGN_OUTLET_C[1])
-        kept = np.column_stack(list(columns.values()))[sensible][:count]
+        kept = np.column_stack(list(columns.values()))[_is_sensible(columns)][:count]
         count -= len(kept)
         for values in kept.tolist():
             yield dict(zip(columns, values, strict=True)) | {"running": 1}
@@ -101,8 +99,14 @@ def _operating_points(count: int, random: np.random.Generator) -> Iterator[dict[
         last_step = np.maximum.accumulate(np.arange(count) * (random.random(count) < _CHANCE_OF_A_STEP))
         drawn[name] = random.uniform(*span, count)[last_step]
     inputs = _inputs_for({name: np.full(count, value) for name, value in NOMINAL.items()} | drawn)
-    for index in range(count):
-        yield {name: float(inputs[name][index]) for name in LOOPS}
+    # In place of a point that would ruin the tubes, the operators stay where they are.
+    for index, sensible in enumerate(_is_sensible(steady_state(inputs))):
+        yield {name: float(inputs[name][index]) for name in LOOPS if sensible}
+
+
+def _is_sensible(outputs: Mapping[str, Value]) -> Value:
+    outlet = outputs["reformer_outlet_temp"]
+    return (outlet > _SENSIBLE_OUTLET_C[0]) & (outlet < _SENSIBLE_OUTLET_C[1])
 
 
 def _inputs_for(drawn: Mapping[str, Value]) -> dict[str, Value]:

@@ -200,7 +200,7 @@ def steady_state(inputs: Mapping[str, Value], condition: Condition = NEW) -> dic
         "syngas_co": syngas[CO],
         "syngas_co2": syngas[CO2],
         "syngas_ch4": syngas[CH4],
-        "h2_product": streams.product,
+        "h2_product": np.maximum(streams.product, 0.0),  # a cold reformer makes less than the recycle
         "offgas_flow": streams.offgas.sum(axis=0),
         "flue_flow": flue_flow,
         "flue_co2": flue[CO2],

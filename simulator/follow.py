@@ -5,7 +5,9 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.uaerrors import UaError
 
 from simulator.operator import Operator
 from simulator.tags import SETPOINTS
@@ -33,7 +35,7 @@ async def follow(endpoint: str, now: Callable[[], float], enter: Callable[[dict[
         try:
             async with client:
                 namespace = await client.get_namespace_index(_NAMESPACE)
-                nodes = [client.get_node(ua.NodeId(name, namespace)) for name in _NODES]
+                nodes = [client.get_node(ua.NodeId(ua.String(name), ua.Int16(namespace))) for name in _NODES]
                 log.info("Following the advice at %s", endpoint)
                 announced = False
                 while True:
@@ -46,7 +48,7 @@ async def follow(endpoint: str, now: Callable[[], float], enter: Callable[[dict[
                         )
                         enter(entries)
                     await asyncio.sleep(_POLL_S)
-        except (OSError, ua.UaError, ValueError) as error:  # ValueError: the namespace is not there
+        except (OSError, UaError, ValueError) as error:  # ValueError: the namespace is not there
             if not announced:
                 log.info("Waiting for the advisor at %s (%s)", endpoint, str(error) or type(error).__name__)
             announced = True
@@ -54,4 +56,4 @@ async def follow(endpoint: str, now: Callable[[], float], enter: Callable[[dict[
 
 
 def _if_good(value: ua.DataValue) -> Any:
-    return value.Value.Value if value.StatusCode.is_good() else None
+    return value.Value.Value if value.Value and value.StatusCode and value.StatusCode.is_good() else None

@@ -2,10 +2,14 @@
 
 import asyncio
 import time
-from datetime import UTC, datetime
+from datetime import UTC
 from typing import Any
 
-from asyncua import Node, Server, ua
+from asyncua import ua
+from asyncua.common.node import Node
+from asyncua.server.server import Server
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.status_codes import StatusCodes
 
 from simulator.dynamics import Plant, Sample
 from simulator.tags import INSTRUMENTS, LIMITS, LOOPS, Instrument
@@ -72,7 +76,7 @@ class ControlSystem:
         self.plant.manual = {name for name, loop in LOOPS.items() if not self._read(f"{loop.tag}.AUTO")}
 
     async def _publish(self, sample: Sample) -> None:
-        now = datetime.now(UTC)
+        now = ua.DateTime.now(UTC)
         for name, setpoint in self.plant.setpoints.items():
             if setpoint != self._shown_setpoints.get(name):
                 self._shown_setpoints[name] = setpoint
@@ -87,14 +91,14 @@ class ControlSystem:
         await self._write("UNIT.HEARTBEAT", ua.Variant(self._ticks % 2**32, _COUNT), now)
 
     def _id(self, name: str) -> ua.NodeId:
-        return ua.NodeId(name, self._namespace)
+        return ua.NodeId(ua.String(name), ua.Int16(self._namespace))
 
     def _read(self, name: str) -> Any:
         shown = self._server.read_attribute_value(self._id(name)).Value
         return None if shown is None else shown.Value
 
-    async def _write(self, name: str, value: ua.Variant, now: datetime, bad: bool = False) -> None:
-        status = ua.StatusCode(ua.StatusCodes.BadSensorFailure if bad else ua.StatusCodes.Good)
+    async def _write(self, name: str, value: ua.Variant, now: ua.DateTime, bad: bool = False) -> None:
+        status = ua.StatusCode(ua.UInt32(StatusCodes.BadSensorFailure if bad else StatusCodes.Good))
         data = ua.DataValue(value, status, SourceTimestamp=now, ServerTimestamp=now)
         await self._server.write_attribute_value(self._id(name), data)
 
@@ -122,7 +126,7 @@ class ControlSystem:
         browse_name = ua.QualifiedName(name.partition(".")[2], self._namespace)
         node = await folder.add_variable(self._id(name), browse_name, value, kind)
         await node.write_attribute(
-            ua.AttributeIds.Description, ua.DataValue(ua.Variant(ua.LocalizedText(about)))
+            AttributeIds.Description, ua.DataValue(ua.Variant(ua.LocalizedText(about)))
         )
         return node
 

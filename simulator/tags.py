@@ -39,7 +39,7 @@ LOOPS = {
     "reformer_inlet_temp": _temperature("TIC104", "Reformer inlet temperature", 40, cold=150),
     "reformer_pressure": Instrument("PIC105", "Reformer pressure", "bar", 20, noise=0.01, cold=1.5),
     "lts_inlet_temp": _temperature("TIC301", "Shift inlet temperature", 30, cold=120),
-    "psa_recovery": Instrument("KIC401", "Recovery that the PSA is timed for", "%", 20, noise=0.03, cold=0),
+    "psa_recovery": Instrument("KIC401", "PSA recovery", "%", 20, noise=0.03, cold=0),
     "ng_feed": _flow("FIC101", "Natural gas to the reformer", 10),
 }
 SURROUNDINGS = {

@@ -62,7 +62,7 @@ def shift(gas: Stream, t_in: Value, transfer_units: Value) -> tuple[Stream, Valu
     heat_in = thermo.enthalpy(gas, t_in)
     co, h2o, co2, h2 = gas[CO], gas[H2O], gas[CO2], gas[H2]
 
-    def outlet(t: Value) -> Stream:
+    def outlet(t: Value) -> Value:
         constant = np.exp(thermo.log_equilibrium_constant(SHIFT, t))
         return gas + np.multiply.outer(SHIFT, reached * _shift_extent(co, h2o, co2, h2, constant))
 

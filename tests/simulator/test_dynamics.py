@@ -1,0 +1,120 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from simulator.dynamics import Plant
+from simulator.flowsheet import NEW, Condition, steady_state
+from simulator.operator import SETTLING_S, Operator
+from simulator.scenarios import HOUR, MINUTE, SCENARIOS, WORN
+from simulator.tags import INSTRUMENTS, LIMITS, NOMINAL
+
+
+def still(name, seed=0):
+    return Plant(replace(SCENARIOS[name], drifting=False), seed)
+
+
+def series(samples, name):
+    return np.array([sample.values[name] for sample in samples])
+
+
+def test_the_seed_alone_decides_the_samples():
+    first, again, other = (Plant(seed=seed).run(5, 10) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_a_run_equals_its_steps():
+    scenario = replace(SCENARIOS["trip"], start_s=100, wears_to=WORN, loads=(1.2,))
+    stepped = Plant(scenario)
+    for sample in Plant(scenario).run(20, 150, {"ng_fuel": 5}):
+        step = stepped.step(150, {"ng_fuel": 5} if stepped.time == 0 else None)
+        assert step.values == pytest.approx(sample.values, rel=1e-6)
+
+
+def test_a_steady_plant_shows_its_steady_state_under_instrument_noise():
+    samples = Plant(SCENARIOS["steady"]).run(600, 10)
+    true = NOMINAL | steady_state(NOMINAL)
+    assert {name: series(samples, name).mean() for name in INSTRUMENTS} == pytest.approx(true, rel=5e-3)
+    assert series(samples, "air_flow").std() / true["air_flow"] == pytest.approx(0.002, rel=0.15)
+    assert series(samples, "tube_wall_temp").std() == pytest.approx(0.3, rel=0.15)
+    assert len(set(series(samples, "syngas_ch4"))) == math.ceil(6000 / 180)
+
+
+def test_a_move_lags_and_settles_within_minutes():
+    plant = Plant(SCENARIOS["steady"])
+    before, after = (steady_state(NOMINAL | {"ng_fuel": fuel})["tube_wall_temp"] for fuel in (6.5, 7.5))
+    done = (series(plant.run(30, 10, {"ng_fuel": 7.5}), "tube_wall_temp") - before) / (after - before)
+    assert done[0] < 0.3 and done[-1] == pytest.approx(1, abs=0.04)
+
+
+def test_a_loop_clamps_its_setpoint_and_ignores_nonsense():
+    plant = Plant()
+    plant.step(1, {"air_flow": 1e30, "ng_fuel": math.nan, "ng_feed": -math.inf})
+    assert plant.setpoints["air_flow"] == LIMITS["air_flow"][1]
+    assert (plant.setpoints["ng_fuel"], plant.setpoints["ng_feed"]) == (6.5, 36)
+
+
+def test_a_loop_in_manual_follows_its_setpoint_only_once_back_in_automatic():
+    plant = Plant()
+    plant.manual = {"air_flow"}
+    assert plant.step(600, {"air_flow": 250}).values["air_flow"] == pytest.approx(295, rel=0.01)
+    plant.manual = set()
+    assert plant.step(600).values["air_flow"] == pytest.approx(250, rel=0.01)
+
+
+def test_feed_gas_and_weather_drift():
+    samples = Plant().run(96, HOUR)
+    assert np.ptp(series(samples, "ambient_temp")) > 10
+    assert np.ptp(series(samples, "ng_ch4")) > 0.8
+    assert 0.018 < np.ptp(series(samples, "ng_feed")) / 36 < 0.04
+
+
+def test_the_flows_follow_a_change_of_load():
+    samples = still("load-change").run(20, 10 * MINUTE)
+    for name in ("ng_feed", "air_flow", "water_flow"):
+        assert series(samples, name)[[2, 6, 19]] / NOMINAL[name] == pytest.approx([1, 1.2, 0.8], rel=0.01)
+
+
+def test_the_gas_turns_richer():
+    assert series(still("gas-quality-step").run(2, 30 * MINUTE), "ng_c2h6") == pytest.approx([5, 7], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "last"),
+    [("catalyst-ageing", NEW, Condition(0.5, 1)), ("fouling", NEW, Condition(1, 0.8)), ("aged", WORN, WORN)],
+)
+def test_wear_shows_in_the_tube_wall(name, first, last):
+    expected = [steady_state(NOMINAL, condition)["tube_wall_temp"] for condition in (first, last)]
+    assert series(still(name).run(10, 30 * MINUTE), "tube_wall_temp")[[0, -1]] == pytest.approx(
+        expected, abs=1.2
+    )
+
+
+def test_a_drifting_meter_misreads_an_unchanged_plant():
+    drifting, sound = (still(name).step(5 * HOUR).values for name in ("sensor-drift", "steady"))
+    assert drifting == pytest.approx(sound | {"h2_product": 1.04 * sound["h2_product"]})
+
+
+def test_failed_sensors_come_back():
+    frozen, bad = (Plant(SCENARIOS[name]).run(90, MINUTE) for name in ("frozen-sensor", "bad-quality"))
+    assert np.flatnonzero(np.diff(series(frozen, "ng_feed")) == 0).tolist() == list(range(38, 78))
+    assert not any(sample.bad for sample in frozen)
+    assert [sample.time / MINUTE for sample in bad if sample.bad == {"ng_feed"}] == list(range(40, 80))
+
+
+def test_a_trip_stops_the_plant_and_it_restarts():
+    samples = still("trip").run(100, MINUTE)
+    before, down, after = samples[30], samples[60], samples[-1]
+    assert (before.running, down.running, after.running) == (True, False, True)
+    assert down.values["h2_product"] < 0.01 and down.values["tube_wall_temp"] < 400
+    assert after.values["h2_product"] == pytest.approx(before.values["h2_product"], rel=0.01)
+
+
+def test_the_operator_follows_each_move_once_and_then_waits():
+    operator, steps = Operator(), {"air": (40.0, 39.0), "fuel": (5.0, 5.0), "water": (1.0, None)}
+    assert operator.entries(0, 1, "stay", steps) == {}
+    assert operator.entries(0, 2, "move", steps) == {"air": 39.0}
+    assert operator.entries(SETTLING_S - 1, 3, "move", steps) == {}
+    assert operator.entries(SETTLING_S, 2, "move", steps) == {}
+    assert operator.entries(SETTLING_S, 4, "move", steps) == {"air": 39.0}
