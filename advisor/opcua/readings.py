@@ -11,7 +11,7 @@ from advisor.advice.snapshot import Reading
 from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.opcua.faults import PlantUnreachable
-from advisor.opcua.session import Session
+from advisor.opcua.session import SESSION_TIMEOUT_S, Session
 from advisor.opcua.stack import status_of
 
 _MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}
@@ -89,9 +89,12 @@ class _Subscription:
         self._longest_silence_s = config.connected_plant().timeout_s
 
     async def start(self, nodes: dict[str, ua.NodeId]) -> None:
-        period_s = min(max(self._config.schedule.interval_s / 4, 0.05), 1.0)
-        keep_alive = math.ceil(_KEEP_ALIVE_S / period_s)
-        wanted = ua.CreateSubscriptionParameters(1000 * period_s, 15 * keep_alive, keep_alive, 0, True)
+        # Some servers answer under the security token of the request, so none may wait through two renewals.
+        keep_alive_s = min(_KEEP_ALIVE_S, self._session.channel_lifetime_s / 8)
+        period_s = max(min(self._config.schedule.interval_s / 4, keep_alive_s / 2), 0.05)
+        keep_alive = math.ceil(keep_alive_s / period_s)
+        lifetime = math.ceil(SESSION_TIMEOUT_S / period_s)
+        wanted = ua.CreateSubscriptionParameters(1000 * period_s, lifetime, keep_alive, 0, True)
         granted = await self._session.services.create_subscription(wanted, self._receive)
         self._longest_silence_s += granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
         self._names = list(nodes)

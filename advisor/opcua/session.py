@@ -5,6 +5,7 @@ keeps the namespace indexes and the server certificate of the session before.
 """
 
 import asyncio
+import math
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -129,6 +130,10 @@ class Session:
             self._hang_up()
 
     @property
+    def channel_lifetime_s(self) -> float:
+        return self._client.secure_channel_timeout / 1000
+
+    @property
     def is_left_open(self) -> bool:
         """Whether the server may still hold this session, and one of its few places for it."""
         since = self._left_open_at
@@ -139,12 +144,11 @@ class Session:
         renewed_at = checked_at = time.monotonic()
         async with self.services.subscribe_state() as changes:
             while self._is_up():
-                renew_at = renewed_at + 0.7 * self._client.secure_channel_timeout / 1000
+                renew_at = renewed_at + 0.7 * self.channel_lifetime_s
                 check_at = checked_at + min(self._client.session_timeout / 3000, 10.0)
                 if time.monotonic() >= renew_at:
                     renewed_at = time.monotonic()
-                    await self._client.open_secure_channel(renew=True)
-                    self.services.revolve_security_token()
+                    await self._renew_channel()
                 elif time.monotonic() >= check_at:
                     checked_at = time.monotonic()
                     await self.check_vitals()
@@ -281,6 +285,15 @@ class Session:
         await self._client.connect_socket()
         await self._client.send_hello()
         await self._client.open_secure_channel()
+
+    async def _renew_channel(self) -> None:
+        # Answers still come under the outgoing token, so it must hold until the next renewal. asyncua gives
+        # its keys no grace, and dates it by the server's clock, which may be hours off.
+        protocol: Any = self.services.protocol
+        protocol._connection.security_token.CreatedAt = datetime.now(UTC)
+        protocol._connection.security_policy.symmetric_cryptography.key_expiration = math.inf
+        await self._client.open_secure_channel(renew=True)
+        self.services.revolve_security_token()
 
     async def _log_in(self) -> None:
         password = self._password() if self._plant.username else None

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from contextlib import asynccontextmanager
+from datetime import timedelta
 
 import httpx
 import pytest
@@ -220,7 +221,10 @@ async def test_reading_goes_on_through_channel_renewals(introduced, node_plant, 
             readings = await client.read()
             assert (readings["load"].value, readings["stack"].detail) == (40, "BadSensorFailure")
             async with client.session(30) as link:
-                tokens.add(link.services.protocol._connection.security_token.TokenId)
+                token = link.services.protocol._connection.security_token
+            if token.TokenId not in tokens:
+                tokens.add(token.TokenId)
+                token.CreatedAt -= timedelta(hours=5)  # as from a server whose clock is wrong
             await asyncio.sleep(0.02)
     assert "No plant connection" not in caplog.text
 

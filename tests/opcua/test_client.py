@@ -248,3 +248,11 @@ async def test_stop_does_not_wait_for_a_silent_server(tmp_path):
             began = time.monotonic()
         assert time.monotonic() - began < 30
         await until(lambda: asyncio.all_tasks() == before)
+
+
+async def test_a_tag_that_fails_the_whole_read_spoils_no_other(tmp_path, plant):
+    held = plant.server.iserver.aspace[ua.NodeId("FIC102.PV", plant.index)].attributes[ua.AttributeIds.Value]
+    held.value = ua.DataValue(ua.Variant("unencodable", ua.VariantType.Float))
+    async with running_client(config_for(tmp_path, plant)) as client:
+        readings = await client.read()
+    assert [reading.quality for reading in readings.values()] == ["good", "bad", "good", "good"]

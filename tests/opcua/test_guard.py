@@ -215,3 +215,14 @@ async def test_sessions_are_kept_apart(tmp_path):
         theirs = (await first.create_subscription(100)).subscription_id
         assert (await second.uaclient.delete_subscriptions([theirs]))[0].is_bad()
         assert (await first.uaclient.delete_subscriptions([theirs]))[0].is_good()
+
+
+async def test_a_password_encrypted_for_another_session_is_refused(tmp_path):
+    async with serving(tmp_path, users=USERS) as server:
+        client = await visitor(server.endpoint)
+        await client.connect_sessionless()
+        await client.create_session()
+        client._server_nonce = bytes(32)
+        with pytest.raises(uaerrors.BadIdentityTokenInvalid):
+            await client.activate_session(*ANN)
+        await client.disconnect()
