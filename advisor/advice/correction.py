@@ -47,7 +47,7 @@ class Corrected:
 
     @property
     def growth(self) -> Floats:
-        """The error to expect for each span travelled. A model that is far off here is off in its slopes too."""
+        """The error to expect for each span travelled. A model that is far off is off in its slopes too."""
         known = [self.corrections.get(name) for name in self.plant.config.outputs]
         return np.array([max(last.growth, abs(last.bias)) if last else 0.0 for last in known])
 
