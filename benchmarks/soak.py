@@ -105,7 +105,7 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
 
 async def at_rest(folder: Path, options: argparse.Namespace) -> list[Figure]:
     """The example's own optimiser and 60 s interval. A window of 55 s, not 600, spares a ten-minute wait."""
-    with reformer(folder, 1, steady_state__window_s=55, steady_state__sample_s=10) as daemon:
+    with reformer(folder, 1, steady_state__window_s=55, steady_state__sample_s=2) as daemon:
         before, cpu, started = daemon.metrics(), cpu_seconds(daemon), time.monotonic()
         for _ in range(4 * options.minutes):
             await asyncio.sleep(15)

@@ -29,7 +29,6 @@ services:
     environment:
       ADVISOR_PLANT__ENDPOINT: opc.tcp://simulator:4840
       ADVISOR_PUBLISH__ENDPOINT: opc.tcp://0.0.0.0:4841
-      ADVISOR_HTTP__ALLOWED_HOSTS: '["advisor"]'
       ADVISOR_LOG__FORMAT: json
       # Shorter than a real plant would want, so that advice begins after a minute and not ten.
       ADVISOR_STEADY_STATE__WINDOW_S: "60"

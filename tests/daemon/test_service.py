@@ -14,7 +14,7 @@ from asyncua.server.internal_server import InternalServer
 from advisor.advice import advise
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.config import load_config
-from advisor.daemon import cycle, link
+from advisor.daemon import cycle, link, systemd
 from advisor.daemon.service import Daemon
 from advisor.errors import AdvisorError, InputError
 from tests.support.plant_server import load_standard_nodes, node
@@ -57,9 +57,9 @@ class Site:
     async def withheld_for(self, code):
         return await self.advice(lambda advice: [reason.code for reason in advice.reasons] == [code])
 
-    async def next_advice(self):
-        after = self.daemon.advice().cycle
-        return await self.advice(lambda advice: advice.cycle > after)
+    async def next_cycles(self, count):
+        last = self.daemon.advice().cycle + count
+        return await self.advice(lambda advice: advice.cycle >= last)
 
     def metric(self, name):
         return samples(self.daemon.metrics().decode()).get(f"advisor_{name}")
@@ -133,6 +133,22 @@ async def test_a_cycle_that_fails_or_hangs_is_withheld_and_logged_once(site, mon
         assert logged == list(range(advice.cycle, 0, -1))
 
 
+async def test_the_watchdog_is_fed_only_while_cycles_complete(site, monkeypatch):
+    told = []
+    monkeypatch.setenv("WATCHDOG_USEC", "100000")
+    monkeypatch.setattr(systemd, "notify", told.append)
+    monkeypatch.setattr(cycle, "GRACE_S", 0)
+    async with site.running(valid_for_s=0.5) as daemon:
+        with monkeypatch.context() as broken:
+            broken.setattr(cycle, "advise", lambda *_, **__: 1 / 0)
+            await site.withheld_for("internal_error")
+            await until(lambda: not daemon.is_alive())
+            told.clear()
+            await site.next_cycles(2)
+            assert told == []
+        await until(lambda: "WATCHDOG=1" in told)
+
+
 async def test_at_the_deadline_the_best_front_so_far_is_used(site):
     site.overrides["optimizer"] = {"iterations": 100_000, "patience": 0}
     async with site.running(interval_s=0.5, deadline_s=0.1):
@@ -171,7 +187,7 @@ async def test_actions_hold_from_the_next_advice_and_survive_a_restart(site, mon
         await daemon.act(Prefer(objectives=shown.front[0].objectives), "ana", "http")
         await daemon.act(Lock(setpoint="damper", locked=True), "bo", "opcua")
         may_go_on.set()
-        advice = await site.next_advice()  # of the cycle that had begun before the actions
+        advice = await site.next_cycles(1)  # of the cycle that had begun before the actions
         assert (advice.setpoints["damper"].locked_by, advice.policy) == ("operator", "operator")
 
     async with site.running() as daemon:

@@ -65,7 +65,7 @@ def test_the_containers_settings_load_and_meet_each_other(monkeypatch):
     assert str(config.state.dir) in mounts
     assert config.plant.endpoint == f"opc.tcp://simulator:{simulator['command'][-1]}"
     (job,) = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())["scrape_configs"]
-    assert job["static_configs"] == [{"targets": [f"{config.http.allowed_hosts[0]}:{config.http.port}"]}]
+    assert job["static_configs"] == [{"targets": [f"advisor:{config.http.port}"]}]
 
 
 def test_compose_mounts_what_exists_and_publishes_on_loopback_only():
