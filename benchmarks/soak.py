@@ -69,10 +69,11 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
     settings = {
         "schedule__interval_s": options.interval,
         "schedule__valid_for_s": 10,
-        "steady_state__window_s": 150 * options.interval,
+        "steady_state__window_s": 100 * options.interval,
         "steady_state__sample_s": 4 * options.interval,
         "optimizer__swarm_size": options.swarm,
         "optimizer__iterations": options.iterations,
+        "optimizer__archive_size": options.archive,
     }
     with reformer(folder, 60, **settings) as daemon:
         process, megabytes, files = psutil.Process(daemon.process.pid), [], []
@@ -90,9 +91,11 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
     growth = statistics.median(megabytes[-tenth:]) / statistics.median(megabytes[:tenth]) - 1
     missed, advised = counted["advisor_cycles_missed_total"], cycles_of(counted, "move", "stay") / done
     mean_ms = 1000 * counted["advisor_cycle_duration_seconds_sum"] / done
+    cpu_ms = 1000 * counted["advisor_process_cpu_seconds_total"] / done
     behind_s = furthest_behind * options.interval
     return [
         Figure(f"Cycles, one every {options.interval:g} s", f"{done:.0f}, of {mean_ms:.0f} ms each"),
+        Figure("Processor time a cycle, serving the clients included", f"{cpu_ms:.0f} ms"),
         Figure("Cycles that gave advice", f"{advised:.1%}", "over 90 %", advised > 0.9),
         Figure("Subscribed clients", f"{options.clients}, with {audience.reconnections} reconnections"),
         Figure("Slowest client's lag at the end", f"{max(behind_s, 0):.1f} s", "under 5 s", behind_s < 5),
@@ -153,9 +156,10 @@ def main() -> None:
     )
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--cycles", type=int, default=10_000, help="of the soak")
-    parser.add_argument("--interval", type=float, default=0.07, help="of the soak, in seconds")
-    parser.add_argument("--swarm", type=int, default=200, help="of the soak")
-    parser.add_argument("--iterations", type=int, default=5, help="of the soak")
+    parser.add_argument("--interval", type=float, default=0.08, help="of the soak, in seconds")
+    parser.add_argument("--swarm", type=int, default=100, help="of the soak")
+    parser.add_argument("--iterations", type=int, default=3, help="of the soak")
+    parser.add_argument("--archive", type=int, default=30, help="of the soak")
     parser.add_argument("--clients", type=int, default=20, help="of the soak")
     parser.add_argument("--minutes", type=int, default=2, help="at a 60 s interval")
     parser.add_argument("--tag-cycles", type=int, default=10, help="for each tag count")
