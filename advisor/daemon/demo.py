@@ -17,6 +17,8 @@ from advisor.errors import AdvisorError, InputError
 EXAMPLE = EXAMPLES / "reformer.toml"
 INTERVAL_S = 2.0
 OPERATOR = "operator"
+# A busy machine stalls the simulator in real seconds, and that is no sensor's fault.
+_SHORTEST_S = {"flatline_s": 5.0, "stale_s": 5.0}
 
 
 class Ports(NamedTuple):
@@ -106,7 +108,8 @@ def _faster_times(config: Config) -> dict[str, Any]:
     """Overrides that put the config's plant times on the simulator's faster clock."""
 
     def faster(section: object, *keys: str) -> dict[str, float]:
-        return {key: value / SPEED for key in keys if (value := getattr(section, key, None))}
+        times = {key: getattr(section, key, None) for key in keys}
+        return {key: max(time / SPEED, _SHORTEST_S.get(key, 0)) for key, time in times.items() if time}
 
     tag_times = ("stale_s", "flatline_s", "hold_s", "dead_time_s")
     return {

@@ -9,6 +9,8 @@ import pytest
 from asyncua import ua
 from asyncua.sync import Client
 
+from advisor.config import load_config
+from advisor.daemon.demo import EXAMPLE, _faster_times
 from tests.support.processes import Demo, is_given, wait_for
 
 SHORT_WINDOW = {"ADVISOR_STEADY_STATE__WINDOW_S": "180"}  # simulated seconds
@@ -74,6 +76,13 @@ def test_the_simulated_operator_follows_and_the_simulator_dies_with_the_demo(tmp
         demo.stop(signal.SIGKILL)
         wait_for(lambda: not is_listening(demo.plant_endpoint), "the simulator's end")
     assert (tmp_path / "kept" / "advisor.sqlite").exists()
+
+
+def test_plant_times_are_sped_up_but_a_short_stall_is_no_flatline():
+    real = load_config(EXAMPLE, {"inputs": {"ng_feed": {"flatline_s": 30}, "ng_ch4": {"flatline_s": 900}}})
+    faster = _faster_times(real)
+    assert faster["steady_state"]["window_s"] == real.steady_state.window_s / 60
+    assert [faster["inputs"][name]["flatline_s"] for name in ("ng_feed", "ng_ch4")] == [5, 15]
 
 
 def refusal(folder, scratch, *options):
