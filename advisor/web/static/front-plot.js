@@ -21,6 +21,7 @@ export function frontPlot(now, points, [across, up], size) {
   // A next step or a no-loss point that lies on the target needs no mark of its own.
   const named = ofKind(...Object.keys(CAPTIONS)).filter((point) =>
     ["now", "target"].includes(point.kind) || ofKind("target").every((target) => apart(point, target)));
+  const route = ofKind("now", "next", "target").map(place);
   const dot = (point, selector, r) => h(selector, { cx: place(point)[0], cy: place(point)[1], r });
 
   const draw = (ringed) => canvas(size,
@@ -29,9 +30,9 @@ export function frontPlot(now, points, [across, up], size) {
     h("text.title", { x: x.to, y: size.height - 6, "text-anchor": "end" }, axisTitle(now, across, "→", "←")),
     h("g.trail", h("path", { d: line(ofKind("trail", "now").map(place)) }), ofKind("trail").map((point) => dot(point, "circle", 2))),
     h("g.members", ofKind("front").map((point) => dot(point, "circle", 3))),
-    h("path.route", { d: line(ofKind("now", "next", "target").map(place)) }),
+    h("path.route", { d: line(route) }),
     h("g", named.map((point) => shape(point.kind, { transform: `translate(${place(point)}) scale(1.25)` }))),
-    h("g.captions", captions(named, visible.map(place), place, inView)),
+    h("g.captions", captions(named, [...visible.map(place), ...along(route)], place, inView)),
     trailKey(x),
     ringed && dot(ringed, "circle.ring", 14));
   return { place, visible, draw };
@@ -55,6 +56,12 @@ function trailKey(x) {
     h("path", { d: "M0 0h24" }),
     [0, 12, 24].map((cx) => h("circle", { cx, r: 2 })),
     h("text", { x: 32, y: 5 }, "recent trail"));
+}
+
+function along(route) {
+  const shares = Array.from({ length: 20 }, (_, index) => index / 20);
+  return route.slice(1).flatMap((to, leg) =>
+    shares.map((share) => route[leg].map((from, axis) => from + share * (to[axis] - from))));
 }
 
 /** Each caption takes the side of its point where it covers least. */
