@@ -102,6 +102,6 @@ export function label(layout, table, name) {
 /** A row's heading: the label, and under it whichever of name and description that leaves unsaid. */
 export function rowName(layout, table, name) {
   const text = label(layout, table, name);
-  const detail = table === "tags" ? text !== name && name : description(layout, table, name);
+  const detail = [description(layout, table, name), name].find((other) => other && other !== text);
   return h("th.name", { scope: "row", title: detail ? `${text}\n${detail}` : text }, h("span", text), detail && h("small", detail));
 }
