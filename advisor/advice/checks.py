@@ -1,5 +1,6 @@
 """The reasons to say nothing that are known before any search."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from advisor.model.plant import PlantModel
 
 Locks = dict[str, Literal["config", "plant", "operator", "model"]]
 
+_HARMLESS_TO_OBJECTIVE, _HARMLESS_TO_LIMIT = 0.001, 0.005  # of its value; of its scale
 _STEADY_SHARE = 0.02  # of a tag's scale: the default for how far it may move in a steady window
 
 
@@ -39,7 +41,8 @@ def check_steady(plant: PlantModel, seen: Observation) -> list[Reason]:
         return [_about(plant, running, "plant_starting", message)]
     watched = min((snapshot.tags[name].watched_s for name in config.inputs if name in seen.trends), default=0)
     if watched < 0.95 * window_s:
-        message = f"Watching the plant for {duration(window_s - watched)} more, to see that it is steady."
+        left = duration(math.ceil(window_s - watched))
+        message = f"Watching the plant for {left} more, to see that it is steady."
         return [Reason(code="collecting_data", message=message)]
 
     unsteady = []
@@ -50,13 +53,16 @@ def check_steady(plant: PlantModel, seen: Observation) -> list[Reason]:
             moved = trend.moved
         else:
             continue  # an analyser's steps say nothing about the present
-        if moved > (tolerance := _steady_tolerance(plant, name, trend.value)):
-            message = (
-                f"{name} moved by {amount(moved, config.tags[name].unit, 2)} in the last "
-                f"{duration(window_s)}. Advice resumes once the plant has settled."
-            )
-            unsteady.append((name in config.outputs, -moved / max(tolerance, 1e-300), name, message))
-    return [Reason(code="not_steady", tag=name, message=text) for *_, name, text in sorted(unsteady)[:3]]
+        tolerance = _steady_tolerance(plant, name, trend.value)
+        if moved > tolerance and not _is_harmless(plant, seen, name, moved):
+            size = amount(moved, config.tags[name].unit, 2)
+            change = f"{name} moved by {size} in the last {duration(window_s)}."
+            unsteady.append((name in config.outputs, -moved / max(tolerance, 1e-300), name, change))
+    cures = [" Advice resumes once the plant has settled.", "", ""]
+    return [
+        Reason(code="not_steady", tag=name, message=change + cure)
+        for (*_, name, change), cure in zip(sorted(unsteady), cures, strict=False)
+    ]
 
 
 def check_model_is_fit(plant: PlantModel) -> list[Reason]:
@@ -150,3 +156,15 @@ def _steady_tolerance(plant: PlantModel, name: str, value: float) -> float:
     if trained := plant.trained.get(name):
         return _STEADY_SHARE * max(trained.high - trained.low, abs(value) / 2)
     return _STEADY_SHARE * max(abs(value), float(np.ptp(tag.valid_range or 0)) / 2)
+
+
+def _is_harmless(plant: PlantModel, seen: Observation, name: str, moved: float) -> bool:
+    """A trace component's analyser moves by much of its own range, and changes nothing that matters."""
+    config = plant.config
+    if name not in config.inputs or name in config.setpoints or config.inputs[name].steady_tolerance:
+        return False
+    inputs = seen.inputs(config, filtered=True)
+    both = plant.evaluate(np.array([inputs, inputs + moved * (np.array(list(config.inputs)) == name)]))
+    objectives = np.ptp(both.objectives, axis=0) <= _HARMLESS_TO_OBJECTIVE * np.abs(both.objectives[0])
+    constraints = np.ptp(both.constraints, axis=0) <= _HARMLESS_TO_LIMIT * plant.limit_scale
+    return bool(objectives.all() and constraints.all())

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from advisor.advice.policy import Preference
 from advisor.model.arrays import Floats
@@ -12,7 +13,7 @@ from advisor.optimizer import optimize
 # A new target keeps its whole back-off. One that is held, and the plant itself, may use this much of it.
 _USABLE_BACKOFF = 0.75
 _ENVELOPE_SLACK = 0.1
-_LOCAL_SWARM, _LOCAL_ITERATIONS = 200, 25
+_LOCAL_SWARM, _LOCAL_ITERATIONS, _LOCAL_PATIENCE = 300, 30, 5
 
 Assess = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -72,17 +73,22 @@ class Landscape:
             upper,
             swarm_size=_LOCAL_SWARM,
             iterations=_LOCAL_ITERATIONS,
+            patience=_LOCAL_PATIENCE,
             seed=self._seed,
             warm_start=seeds,
             should_stop=self._should_stop,
         )
         return result.x[0] if len(result.x) else None
 
-    def best_near(self, seeds: Floats, relaxed_by: Floats | float = 0.0) -> Floats | None:
-        """The best score. A front is too coarse in the setpoints to be taken as it stands."""
+    def best_near(
+        self, seeds: Floats, relaxed_by: Floats | float = 0.0, pinned: NDArray[np.bool_] | bool = False
+    ) -> Floats | None:
+        """The best score, with any `pinned` setpoints held where the first seed has them."""
 
         def relaxed(x: Floats) -> tuple[Floats, Floats]:
             score, violations = self.assess(x)
             return score, violations - relaxed_by
 
-        return self.search(relaxed, seeds, self.problem.lower, self.problem.upper)
+        return self.search(
+            relaxed, seeds, *np.where(pinned, seeds[0], [self.problem.lower, self.problem.upper])
+        )

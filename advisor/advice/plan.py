@@ -15,7 +15,7 @@ from advisor.advice.step import next_step
 from advisor.advice.target import choose_target
 from advisor.advice.uncertainty import backoff, nudged, spread
 from advisor.model.arrays import Floats
-from advisor.model.problem import Problem
+from advisor.model.problem import MAX_TRADE_OFF, Problem
 from advisor.optimizer import Result, optimize
 
 _LEAST_UNCERTAINTY = 0.01  # of the front's extent: the search itself is no finer
@@ -122,6 +122,7 @@ def _find_front(problem: Problem, state: State, seed: int, should_stop: Callable
         threads=settings.threads,
         patience=settings.patience or None,
         should_stop=should_stop,
+        max_trade_off=MAX_TRADE_OFF,
     )
     if not len(front.x):
         raise _no_feasible_point(problem, seed)

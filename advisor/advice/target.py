@@ -9,6 +9,7 @@ from advisor.model.arrays import Floats
 
 _TIDY_BUDGET = 0.3  # of the uncertainty: the gain given up to spare the operator moves
 _TIDY_SLACK = 0.25
+_TIDY_SEARCHES = 3
 _RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
 
 
@@ -54,16 +55,26 @@ def _tidied(land: Landscape, best: Floats, budget: float) -> Floats:
     """Put back, cheapest first, the setpoints whose moves buy next to nothing."""
     home = np.clip(land.present, land.problem.lower, land.problem.upper)
     ceiling = land.assess_one(best)[0] + budget
-    while len(moving := np.flatnonzero(best != home)):
+    allowed = _TIDY_SLACK * land.slack
+    score, violations = land.assess_one(home)
+    if score <= ceiling and np.all(violations <= allowed):
+        return home
+    untried, searches = best != home, 0
+    while len(moving := np.flatnonzero(untried & (best != home))):
         trials = np.tile(best, (len(moving), 1))
         trials[np.arange(len(moving)), moving] = home[moving]
-        # Moves that only keep a ratio with each other can be dropped together, but not singly.
-        trials = np.vstack([home, trials])
         scores, violations = land.assess(trials)
-        affordable = (scores <= ceiling) & np.all(violations <= _TIDY_SLACK * land.slack, axis=1)
-        if not affordable.any():
-            break
-        best = home if affordable[0] else trials[np.argmin(np.where(affordable, scores, np.inf))]
+        fits = np.all(violations <= allowed, axis=1) & (scores <= ceiling)
+        choice = int(np.lexsort((scores, ~fits))[0])
+        untried[moving[choice]] = False
+        trial: Floats | None = trials[choice]
+        if not fits[choice]:
+            if scores[choice] > ceiling or (searches := searches + 1) > _TIDY_SEARCHES:
+                break
+            # It may only be keeping a limit that the other setpoints can keep as well.
+            trial = land.best_near(trials[choice][None], pinned=trials[choice] == home)
+        if trial is not None and land.assess_one(trial)[0] <= ceiling:
+            best = trial
     return best
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from advisor.advice.records import Advice, Number, Record
+from advisor.advice.wording import amount
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
 from advisor.model.problem import Problem
@@ -45,7 +46,7 @@ def what_if(plant: PlantModel, advice: Advice, setpoints: Mapping[str, float]) -
     problem = Problem(plant, np.array([known[name] for name in config.inputs]), bias=bias)
     present = problem.inputs[problem.free]
     typed = np.array([setpoints.get(name, value) for name, value in zip(problem.names, present, strict=True)])
-    both = problem.predict(np.array([present, typed]))
+    both = plant.evaluate(problem.all_inputs(np.array([present, typed])), bias)
 
     def changes(table: Mapping[str, object], pairs: object) -> dict[str, Change]:
         return {
@@ -75,4 +76,4 @@ def _broken(name: str, value: float, low: float, high: float) -> BrokenLimit | N
     if low <= value <= high:
         return None
     side = f"below its minimum of {low:g}" if value < low else f"above its maximum of {high:g}"
-    return BrokenLimit(name=name, message=f"{name} would be {value:.5g}, {side}.")
+    return BrokenLimit(name=name, message=f"{name} would be {amount(value)}, {side}.")

@@ -29,10 +29,10 @@ class Region:
 
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside, and 3 at twice the radius."""
-        nearest = np.full(len(x), np.inf, dtype=x.dtype)
+        nearest = np.full(len(x), np.inf)
         for part in self._slices:
-            white = (x - part.centre.astype(x.dtype)) @ part.whiten.astype(x.dtype)
-            np.minimum(nearest, np.einsum("ij,ij->i", white, white) + part.fixed_distance, out=nearest)
+            white = part.whiten.T @ (x.T - part.centre[:, None])
+            np.minimum(nearest, np.einsum("ij,ij->j", white, white) + part.fixed_distance, out=nearest)
         return nearest - 1
 
     @property

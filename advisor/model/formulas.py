@@ -38,7 +38,8 @@ class Formulas:
             if isinstance(tag.locked, str)
         }
         goals = [*self.objectives.values(), *self.constraints.values(), *filter(None, [self.worth])]
-        self.outputs_used = self.outputs_in(goals)
+        self.outputs_used = self._outputs_in(goals)
+        self.outputs_named = self._outputs_in([*goals, *self._derived.values()])
 
     def complete(self, tags: Values) -> dict[str, Any]:
         """The values of the inputs and outputs, joined by the constants and derived values."""
@@ -48,7 +49,7 @@ class Formulas:
                 values[name] = expression(values)
         return values
 
-    def outputs_in(self, expressions: Iterable[Expression]) -> frozenset[str]:
+    def _outputs_in(self, expressions: Iterable[Expression]) -> frozenset[str]:
         """The model outputs that the expressions rest on, directly or through derived values."""
         names = {name for expression in expressions for name in expression.names}
         for name in reversed(self._derived):

@@ -72,6 +72,11 @@ class Graph:
                 "PyTorch), with one row of outputs for each row of inputs"
             )
 
+    @property
+    def input_type(self) -> Any:
+        """Inputs of this type need no copy, and lose no precision that the graph would use."""
+        return np.result_type(*(kind for _, kind, _ in self._feeds))
+
     def run(self, x: Floats) -> Floats:
         if self._batch is None:
             return self._run_once(x)

@@ -50,25 +50,27 @@ class PlantModel:
 
     def evaluate(self, inputs: Floats, bias: Floats | None = None) -> Evaluation:
         """`(n, inputs)` through the surrogate, with `(outputs,)` of bias added, and through the formulas."""
-        outputs = self.surrogate.predict(inputs)
-        if bias is not None:
-            outputs += bias.astype(outputs.dtype)
-        return self.evaluate_outputs(inputs, outputs)
+        outputs = self.surrogate.predict(inputs).astype(float)
+        return self.evaluate_outputs(inputs, outputs if bias is None else outputs + bias)
 
     def evaluate_outputs(self, inputs: Floats, outputs: Floats) -> Evaluation:
         """The formulas alone, for `(n, outputs)` that come from elsewhere, such as measurements."""
         tags: dict[str, Any] = dict(zip(self.config.inputs, inputs.T, strict=True))
         tags.update(zip(self.config.outputs, outputs.T, strict=True))
+        return self.evaluate_tags(tags, len(inputs))
+
+    def evaluate_tags(self, tags: Values, count: int) -> Evaluation:
+        """The formulas alone. Each tag that they use is `(count,)`, or one number for all points."""
         values = self.formulas.complete(tags)
         with np.errstate(all="ignore"):
-            objectives = _columns(self.formulas.objectives.values(), values, inputs)
-            constraints = _columns(self.formulas.constraints.values(), values, inputs)
+            objectives = _columns(self.formulas.objectives.values(), values, count)
+            constraints = _columns(self.formulas.constraints.values(), values, count)
         return Evaluation(values, objectives, constraints)
 
 
-def _columns(expressions: Iterable[Expression], values: Values, like: Floats) -> Floats:
+def _columns(expressions: Iterable[Expression], values: Values, count: int) -> Floats:
     results = [expression(values) for expression in expressions]
-    table = np.empty((len(results), len(like)), dtype=like.dtype)
+    table = np.empty((len(results), count))
     for row, result in zip(table, results, strict=True):
         row[:] = result
     return table.T

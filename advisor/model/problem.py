@@ -1,11 +1,15 @@
 """One cycle's optimisation problem: the free setpoints, with every other input held."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
+
+# A tail of the front that is steeper than this is mostly the model's error, and no use as advice.
+MAX_TRADE_OFF = 30.0
 
 
 class Problem:
@@ -30,10 +34,16 @@ class Problem:
         self.plant = plant
         self.inputs = inputs
         self.free = list(plant.setpoint_columns if free is None else free)
-        self.bias = bias
         names = list(plant.config.inputs)
         self.names = [names[column] for column in self.free]
         self.lower, self.upper = np.array([plant.config.bounds[name] for name in self.names]).reshape(-1, 2).T
+        self._row = inputs[None].astype(plant.surrogate.input_type)
+        self._held: dict[str, Any] = dict(zip(names, inputs.tolist(), strict=True))
+        self._outputs = [
+            (name, column, 0.0 if bias is None else bias[column])
+            for column, name in enumerate(plant.config.outputs)
+            if name in plant.formulas.outputs_named
+        ]
         self.region = None
         if within_envelope and plant.envelope is not None:
             self.region = plant.envelope.region(inputs, self.free)
@@ -60,13 +70,26 @@ class Problem:
         return inputs
 
     def predict(self, x: Floats) -> Evaluation:
-        return self.plant.evaluate(self.all_inputs(x), self.bias)
+        """The search's inner loop: held inputs stay single numbers, and unused outputs are not touched."""
+        inputs = self._row.repeat(len(x), axis=0)
+        tags = dict(self._held)
+        for name, column, values in zip(self.names, self.free, x.T, strict=True):
+            inputs[:, column] = tags[name] = values
+        outputs = self.plant.surrogate.predict(inputs)
+        for name, column, bias in self._outputs:
+            tags[name] = np.add(outputs[:, column], bias, dtype=float)
+        return self.plant.evaluate_tags(tags, len(x))
 
     def violations(self, x: Floats, evaluation: Evaluation) -> Floats:
-        """`(n, k)`, at most 0 where met: each limit as a share of its scale, then the region if there is one."""
-        limits = (evaluation.constraints[:, self.limit_constraint] - self._limit) * self._limit_weight
-        return limits if self.region is None else np.column_stack([limits, self.region.excess(x)])
+        """`(n, k)`, at most 0 where met: each limit as a share of its scale, then the region, if any."""
+        count = len(self._limit)
+        table = np.empty((count + (self.region is not None), len(x)))
+        np.subtract(evaluation.constraints.T[self.limit_constraint], self._limit[:, None], out=table[:count])
+        table[:count] *= self._limit_weight[:, None]
+        if self.region is not None:
+            table[count] = self.region.excess(x)
+        return table.T
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         evaluation = self.predict(x)
-        return evaluation.objectives * self.plant.signs, self.violations(x, evaluation)
+        return (evaluation.objectives.T * self.plant.signs[:, None]).T, self.violations(x, evaluation)

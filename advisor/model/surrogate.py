@@ -42,6 +42,7 @@ class Surrogate:
             raise InputError(f"{config.file}: model.path: {path}: {error}.") from None
         self._input_order = None if its_inputs == inputs else [inputs.index(name) for name in its_inputs]
         self._output_order = None if its_outputs == outputs else [its_outputs.index(name) for name in outputs]
+        self.input_type = self._graph.input_type
         self._output_count = len(outputs)
 
     def predict(self, inputs: Floats) -> Floats:

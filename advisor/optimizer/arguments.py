@@ -17,7 +17,8 @@ def read_bounds(lower: ArrayLike, upper: ArrayLike) -> Box:
     low, high = _numbers("lower", lower), _numbers("upper", upper)
     if low.ndim != 1 or low.shape != high.shape or not low.size:
         raise ValueError(
-            f"lower and upper must each hold one number for every variable; got shapes {low.shape} and {high.shape}"
+            f"lower and upper must each hold one number for every variable; "
+            f"got shapes {low.shape} and {high.shape}"
         )
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low

@@ -5,11 +5,12 @@ from typing import Literal
 import numpy as np
 
 from advisor.optimizer.points import Array, Box, Indices, Points, extent
+from advisor.optimizer.scouts import Scouts
 from advisor.optimizer.thinning import crowding_distance
 
 Variant = Literal["cmopso-x", "cmopso-obj", "mopso"]
 
-_TABLE_SIZE = 1 << 18  # distances held at once: 1 MB
+_TABLE_SIZE = 1 << 16  # distances held at once, to stay in the processor's cache
 
 
 class Leaders:
@@ -19,37 +20,38 @@ class Leaders:
         self.members = members
         self._variant = variant
         self._dtype = dtype
+        self.places: Array = box.to_unit(members.x).astype(dtype)
+        self.scouts = Scouts(self.places, members.f)
         if len(members) == 1:
             return
         if variant == "mopso":
             self._wheel = _wheel(members)
             return
-        if variant == "cmopso-x":
-            places, span = members.x, np.where(box.span > 0, box.span, 1.0)
-        else:
-            places = _finite(members.f)
-            span = extent(places)[1]
+        places = self.places
+        if variant == "cmopso-obj":
+            self._low, self._span = extent(_finite(members.f))
+            places = (_finite(members.f) - self._low) / self._span
         # Measured from a leader, so that single precision still tells close leaders apart.
-        self._origin, self._scale = places[:, :1], 1 / span
-        scaled = (places - self._origin) * self._scale
+        self._origin = places[:, :1]
+        scaled = places - self._origin
         # |x - g|^2 = |x|^2 - 2 x.g + |g|^2, and the first term is the same for every leader.
         self._terms = np.concatenate([-2 * scaled, (scaled * scaled).sum(axis=0, keepdims=True)], dtype=dtype)
 
-    def choose(self, particles: Points, rng: np.random.Generator) -> Indices:
-        """For each particle, its leader's place in `members`."""
+    def choose(self, x: Array, f: Array, rng: np.random.Generator) -> Indices:
+        """For each particle, at `x` in the unit box with objectives `f`, its leader's place in `members`."""
         if len(self.members) == 1:
-            return np.zeros(len(particles), dtype=np.intp)
+            return np.zeros(x.shape[1], dtype=np.intp)
         if self._variant == "mopso":
-            return self._wheel.searchsorted(rng.random(len(particles)), side="right")
+            return self._wheel.searchsorted(rng.random(x.shape[1]), side="right")
         if self._variant == "cmopso-x":
-            return self._nearest(particles.x)
+            return self._nearest(x)
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._nearest(_finite(particles.f))
+            return self._nearest((_finite(f) - self._low) / self._span)
 
     def _nearest(self, places: Array) -> Indices:
         count = places.shape[1]
         scaled = np.empty((len(places) + 1, count), dtype=self._dtype)
-        np.multiply(places - self._origin, self._scale, out=scaled[:-1], casting="same_kind")
+        np.subtract(places, self._origin, out=scaled[:-1], casting="same_kind")
         scaled[-1] = 1
         nearest = np.empty(count, dtype=np.intp)
         step = max(1, _TABLE_SIZE // len(self.members))
@@ -60,7 +62,7 @@ class Leaders:
 
 
 def _wheel(members: Points) -> Array:
-    """Cumulative shares, by crowding distance. The front's ends weigh as much as the loneliest other member."""
+    """Cumulative shares, by crowding distance. The ends weigh as much as the loneliest other member."""
     distance = crowding_distance(_finite(members.f))
     largest = distance[np.isfinite(distance)].max(initial=0.0) or 1.0
     total = np.minimum(distance, largest).cumsum()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
@@ -29,8 +29,17 @@ class Box:
         np.maximum(x, self.lower, out=x)
         return np.minimum(x, self.upper, out=x)
 
+    def to_unit(self, x: Array) -> Array:
+        return (x - self.lower) / np.where(self.span > 0, self.span, 1.0)
+
+    def from_unit(self, unit: Array) -> Array:
+        """In place, and within the bounds whatever it is given."""
+        unit *= self.span
+        unit += self.lower
+        return self.clip(unit)
+
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        return self.clip(self.lower + self.span * rng.random((self.dimensions, count)))
+        return self.from_unit(rng.random((self.dimensions, count)))
 
 
 @dataclass(frozen=True, slots=True)

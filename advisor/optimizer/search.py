@@ -1,104 +1,81 @@
-"""`optimize`: the published steps in order."""
+"""The published steps in order."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import get_args
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from advisor.optimizer.archive import Archive, non_dominated
-from advisor.optimizer.arguments import check_count, read_bounds, read_warm_start
-from advisor.optimizer.evaluator import Evaluate, Evaluator
+from advisor.optimizer.evaluator import Evaluator
 from advisor.optimizer.leaders import Leaders, Variant
-from advisor.optimizer.points import Array, Points, join
-from advisor.optimizer.progress import Progress
+from advisor.optimizer.points import Array, Box, Points, join
+from advisor.optimizer.published import PublishedArchive, PublishedFlock
+from advisor.optimizer.start import first_positions
 from advisor.optimizer.swarm import Flock
 
+_FLOCK_SIZE = 8192
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """Feasible, non-dominated points, sorted by the first objective. Empty where none was found."""
-
-    x: Array  # (n, d)
-    f: Array  # (n, m)
-    evaluations: int
-    iterations: int
+Map = Callable[[Callable[[Any], Points], Iterable[Any]], Iterable[Points]]
 
 
-def optimize(
-    evaluate: Evaluate,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    *,
-    variant: Variant = "cmopso-x",
-    swarm_size: int = 1000,
-    iterations: int = 50,
-    archive_size: int = 100,
-    seed: int = 0,
-    warm_start: ArrayLike | None = None,
-    threads: int = 1,
-    patience: int | None = None,
-    should_stop: Callable[[], bool] | None = None,
-    as_published: bool = False,
-) -> Result:
-    """Find the Pareto front of `evaluate` between the bounds."""
-    if variant not in get_args(Variant):
-        raise ValueError(f"variant must be one of {', '.join(get_args(Variant))}; got {variant!r}")
-    check_count("swarm_size", swarm_size, 1)
-    check_count("iterations", iterations, 0)
-    check_count("archive_size", archive_size, 1)
-    check_count("seed", seed, 0)
-    check_count("threads", threads, 1)
-    if patience is not None:
-        check_count("patience", patience, 0)
-    if as_published:
-        raise NotImplementedError
-    box = read_bounds(lower, upper)
-    warm = read_warm_start(warm_start, box)
-    evaluator = Evaluator(evaluate)
-    rng = np.random.default_rng(seed)
-    x = box.sample(swarm_size, rng)
-    if warm.size:
-        count = swarm_size * 3 // 4
-        near = warm.take(rng.integers(warm.shape[1], size=count), axis=1)
-        near += box.span * rng.normal(size=near.shape) * 10 ** rng.uniform(-3, -1, count)
-        x[:, :count] = box.clip(near)
-        x = np.concatenate([warm, x[:, min(warm.shape[1], swarm_size) :]], axis=1)
-    parts = np.array_split(x, -(-x.shape[1] // 4096), axis=1)
-    flocks = [
-        Flock(evaluator(part.copy()), box, own)
-        for part, own in zip(parts, rng.spawn(len(parts)), strict=True)
-    ]
-    archive = Archive(archive_size, join([flock.now for flock in flocks]))
-    history = [archive.members]
-    progress = Progress()
-    done = 0
-    with ThreadPoolExecutor(threads) as pool:
-        each = pool.map if threads > 1 else map
-        while done < iterations and not (should_stop and should_stop()):
-            leaders = Leaders(archive.members, variant, box)
-            archive.add(
-                join(list(each(lambda flock: archive.screen(flock.step(leaders, evaluator)), flocks)))
-            )  # noqa: B023
-            history = [*history[-20:], archive.members]
-            done += 1
-            if patience:
-                progress.note(archive)
-                if progress.idle >= patience:
-                    break
-    for members in reversed(history):
-        if len(front := _confirmed(members.feasible(), evaluator)):
-            break
-    return Result(front.x.T.copy(), front.f.T.copy(), evaluator.count, done)
+class Search:
+    """Step 1 on construction, then one iteration for each call of `step`.
 
+    The swarm flies in flocks that fit the processor's cache. Each has its own random numbers, and their finds
+    are merged in order, so `each` may be a thread pool's `map` with no change to the result.
+    """
 
-def _confirmed(front: Points, evaluator: Evaluator) -> Points:
-    """Rounding can depend on the batch, so the front is evaluated as the very batch that is returned."""
-    while len(front):
-        count = len(front)
-        front = non_dominated(evaluator(np.asfortranarray(front.x)).feasible())
-        if len(front) == count:
-            break
-    return front
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        box: Box,
+        warm: Array,
+        *,
+        variant: Variant,
+        swarm_size: int,
+        archive_size: int,
+        seed: int,
+        max_trade_off: float | None,
+        as_published: bool,
+        each: Map = map,
+    ) -> None:
+        self._evaluator, self._box, self._variant, self._each = evaluator, box, variant, each
+        self._precision = np.float64 if as_published else np.float32
+        rng = np.random.default_rng(seed)
+        x = first_positions(box, swarm_size, warm, rng)
+        first, *others = (part.copy() for part in np.array_split(x, -(-x.shape[1] // _FLOCK_SIZE), axis=1))
+        starts = [evaluator(first), *each(evaluator, others)]
+        self.first = starts[0]
+        flock_type = PublishedFlock if as_published else Flock
+        self.flocks = [
+            flock_type(start, box, own) for start, own in zip(starts, rng.spawn(len(starts)), strict=True)
+        ]
+        self.archive = (PublishedArchive if as_published else Archive)(
+            archive_size, join(starts), max_trade_off
+        )
+        self._earlier = deque([self.archive.members], maxlen=32)
+
+    def step(self) -> None:
+        leaders = Leaders(self.archive.members, self._variant, self._box, self._precision)
+        finds = self._each(
+            lambda flock: self.archive.screen(flock.step(leaders, self._evaluator)), self.flocks
+        )
+        self.archive.add(join(list(finds)))
+        if not np.array_equal(self.archive.members.f, self._earlier[-1].f):
+            self._earlier.append(self.archive.members)
+
+    def front(self) -> Points:
+        for members in (self.archive.final(), *reversed(self._earlier)):
+            if len(front := self._confirmed(members.feasible())):
+                break
+        return front
+
+    def _confirmed(self, front: Points) -> Points:
+        """Rounding can depend on the batch, so the front is evaluated as the very batch that is returned."""
+        while len(front):
+            count = len(front)
+            front = non_dominated(self._evaluator(np.asfortranarray(front.x)).feasible())
+            if len(front) == count:
+                break
+        return front

@@ -94,6 +94,18 @@ def test_advice_waits_for_a_full_steady_window(tmp_path):
     assert advice.tags["load"].value == pytest.approx(43, abs=0.04)
 
 
+def test_a_move_that_changes_nothing_is_steady_unless_a_tolerance_says_otherwise(tmp_path):
+    def after_a_step_in(**damper):
+        measured = {"bounds": None, "max_move": None, **damper}
+        rig = Rig(tmp_path, window_s=600, inputs={"damper": measured})
+        rig.inputs["damper"] = 59.2
+        rig.cycle(11)
+        rig.inputs["damper"] = 60.8
+        return rig.cycle(3).status
+
+    assert (after_a_step_in(), after_a_step_in(steady_tolerance=1)) == ("move", "withheld")
+
+
 def test_a_short_outage_needs_no_new_window_but_a_long_one_does(tmp_path):
     rig = Rig(tmp_path, noise=1, window_s=600)
     rig.cycle(11)
