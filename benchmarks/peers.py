@@ -42,7 +42,8 @@ def ours(problem: Problem, **options: object) -> Result:
 
 
 def as_the_daemon(problem: Problem, **options: object) -> Result:
-    return ours(problem, **problem.plant.config.optimizer.model_dump() | options)
+    cold = {} if "warm_start" in options else {"patience": None}
+    return ours(problem, **problem.plant.config.optimizer.model_dump() | cold | options)
 
 
 def timed(run: Callable[[], object]) -> float:
@@ -88,12 +89,12 @@ def race(seeds: range) -> None:
         return float(np.median(times)), f"{spread(times, '.3f')} s, size {size}"
 
     own, text = at_best_size(
-        [500, 1000, 2000], lambda size, seed: ours_to_good(problem, reference, swarm_size=size, seed=seed)[0]
+        [1000, 2000, 4000], lambda size, seed: ours_to_good(problem, reference, swarm_size=size, seed=seed)[0]
     )
     row(f"Time to HV {GOOD} from cold", "", text)
     for name, solver, sizes, limit_s, target in (
-        ("pymoo NSGA-II", pymoo_nsga2, [200, 400, 800], 12, 30),
-        ("pygmo NSGA-II", pygmo_nsga2, [200, 400, 800], 8, 5),
+        ("pymoo NSGA-II", pymoo_nsga2, [400, 800, 1600], 18, 30),
+        ("pygmo NSGA-II", pygmo_nsga2, [400, 800, 1600], 8, 5),
         ("SLSQP sweep", slsqp_sweep, [60, 75, 100], 8, None),
     ):
         peer, text = at_best_size(

@@ -120,7 +120,7 @@ def _find_front(problem: Problem, state: State, seed: int, should_stop: Callable
         seed=seed,
         warm_start=np.vstack(seeds),
         threads=settings.threads,
-        patience=settings.patience or None,
+        patience=settings.patience if state.archive else None,
         should_stop=should_stop,
         max_trade_off=MAX_TRADE_OFF,
     )

@@ -1,13 +1,20 @@
 """The `advisor` command."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from advisor import __version__
+from advisor.cli.browse import browse
+from advisor.cli.certs import certs
+from advisor.cli.check import check
+from advisor.cli.demo import demo
+from advisor.cli.init import init
+from advisor.cli.optimize import optimize
+from advisor.cli.replay import replay
+from advisor.cli.run import run
+from advisor.cli.train import train
 from advisor.errors import AdvisorError
 
 app = typer.Typer(
@@ -18,13 +25,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _name in ("demo", "init", "train", "replay", "optimize", "browse", "check", "certs", "run"):
-    if find_spec(f"advisor.cli.{_name}"):
-        _command = getattr(import_module(f"advisor.cli.{_name}"), _name)
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
-        else:
-            app.command(_name)(_command)
+for _command in (demo, init, train, replay, optimize, browse, check, run):
+    app.command()(_command)
+app.add_typer(certs, name="certs")
 
 
 def _show_version(asked: bool) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from advisor.config.root import Config
 from advisor.errors import InputError, suggest
@@ -21,6 +21,8 @@ _PREFIX = "ADVISOR_"
 
 class _Environment(BaseSettings, Config):
     """Tells pydantic-settings which variables to look for, and which of them hold JSON."""
+
+    model_config = SettingsConfigDict()
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
@@ -19,6 +19,11 @@ CONFIG_VERSION = 1
 MAX_TAGS = 2000
 
 
+def _empty_table() -> Any:
+    """A default that is validated like a table in the file, so that its paths start at the file."""
+    return Field(default_factory=dict)
+
+
 class Config(Section):
     version: int = CONFIG_VERSION
     name: str = Field(min_length=1, max_length=64)
@@ -31,20 +36,19 @@ class Config(Section):
     derived: dict[Name, str] = {}
     objectives: dict[Name, Objective]
     constraints: dict[Name, Constraint] = {}
-    # An empty table as the default is validated like one in the file, so its paths start at the file.
-    policy: Policy = Field(default_factory=dict)
-    schedule: Schedule = Field(default_factory=dict)
-    optimizer: Optimizer = Field(default_factory=dict)
-    steady_state: SteadyState = Field(default_factory=dict)
-    bias: Bias = Field(default_factory=dict)
-    publish: Publish = Field(default_factory=dict)
+    policy: Policy = _empty_table()
+    schedule: Schedule = _empty_table()
+    optimizer: Optimizer = _empty_table()
+    steady_state: SteadyState = _empty_table()
+    bias: Bias = _empty_table()
+    publish: Publish = _empty_table()
     write_back: WriteBack | None = None
-    http: Http = Field(default_factory=dict)
+    http: Http = _empty_table()
     users: dict[str, User] = {}
-    state: StateFolder = Field(default_factory=dict)
-    log: Log = Field(default_factory=dict)
-    data: Data = Field(default_factory=dict)
-    training: Training = Field(default_factory=dict)
+    state: StateFolder = _empty_table()
+    log: Log = _empty_table()
+    data: Data = _empty_table()
+    training: Training = _empty_table()
 
     _file: Path = PrivateAttr(default=Path("config"))
 

@@ -20,15 +20,12 @@ class Evaluator:
     def __init__(self, evaluate: Evaluate) -> None:
         self._evaluate = evaluate
         self._widths: tuple[int, int] | None = None
-        self._weights = np.empty(0)
+        self._weights: Array = np.empty(0)
         self._lock = Lock()
         self.count = 0
 
     def __call__(self, x: Array) -> Points:
-        # A copy, because the user's function may keep or change what it is given.
-        f, g = _tables(self._evaluate(x.copy(order="K").T), x.shape[1])
-        with self._lock:
-            self.count += x.shape[1]
+        f, g = self._ask(x)
         if self._widths is None:
             self._widths, self._weights = (len(f), len(g)), _weights(g)
         if self._widths != (len(f), len(g)):
@@ -39,6 +36,16 @@ class Evaluator:
         violation = np.einsum("k,kn->n", self._weights, np.maximum(g, 0.0))
         violation[np.isnan(violation) | ~np.isfinite(f).all(axis=0)] = np.inf
         return Points(x, f, violation)
+
+    def constraints(self, x: Array) -> Array:
+        """`(k, n)`, each as it was given."""
+        return self._ask(x)[1].copy()
+
+    def _ask(self, x: Array) -> tuple[Array, Array]:
+        with self._lock:
+            self.count += x.shape[1]
+        # A copy, because the user's function may keep or change what it is given.
+        return _tables(self._evaluate(x.copy(order="K").T), x.shape[1])
 
 
 def _tables(answer: object, count: int) -> tuple[Array, Array]:

@@ -35,14 +35,16 @@ class Leaders:
         self._origin = places[:, :1]
         scaled = places - self._origin
         # |x - g|^2 = |x|^2 - 2 x.g + |g|^2, and the first term is the same for every leader.
-        self._terms = np.concatenate([-2 * scaled, (scaled * scaled).sum(axis=0, keepdims=True)], dtype=dtype)
+        self._terms: Array = np.concatenate(
+            [-2 * scaled, (scaled * scaled).sum(axis=0, keepdims=True)], dtype=dtype
+        )
 
     def choose(self, x: Array, f: Array, rng: np.random.Generator) -> Indices:
         """For each particle, at `x` in the unit box with objectives `f`, its leader's place in `members`."""
         if len(self.members) == 1:
             return np.zeros(x.shape[1], dtype=np.intp)
         if self._variant == "mopso":
-            return self._wheel.searchsorted(rng.random(x.shape[1]), side="right")
+            return np.asarray(self._wheel.searchsorted(rng.random(x.shape[1]), side="right"))
         if self._variant == "cmopso-x":
             return self._nearest(x)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -50,7 +52,7 @@ class Leaders:
 
     def _nearest(self, places: Array) -> Indices:
         count = places.shape[1]
-        scaled = np.empty((len(places) + 1, count), dtype=self._dtype)
+        scaled: Array = np.empty((len(places) + 1, count), dtype=self._dtype)
         np.subtract(places, self._origin, out=scaled[:-1], casting="same_kind")
         scaled[-1] = 1
         nearest = np.empty(count, dtype=np.intp)

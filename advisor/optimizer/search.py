@@ -43,7 +43,7 @@ class Search:
         self._evaluator, self._box, self._variant, self._each = evaluator, box, variant, each
         self._precision = np.float64 if as_published else np.float32
         rng = np.random.default_rng(seed)
-        x = first_positions(box, swarm_size, warm, rng)
+        x = first_positions(evaluator, box, swarm_size, warm, rng)
         first, *others = (part.copy() for part in np.array_split(x, -(-x.shape[1] // _FLOCK_SIZE), axis=1))
         starts = [evaluator(first), *each(evaluator, others)]
         self.first = starts[0]

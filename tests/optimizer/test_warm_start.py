@@ -59,3 +59,14 @@ def test_more_points_than_particles_are_all_tried():
 def test_an_empty_result_is_a_cold_start():
     warm = BNH.solve(warm_start=np.empty((0, 2)), iterations=3)
     np.testing.assert_array_equal(warm.x, BNH.solve(iterations=3).x)
+
+
+def test_old_points_are_put_back_on_a_limit_that_has_shifted():
+    def beyond(radius):
+        return lambda x: (x[:, :2], radius - np.linalg.norm(x, axis=1, keepdims=True) + x[:, 2:])
+
+    old = optimize(beyond(0.8), [0, 0, 0], [1, 1, 0])
+    for radius in (0.79, 0.9):
+        result = optimize(beyond(radius), [0, 0, 0], [1, 1, 0], warm_start=old.x, swarm_size=1, iterations=0)
+        assert len(result.x) > 90
+        np.testing.assert_allclose(np.median(np.linalg.norm(result.x, axis=1)), radius, atol=1e-4)
