@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Installs the peers; docs/benchmarks.md lists the commands.
+# Installs what the modules under benchmarks/ need.
 bench: .venv/.dev
 	$(INSTALL) --editable '.[bench]'
 

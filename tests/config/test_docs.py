@@ -38,7 +38,7 @@ def test_the_manuals_example_gives_advice(tmp_path):
 
 def test_every_reason_code_is_in_the_manual():
     source = " ".join(path.read_text(encoding="utf-8") for path in (ROOT / "advisor").rglob("*.py"))
-    codes = set(re.findall(r'(?:\bcode(?:, \w+)? ?= ?|NoPlan\(\s*|running, )\(?\s*"(\w+)"', source))
+    codes = set(re.findall(r'(?:\bcode(?:, \w+)? ?= ?|NoPlan\(\s*|running, )\(?\s*"([a-z_]+)"', source))
     assert len(codes) > 20
     manual = (ROOT / "docs/advice.md").read_text(encoding="utf-8")
     assert {code for code in codes if f"`{code}`" not in manual} == set()

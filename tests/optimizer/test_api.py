@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,3 +181,10 @@ def test_the_package_exports_little_and_loads_no_server():
     script = "import sys, advisor; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert not {"asyncua", "fastapi", "uvicorn", "onnxruntime", "pydantic"} & set(loaded.stdout.split())
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[2] / "docs/algorithm.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python\n")[1].split("```")[0], names)
+    np.testing.assert_allclose(names["again"].f.min(axis=0), [0.04, 0], atol=1e-3)
