@@ -38,7 +38,7 @@ $(BIN)/uv:
 	$(BIN)/pip install --quiet uv
 
 .venv/.core: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable .
+	$(INSTALL) --compile-bytecode --editable .
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/uv
