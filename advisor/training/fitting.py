@@ -9,11 +9,11 @@ from advisor.config.history import Training
 from advisor.model.arrays import Floats
 from advisor.training.cleaning import Mask, Rows
 from advisor.training.network import BATCH, Layers, fit_network, forward
-from advisor.training.series import robust_sigma, running_median, spread
+from advisor.training.series import mean_between, robust_sigma, running_median, spread
 
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000
-_PRIOR = 1.0
+_STRETCHES = 20
 _CHUNK = 20_000
 
 
@@ -60,18 +60,30 @@ def fit_linear(rows: Rows) -> Model:
     return _unscaled([np.column_stack(weights)], x_scale, y_scale)
 
 
-def fit_nonlinear(rows: Rows, settings: Training, steps: int, on_steps: Callable[[int], None]) -> Model:
+def fit_nonlinear(
+    rows: Rows, settings: Training, steps: int, prior: float, on_steps: Callable[[int], None]
+) -> Model:
     x_scale, y_scale = _Scale.of(rows.calm_x), _Scale.of(rows.calm_y)
     layers = fit_network(
         x_scale(rows.calm_x),
         y_scale(rows.calm_y),
         settings.hidden,
         steps=steps,
-        prior=_PRIOR,
+        prior=prior,
         seed=settings.seed,
         on_steps=on_steps,
     )
     return _unscaled(layers, x_scale, y_scale)
+
+
+def rows_per_fact(rows: Rows, rough: Model) -> float:
+    """For how many rows an error lasts: so many rows are worth one independent one (by batch means)."""
+    errors = rows.calm_y - rough(rows.calm_x)
+    edges = np.linspace(0, len(rows), _STRETCHES + 1).astype(int)
+    variance = np.nanvar(errors, axis=0)
+    lasting = np.nanvar(mean_between(errors, edges[:-1], edges[1:]), axis=0)
+    ratios = np.divide(lasting, variance, out=np.zeros_like(variance), where=variance > 0)
+    return max(1.0, len(rows) / _STRETCHES * float(np.median(ratios)))
 
 
 def spikes(rows: Rows, rough: Model, limit: float) -> Mask:

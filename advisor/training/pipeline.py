@@ -17,7 +17,7 @@ from advisor.model.formulas import Formulas
 from advisor.training.caveats import output_caveats, setpoint_caveats
 from advisor.training.cleaning import Mask, Rows, averaged, clean, settling_time
 from advisor.training.export import to_onnx
-from advisor.training.fitting import Model, fit_linear, fit_nonlinear, spikes, step_count
+from advisor.training.fitting import Model, fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
 from advisor.training.history import History
 from advisor.training.region import fit_envelope, inside
 from advisor.training.scores import Score, scores
@@ -94,14 +94,15 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
             done += more
             on_progress(done / (rough_steps + steps))
 
-        rough = fit_nonlinear(rows, config.training, rough_steps, count)
+        rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
         spiked = spikes(rows, rough, config.training.outlier_limit).any(axis=1)
         dropped["outlier"] += int(np.count_nonzero(spiked))
         rows = rows[~spiked]
         trained, held = (
             averaged(part, settling_time(history, config)) for part in _split(rows, dropped, config)
         )
-        network, linear = fit_nonlinear(trained, config.training, steps, count), fit_linear(trained)
+        network = fit_nonlinear(trained, config.training, steps, rows_per_fact(trained, rough), count)
+        linear = fit_linear(trained)
         return _tested(history, dropped, trained, held, network, linear, config)
 
 
