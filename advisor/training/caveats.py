@@ -41,7 +41,7 @@ def setpoint_caveats(config: Config, x: Floats) -> list[Caveat]:
 def _groups_moving_together(x: Floats, names: list[str], config: Config) -> list[list[str]]:
     if len(names) < 2:
         return []
-    correlation = np.corrcoef(x.T)
+    correlation = np.asarray(np.corrcoef(x.T))
     groups: list[set[int]] = []
     for at, name in enumerate(names):
         if name in config.setpoints and (partners := _explained_by(correlation, at)):
@@ -73,7 +73,7 @@ def output_caveats(config: Config, trained: Rows, held: Rows, predicted: Floats)
         measured = held.calm_y[known, at]
         errors = measured - predicted[known, at]
         # A quiet held-out stretch must not condemn a model that explains the moves before it.
-        variance = max(np.var(measured), np.nanvar(trained.calm_y[:, at]))
+        variance = max(float(np.var(measured)), float(np.nanvar(trained.calm_y[:, at])))
         if variance <= (1e-6 * np.mean(measured)) ** 2 and np.allclose(predicted[known, at], measured):
             message = f"{name} never changed in the data, so its response is unknown. Check its sensor."
             caveats.append(Caveat(code="output_not_predicted", names=[name], message=message))

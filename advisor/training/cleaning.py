@@ -47,7 +47,7 @@ def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, C
     dropped = Counter(dict.fromkeys(("missing", "shutdown", "outlier", "transient"), 0))
     kept = np.ones(len(values), dtype=bool)
 
-    def drop(cause: str, rows: Mask) -> None:
+    def drop(cause: str, rows: Mask | np.bool_) -> None:
         dropped[cause] += int(np.count_nonzero(rows & kept))
         kept[rows] = False
         values[rows] = np.nan
@@ -87,7 +87,7 @@ def _flows_at_zero(values: Floats) -> Mask:
         nearly_off = (np.abs(column) < 0.3 * usual) & ~off
         if np.count_nonzero(nearly_off) < 0.3 * np.count_nonzero(off):
             at_zero += off
-    return at_zero >= max(2, 0.2 * values.shape[1])
+    return np.asarray(at_zero >= max(2, 0.2 * values.shape[1]))
 
 
 def _undo_dead_times(outputs: Floats, history: History, config: Config) -> None:
@@ -134,7 +134,7 @@ def settling_time(history: History, config: Config) -> float:
 
 
 def _unsettled(values: Floats, times: Floats, settle_s: float, config: Config) -> Mask:
-    """Rows in which a tag stands apart from its value one settling time before, by more than it usually does."""
+    """Rows in which a tag differs from its value one settling time before by more than it usually does."""
     before = np.searchsorted(times, times - settle_s)
     tags = [*config.inputs.values(), *config.outputs.values()]
     unsettled = np.zeros(len(times), dtype=bool)

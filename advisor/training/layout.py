@@ -60,7 +60,9 @@ def _spellings(head: list[tuple[str, ...]], row: int) -> list[tuple[int, str]]:
     spellings, above = [], ""
     for place, cell in enumerate(head[row]):
         above = (head[row - 1][place] if row else "") or above
-        if cell.isdecimal() or re.search(r"[^\d.,-]", cell):
+        if not cell and row and any(head[row]) and head[row - 1][place]:
+            spellings.append((place, head[row - 1][place]))  # a heading with nothing under it
+        elif cell.isdecimal() or re.search(r"[^\d.,-]", cell):
             spellings.append((place, cell))
             if above and not cell[0].isdigit():
                 spellings += [(place, f"{above}{joint}{cell}") for joint in ". "]
@@ -122,7 +124,7 @@ def _time_place_of(place: int, time_places: list[int], first_value: int) -> int 
 
 
 def _quality_beside(table: Table, place: int) -> int | None:
-    """A lone column called Status may be about anything; one that bears the tag's name, or one of many, is not."""
+    """A lone column called Status may be about anything, unlike one of many, or one with the tag's name."""
     graded = table.quality_places
     if place + 1 not in graded or place in graded:
         return None

@@ -50,7 +50,7 @@ class NumberReader:
         if self._sheet.separator == "," and not doubtful.str.contains(",", literal=True).any():
             return "."
         raise InputError(
-            f"{self._sheet.label}: {name}: is {doubtful[0]} a decimal or thousands? Nothing in the file tells. "
+            f"{self._sheet.label}: {name}: is {doubtful[0]} a decimal or thousands? Nothing else tells. "
             'Give the decimal mark under [data] in the config: decimal = "." or decimal = ",".'
         )
 

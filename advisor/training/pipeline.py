@@ -97,7 +97,7 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
         spiked = spikes(rows, rough, config.training.outlier_limit).any(axis=1)
         dropped["outlier"] += int(np.count_nonzero(spiked))
-        rows = rows[~spiked]
+        rows = rows[np.asarray(~spiked)]
         trained, held = (
             averaged(part, settling_time(history, config)) for part in _split(rows, dropped, config)
         )

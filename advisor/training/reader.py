@@ -123,8 +123,8 @@ def _in_time(by_tag: dict[str, list[Samples]], sheets: list[Findings], options: 
     local = [stamps for stamps in columns if np.isnan(stamps.offset).all()]
     if options.timezone is None and 0 < len(local) < len(columns):
         raise InputError(
-            f"{local[0].label}: these times have no UTC offset, and others have. Give their zone under [data] "
-            'in the config, like timezone = "Europe/Berlin".'
+            f"{local[0].label}: these times have no UTC offset, and others have. Give their zone under "
+            '[data] in the config, like timezone = "Europe/Berlin".'
         )
     trends, unreadable = [], 0
     for parts in by_tag.values():

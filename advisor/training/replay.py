@@ -134,7 +134,8 @@ def run_replay(
     interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
     times = rows * interval_s if history.times is None else history.times
     due = _cycle_rows(times, interval_s)
-    statuses, causes, messages, numbers = [], [], [], []
+    statuses: list[str] = []
+    causes, messages, numbers = [], [], []
     fed = 0
     for row in due:
         for at in range(fed, row + 1):

@@ -1,4 +1,4 @@
-"""Reads times. A date that can be read in several ways keeps every reading, until all files have been seen."""
+"""Reads times. A date that can be read in several ways keeps every reading until all files are seen."""
 
 import re
 from collections.abc import Sequence
@@ -153,14 +153,14 @@ def common_order(columns: Sequence[Stamps]) -> str | None:
         if len(stamps.readings) > 1:
             choices = " or ".join(f'date_order = "{order}"' for order in stamps.readings)
             raise InputError(
-                f"{stamps.label}: in {stamps.example!r}, which is the day and which the month? No date in the "
-                f"data tells. Say so under [data] in the config: {choices}."
+                f"{stamps.label}: in {stamps.example!r}, which is the day and which the month? No date in "
+                f"the data tells. Say so under [data] in the config: {choices}."
             )
     return None
 
 
 def to_utc(times: Floats, offset: Floats, timezone: str | None) -> Floats:
-    """One tag's times, in the order of its file, by which the two passes of a repeated hour are told apart."""
+    """One tag's times, in the order of its file, which tells the two passes of a repeated hour apart."""
     if timezone is None:
         return times - np.nan_to_num(offset)
     local = pl.Series(np.round(times * 1e3)).cast(pl.Int64, strict=False).cast(pl.Datetime("ms"))
@@ -242,6 +242,6 @@ def _plausible(readings: dict[str, Floats]) -> dict[str, Floats]:
     best = {order: times for order, times in readings.items() if valid[order] == max(valid.values())}
     if not max(valid.values()):
         return best
-    spans = {order: np.nanmax(times) - np.nanmin(times) for order, times in best.items()}
+    spans = {order: float(np.nanmax(times) - np.nanmin(times)) for order, times in best.items()}
     longest = max(3 * 366 * _DAY, 5 * min(spans.values()))
     return {order: times for order, times in best.items() if spans[order] <= longest}
