@@ -13,7 +13,8 @@ from advisor.optimizer import optimize
 # A new target keeps its whole back-off. One that is held, and the plant itself, may use this much of it.
 _USABLE_BACKOFF = 0.75
 _ENVELOPE_SLACK = 0.1
-_LOCAL_SWARM, _LOCAL_ITERATIONS, _LOCAL_PATIENCE = 300, 30, 5
+_LOCAL_SWARM = 300
+_REFINING, _EXPLORING = 10, 30  # iterations
 
 Assess = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -60,7 +61,9 @@ class Landscape:
         score, violations = self.assess(x[None])
         return float(score[0]), violations[0]
 
-    def search(self, assess: Assess, seeds: Floats, lower: Floats, upper: Floats) -> Floats | None:
+    def search(
+        self, assess: Assess, seeds: Floats, lower: Floats, upper: Floats, iterations: int = _EXPLORING
+    ) -> Floats | None:
         """The allowed point of least cost, searched from `seeds`; None where none is found."""
 
         def evaluate(x: Floats) -> tuple[Floats, Floats]:
@@ -72,8 +75,7 @@ class Landscape:
             lower,
             upper,
             swarm_size=_LOCAL_SWARM,
-            iterations=_LOCAL_ITERATIONS,
-            patience=_LOCAL_PATIENCE,
+            iterations=iterations,
             seed=self._seed,
             warm_start=seeds,
             should_stop=self._should_stop,
@@ -89,6 +91,5 @@ class Landscape:
             score, violations = self.assess(x)
             return score, violations - relaxed_by
 
-        return self.search(
-            relaxed, seeds, *np.where(pinned, seeds[0], [self.problem.lower, self.problem.upper])
-        )
+        lower, upper = np.where(pinned, seeds[0], [self.problem.lower, self.problem.upper])
+        return self.search(relaxed, seeds, lower, upper, _REFINING)
