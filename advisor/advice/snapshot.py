@@ -53,10 +53,15 @@ class Snapshot:
         return cls(time, taken.tags, taken.ages, taken.samples, offline=True)
 
 
+def is_number(value: float) -> bool:
+    """Control systems mark a failed value with 3.4E+38 and the like."""
+    return abs(value) < 1e20
+
+
 def is_usable(tag: Tag, reading: Reading) -> bool:
     return (
         reading.quality == "good"
-        and math.isfinite(reading.value)
+        and is_number(reading.value)
         and (tag.valid_range is None or tag.valid_range[0] <= reading.value <= tag.valid_range[1])
         and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
     )

@@ -1,9 +1,7 @@
 """Whether each tag can be believed."""
 
-import math
-
 from advisor.advice.records import Reason
-from advisor.advice.snapshot import TagHistory, is_usable
+from advisor.advice.snapshot import TagHistory, is_number, is_usable
 from advisor.advice.wording import amount, duration
 from advisor.config.tags import Tag
 
@@ -24,8 +22,8 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
     elif reading.quality != "good":
         code = "bad_quality"
         message = f"has {reading.quality.capitalize()} quality{detail}. Check the instrument."
-    elif not math.isfinite(reading.value):
-        code, message = "not_finite", f"is not a number{detail}. Check the instrument."
+    elif not is_number(reading.value):
+        code, message = "not_finite", f"is not a real reading{detail}. Check the instrument."
     elif tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
         low, high = tag.valid_range
         code = "out_of_range"

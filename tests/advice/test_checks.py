@@ -22,6 +22,7 @@ def assert_nothing_to_act_on(advice):
         (Reading(math.nan, "missing"), "missing_tag"),
         (Reading(math.nan), "not_finite"),
         (Reading(math.inf), "not_finite"),
+        (Reading(3.4e38), "not_finite"),
         (Reading(99), "out_of_range"),
         (Reading(40, age_s=500), "stale"),
     ],
