@@ -8,7 +8,7 @@ from advisor import optimize
 from advisor.advice import Reading, SampleWindow, State, advise
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
-from advisor.model.problem import Problem
+from advisor.model.problem import MAX_TRADE_OFF, Problem
 from simulator.dynamics import Sample
 from simulator.tags import SETPOINTS
 
@@ -76,7 +76,8 @@ class Unguarded:
             swarm_size=settings.swarm_size,
             iterations=settings.iterations,
             archive_size=settings.archive_size,
-            patience=settings.patience or None,
+            patience=None if self._archive is None else settings.patience,
+            max_trade_off=MAX_TRADE_OFF,
             seed=settings.seed + self._cycle,
             warm_start=self._archive,
         )

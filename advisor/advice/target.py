@@ -19,17 +19,15 @@ def choose_target(land: Landscape, front: Floats, held: Target | None, uncertain
     scores, violations = land.assess(front)
     ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
     seeds = front[ranked[:5]]
-    old = None
     if held is not None and (held.policy, held.free) == (land.preference.key, problem.names):
         old = np.array([held.setpoints[name] for name in problem.names])
+        if _still_allowed(land, old) and land.assess_one(old)[0] - scores[ranked[0]] <= uncertainty:
+            return held
         seeds = np.vstack([seeds, old])
     best = land.best_near(seeds)
     best = seeds[0] if best is None else best
-    best_score = land.assess_one(best)[0]
-    if not np.isfinite(best_score):
+    if not np.isfinite(land.assess_one(best)[0]):
         return None
-    if old is not None and _still_allowed(land, old) and land.assess_one(old)[0] - best_score <= uncertainty:
-        return held
 
     config = problem.plant.config
     setpoints = dict(

@@ -40,7 +40,7 @@ class Optimizer(Section):
     archive_size: int = Field(default=100, ge=2, le=2000)
     seed: int = Field(default=0, ge=0)
     threads: int = Field(default=1, ge=1, le=64)
-    patience: int = Field(default=8, ge=0)  # 0 runs every iteration
+    patience: int = Field(default=5, ge=0)  # 0 runs every iteration
 
 
 class SteadyState(Section):
