@@ -81,7 +81,7 @@ def output_caveats(config: Config, trained: Rows, held: Rows, predicted: Floats)
         error, tracked_error = np.mean(errors**2), np.mean(_less_slow_part(errors) ** 2)
         skill = 1 - error / max(variance, 1e-300)
         # Tracking alone follows any slow signal, so the model is credited only with what it adds.
-        tracked_skill = 1 - tracked_error / max(np.mean(_less_slow_part(measured) ** 2), 1e-300)
+        tracked_skill = 1 - tracked_error / (np.mean(_less_slow_part(measured) ** 2) + 1e-300)
         if (
             skill < 0.95
             and tracked_skill >= _LEAST_SKILL
