@@ -19,6 +19,7 @@ from advisor.model.problem import MAX_TRADE_OFF, Problem
 from advisor.optimizer import Result, optimize
 
 _LEAST_UNCERTAINTY = 0.01  # of the front's extent: the search itself is no finer
+_CONFOUNDED_DOUBT = 3.0  # held-out rows moved together too, so their error says little of a lone move
 _FINISHING_SHARE = 0.25  # of the uncertainty: a move that has begun is seen through to here
 
 
@@ -64,6 +65,8 @@ def make_plan(
     present = problem.predict(inputs[free][None])
     preference = Preference(plant, trade_off, problem.predict(front.x), present, spread(observed.objectives))
     uncertainty = max(float(spread(preference.score(doubt)[:, None])[0]), _LEAST_UNCERTAINTY)
+    if plant.card and any(caveat.code == "setpoints_moved_together" for caveat in plant.card.caveats):
+        uncertainty *= _CONFOUNDED_DOUBT
     land = Landscape(problem, preference, margins, input_errors, seed, should_stop)
     target = choose_target(land, front.x, state.target, uncertainty)
     if target is None:

@@ -33,7 +33,13 @@ _HEALTH_OF_REASON: dict[str, Health] = {
     "no_feasible_point": "out_of_specification",
     "no_safe_step": "out_of_specification",
 }
-_MAINTENANCE_NOTES = {"retraining_due", "tag_held", "correction_paused", "signal_failed"}
+_MAINTENANCE_NOTES = {
+    "retraining_due",
+    "tag_held",
+    "correction_paused",
+    "signal_failed",
+    "setpoints_moved_together",
+}
 
 
 def without_advice(config: Config, cycle: int, time: float, *reasons: Reason) -> Advice:

@@ -6,6 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from advisor.advice import Choices, Reading
+from advisor.model.card import Caveat
 from tests.support.rig import Rig, boiler_card, codes
 
 
@@ -183,6 +184,17 @@ def test_a_gain_within_the_models_uncertainty_is_not_chased(tmp_path):
         return rig.cycle().status
 
     assert (status(0.001), status(0.05)) == ("move", "stay")
+
+
+def test_a_model_of_setpoints_that_moved_together_needs_a_clearer_gain(tmp_path):
+    def verdict(*caveats):
+        rig = Rig(tmp_path, card=boiler_card(caveats, rmse=0.001))
+        rig.inputs.update(air=39.2, damper=52)
+        advice = rig.cycle()
+        return advice.status, advice.health
+
+    together = Caveat(code="setpoints_moved_together", names=["air", "damper"], message="Beware.")
+    assert (verdict(), verdict(together)) == (("move", "normal"), ("stay", "maintenance_required"))
 
 
 def test_a_setpoint_that_buys_nothing_is_left_alone(tmp_path):
