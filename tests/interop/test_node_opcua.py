@@ -153,8 +153,8 @@ async def test_commissioning_the_daemon_with_encryption_on_both_sides(tmp_path, 
         trust_as_told(await until(lambda: reason("is not trusted")))
         own = Pki.of(load_config(tmp_path / "boiler.toml")).certificate_file
         await until(lambda: reason(f"Add {own} to its trusted"))
-        node_plant.ask(own)
-        await until(lambda: present()["status"] == "move", 60)
+        # A refusal that is still under way can put the certificate back among node-opcua's rejected ones.
+        await until(lambda: node_plant.ask(own) and present()["status"] == "move", 60)
 
         secure = {"policy": "Basic256Sha256", "mode": "SignAndEncrypt", "login": ["ann", "operator-secret"]}
         assert "error" in visit(node_client, endpoint)

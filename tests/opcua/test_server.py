@@ -223,7 +223,9 @@ async def test_clients_that_come_and_go_leave_nothing_behind(server):
         gc.collect()
         return sum(type(each) is logging.Logger for each in gc.get_objects())
 
-    assert await visits(2) == await visits(8)
+    # The count covers the whole process, where an earlier test's leftovers may go meanwhile.
+    before = await visits(2)
+    assert await visits(8) <= before
     assert not core.aspace._handle_to_attribute_map
 
 
