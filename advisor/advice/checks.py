@@ -16,6 +16,7 @@ Locks = dict[str, Literal["config", "plant", "operator", "model"]]
 
 _HARMLESS_TO_OBJECTIVE, _HARMLESS_TO_LIMIT = 0.001, 0.005  # of its value; of its scale
 _STEADY_SHARE = 0.02  # of a tag's scale: the default for how far it may move in a steady window
+_STEADY_SHARE_OF_STEP = 0.25
 
 
 def check_readings(plant: PlantModel, seen: Observation) -> list[Reason]:
@@ -152,7 +153,9 @@ def _steady_tolerance(plant: PlantModel, name: str, value: float) -> float:
     if tag.steady_tolerance is not None:
         return tag.steady_tolerance
     if bounds := plant.config.bounds.get(name):
-        return _STEADY_SHARE * ((bounds[1] - bounds[0]) or abs(value))
+        # A step that passed for steady would be averaged with the samples before it.
+        step = plant.config.inputs[name].max_move or math.inf
+        return min(_STEADY_SHARE * ((bounds[1] - bounds[0]) or abs(value)), _STEADY_SHARE_OF_STEP * step)
     if trained := plant.trained.get(name):
         return _STEADY_SHARE * max(trained.high - trained.low, abs(value) / 2)
     return _STEADY_SHARE * max(abs(value), float(np.ptp(tag.valid_range or 0)) / 2)

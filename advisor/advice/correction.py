@@ -7,6 +7,7 @@ import numpy as np
 
 from advisor.advice.observation import Observation
 from advisor.advice.records import OutputHealth, Reason
+from advisor.advice.snapshot import TagHistory
 from advisor.advice.state import Correction, State, sensor_of
 from advisor.advice.wording import amount
 from advisor.model.arrays import Floats
@@ -16,6 +17,7 @@ _SPIKE = 4.0  # prediction errors
 _OUTLIERS_TO_BELIEVE = 3
 _LEAST_MOVE = {True: 0.03, False: 0.08}  # of its span, for a setpoint and for a measured input
 _GROWTH_MEMORY = 0.8  # from one move to the next
+_GROWTH_LIFE_S = 7200.0  # or one bad surprise could forbid the very steps that would disprove it
 _RETRAIN_SHARE = 0.5  # of max_bias
 
 
@@ -51,18 +53,21 @@ class Corrected:
         known = [self.corrections.get(name) for name in self.plant.config.outputs]
         return np.array([max(last.growth, abs(last.bias)) if last else 0.0 for last in known])
 
-    def mismatches(self) -> list[Reason]:
-        return [
-            Reason(
-                code="model_mismatch",
-                tag=name,
-                message=f"{name} is {amount(abs(correction.gap), self.plant.config.outputs[name].unit, 3)} "
-                f"{'above' if correction.gap > 0 else 'below'} the model's value, too far to correct. "
-                "Check the instrument; if it is right, have the model retrained.",
+    def mismatches(self, seen: Observation) -> list[Reason]:
+        """Only a reading that agrees ends one: a sensor also fails when the plant runs off its scale."""
+        reasons = []
+        for name, correction in self.corrections.items():
+            if not (correction.mismatch and name in self.plant.formulas.outputs_used):
+                continue
+            size = amount(abs(correction.gap), self.plant.config.outputs[name].unit, 3)
+            gap = f"{size} {'above' if correction.gap > 0 else 'below'} the model's value, too far to correct"
+            message = (
+                f"{name} is {gap}. Check the instrument; if it is right, have the model retrained."
+                if name in seen.trends
+                else f"{name} was {gap}, and then its sensor failed. Have it repaired."
             )
-            for name, correction in self.corrections.items()
-            if correction.mismatch
-        ]
+            reasons.append(Reason(code="model_mismatch", tag=name, message=message))
+        return reasons
 
     def retraining_notes(self) -> list[Reason]:
         notes = []
@@ -131,8 +136,7 @@ def correct(
     for column, (name, tag) in enumerate(config.outputs.items()):
         if steady_for_s is None or name not in seen.trends or not np.isfinite(raw[column]):
             continue
-        sampled_ago = tag.dead_time_s + (seen.snapshot.tags[name].unchanged_s if tag.analyser else 0.0)
-        if sampled_ago > steady_for_s:
+        if tag.dead_time_s + (_age_of(seen.snapshot.tags[name]) if tag.analyser else 0.0) > steady_for_s:
             continue
         trend = seen.trends[name]
         measured[column] = seen.latest[name] if tag.analyser else trend.value
@@ -155,8 +159,13 @@ def correct(
             could_be_spike = tag.analyser or not trend.averaged
             corrections[name] = _filtered(last, sample, config.bias.time_constant_s, could_be_spike)
         elif last.mismatch and not sample.mismatch:
-            corrections[name] = last.model_copy(update={"mismatch": False})
+            corrections[name] = last.model_copy(update={"mismatch": False, "gap": gap})
     return Corrected(plant, corrections, raw, measured, max_bias)
+
+
+def _age_of(analyser: TagHistory) -> float:
+    """A result that was there when we began to watch may be of any age, whatever its timestamp says."""
+    return max(analyser.unchanged_s, analyser.latest.age_s or 0.0) if analyser.seen_to_change else math.inf
 
 
 def _filtered(
@@ -175,13 +184,13 @@ def _filtered(
     if sample.mismatch:
         return last.model_copy(update={**taken, "mismatch": last.mismatch or abs(outliers) != 1})
 
-    updates, growth, scatter = last.updates, last.growth, surprise
+    elapsed = max(sample.time - last.time, 0.0)
+    updates, growth, scatter = last.updates, last.growth * math.exp(-elapsed / _GROWTH_LIFE_S), surprise
     if last.travel:
         # The filter is for noise. At a new point the model's error is another, so the mean starts again.
         updates = int(could_be_spike)
         scatter = min(abs(surprise), 2 * math.sqrt(last.variance))
         growth = max((abs(surprise) - scatter) / last.travel, _GROWTH_MEMORY * growth)
-    elapsed = max(sample.time - last.time, 0.0)
     gain = 1 - math.exp(-elapsed / time_constant_s) if time_constant_s else 1.0
     gain = max(gain, 1 / (updates + 1))  # a plain mean, until the filter has a past
     return last.model_copy(

@@ -10,6 +10,7 @@ from advisor.advice.plan import NoPlan, Plan, make_plan
 from advisor.advice.records import Advice, Outcome, Reason
 from advisor.advice.report import with_plan, with_present, without_advice
 from advisor.advice.snapshot import Snapshot
+from advisor.advice.standstills import with_standstills
 from advisor.advice.state import State
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
@@ -25,7 +26,7 @@ def advise(
     Once `should_stop` is true, every search ends with the best that it has found.
     """
     config = plant.config
-    state = state.fitted_to(plant)
+    snapshot, state = with_standstills(config, snapshot, state.fitted_to(plant))
     seen = observe(config, snapshot)
     locks = checks.find_locks(plant, seen)
     free = [
@@ -46,11 +47,7 @@ def advise(
     if steady and inputs is not None:
         state = after_travel(plant, state, inputs)
     model = correct(plant, state.corrections, seen, inputs, steady_for_s)
-    reasons += [
-        mismatch
-        for mismatch in model.mismatches()
-        if not reasons and mismatch.tag in plant.formulas.outputs_used and mismatch.tag in seen.trends
-    ]
+    reasons = reasons or model.mismatches(seen)
 
     outcome, plan = None, None
     if inputs is not None and steady:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from advisor.advice.records import Reason, TagHealth
-from advisor.advice.snapshot import Snapshot
+from advisor.advice.snapshot import Snapshot, range_of
 from advisor.advice.steady import Trend, trend_of
 from advisor.advice.tag_faults import fault_of, may_ride
 from advisor.config import Config
@@ -53,7 +53,8 @@ def observe(config: Config, snapshot: Snapshot) -> Observation:
             continue
         elif (fault := fault_of(name, tag, history)) is None:
             latest[name] = history.latest.value
-            trends[name] = trend_of(column[~np.isnan(column)])
+            low, high = range_of(tag)
+            trends[name] = trend_of(column[(column >= low) & (column <= high)])
         else:
             faults[name] = fault
             if name not in config.outputs and not snapshot.offline and may_ride(tag, history):

@@ -32,6 +32,7 @@ class TagHistory:
     since_good_s: float = math.inf
     unchanged_s: float = 0.0  # as far as we have watched
     watched_s: float = 0.0  # with no gap longer than half the window
+    seen_to_change: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Snapshot:
     time: float  # seconds since the epoch
     tags: Mapping[str, TagHistory]  # for every one of `config.tags`
     ages: Floats  # (samples,): seconds before `time`, oldest first
-    samples: Floats  # (samples, tags), NaN where the reading was unusable
+    samples: Floats  # (samples, tags), NaN where unusable for any cause but its range
     choices: Choices = field(default_factory=Choices)
     plant_error: str | None = None  # why the plant could not be read
     offline: bool = False  # typed-in values: taken as steady, with no sensor behind them
@@ -59,10 +60,18 @@ def is_number(value: float) -> bool:
 
 
 def is_usable(tag: Tag, reading: Reading) -> bool:
+    low, high = range_of(tag)
+    return _is_sound(tag, reading) and low <= reading.value <= high
+
+
+def range_of(tag: Tag) -> tuple[float, float]:
+    return tag.valid_range or (-math.inf, math.inf)
+
+
+def _is_sound(tag: Tag, reading: Reading) -> bool:
     return (
         reading.quality == "good"
         and is_number(reading.value)
-        and (tag.valid_range is None or tag.valid_range[0] <= reading.value <= tag.valid_range[1])
         and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
     )
 
@@ -79,14 +88,18 @@ class SampleWindow:
         self._good_at = np.full(len(self._tags), -np.inf)
         self._changed_at = np.full(len(self._tags), np.inf)
         self._watched_from = np.full(len(self._tags), np.inf)
+        self._seen_to_change = np.zeros(len(self._tags), dtype=bool)
+        self._low, self._high = np.array([range_of(tag) for tag in self._tags.values()]).T
 
     def add(self, clock: float, readings: Mapping[str, Reading]) -> None:
         """One reading of the tags. A tag that is left out counts as missing."""
         self._latest = readings
         pairs = ((tag, readings.get(name, NO_READING)) for name, tag in self._tags.items())
-        row = np.array([reading.value if is_usable(tag, reading) else np.nan for tag, reading in pairs])
-        good = ~np.isnan(row)
-        self._changed_at[good & (row != self._last_good)] = clock
+        row = np.array([reading.value if _is_sound(tag, reading) else np.nan for tag, reading in pairs])
+        good = (row >= self._low) & (row <= self._high)
+        changed = good & (row != self._last_good)
+        self._changed_at[changed] = clock
+        self._seen_to_change |= changed & ~np.isnan(self._last_good)
         self._watched_from[good & (clock - self._good_at > self._window_s / 2)] = clock
         self._good_at[good] = clock
         self._last_good[good] = row[good]
@@ -101,7 +114,8 @@ class SampleWindow:
         since_good = (clock - self._good_at).tolist()
         unchanged = np.maximum(clock - self._changed_at, 0.0).tolist()
         watched = np.maximum(clock - self._watched_from, 0.0).tolist()
-        histories = zip(self._tags, self._last_good.tolist(), since_good, unchanged, watched, strict=True)
+        last_good, changed = self._last_good.tolist(), self._seen_to_change.tolist()
+        histories = zip(self._tags, last_good, since_good, unchanged, watched, changed, strict=True)
         return Snapshot(
             time=time,
             tags={name: TagHistory(self._latest.get(name, NO_READING), *rest) for name, *rest in histories},

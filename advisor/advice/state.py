@@ -2,12 +2,14 @@
 
 Everything is keyed by name, so that a changed config voids only its own part:
 - the archive holds positions only, which stay good seeds under any model;
-- a correction belongs to one model and one sensor;
+- a correction belongs to one model, one sensor, and the sensors of the inputs;
 - the target belongs to one model, one set of free setpoints and one policy.
 """
 
+from hashlib import sha256
+
 from advisor.advice.records import Record, Worth
-from advisor.config.tags import Output
+from advisor.config.tags import Tag
 from advisor.model.plant import PlantModel
 
 
@@ -23,6 +25,12 @@ class Correction(Record):
     mismatch: bool = False
     travel: float = 0.0  # how far the plant has moved since, in spans of its inputs
     growth: float = 0.0  # the error seen to arise for each span travelled
+
+
+class Standstill(Record):
+    sensor: str
+    value: float
+    since: float  # seconds since the epoch
 
 
 class Target(Record):
@@ -45,6 +53,8 @@ class State(Record):
     cycle: int = 0
     time: float = 0.0
     model_digest: str = ""
+    inputs_digest: str = ""  # of their sensors
+    standstills: dict[str, Standstill] = {}  # so that a restart does not thaw a frozen tag
     steady_for_s: float | None = None
     steady_inputs: dict[str, float] = {}  # at the last steady cycle
     archive: dict[str, list[float]] = {}
@@ -57,18 +67,28 @@ class State(Record):
         """This state, less what a changed model or tag list has voided."""
         config = plant.config
         same_model = self.model_digest == plant.surrogate.digest
-        sensors = {name: sensor_of(tag) for name, tag in config.outputs.items() if name in config.tags}
+        sensors = {name: sensor_of(tag) for name, tag in config.tags.items()}
+        inputs_digest = sha256(
+            repr([(name, sensors[name]) for name in sorted(config.inputs)]).encode()
+        ).hexdigest()
+        same_inputs = same_model and self.inputs_digest == inputs_digest
         target, move = self.target, self.last_move
         keeps_target = same_model and target and target.setpoints.keys() == config.setpoints.keys()
         keeps_move = keeps_target and move and move.predicted.keys() == config.objectives.keys()
         return self.model_copy(
             update={
                 "model_digest": plant.surrogate.digest,
+                "inputs_digest": inputs_digest,
+                "standstills": {
+                    name: still
+                    for name, still in self.standstills.items()
+                    if still.sensor == sensors.get(name)
+                },
                 "archive": {name: x for name, x in self.archive.items() if name in config.setpoints},
                 "corrections": {
                     name: correction
                     for name, correction in self.corrections.items()
-                    if same_model and correction.sensor == sensors.get(name)
+                    if same_inputs and correction.sensor == sensors.get(name)
                 },
                 "target": target if keeps_target else None,
                 "last_move": move if keeps_move else None,
@@ -76,5 +96,5 @@ class State(Record):
         )
 
 
-def sensor_of(tag: Output) -> str:
+def sensor_of(tag: Tag) -> str:
     return f"{tag.node} {tag.scale} {tag.offset}"

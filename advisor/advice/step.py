@@ -6,6 +6,7 @@ from advisor.advice.landscape import Landscape
 from advisor.model.arrays import Floats
 
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
+_PROGRESS = 0.99  # of the distance to the target: the most that a step may leave
 
 
 def next_step(land: Landscape, target: Floats, growth: Floats) -> Floats | None:
@@ -50,7 +51,7 @@ def next_step(land: Landscape, target: Floats, growth: Floats) -> Floats | None:
     seeds = np.vstack([plain, present])
     found = land.search(toward_target, seeds, lower, upper)
     if np.all(now[hard] <= allowed):
-        return found if found is not None and distance(found) < 0.99 * distance(present) else None
+        return found if found is not None and distance(found) < _PROGRESS * distance(present) else None
     if found is not None:
         return found
 
@@ -61,10 +62,12 @@ def next_step(land: Landscape, target: Floats, growth: Floats) -> Floats | None:
 
     def back_inside(x: Floats) -> tuple[Floats, Floats]:
         violations = land.assess(x)[1]
-        return outside(violations) + 0.05 * distance(x), violations[:, hard] - np.maximum(allowed, now[hard])
+        worse = violations[:, hard] - np.maximum(allowed, now[hard])
+        away = distance(x) - _PROGRESS * distance(present)
+        return outside(violations) + 0.05 * distance(x), np.column_stack([worse, away])
 
     found = land.search(back_inside, seeds, lower, upper)
-    if found is None or distance(found) >= distance(present):
+    if found is None:
         return None
     return found if outside(land.assess_one(found)[1]) < outside(now) - _LEAST_RECOVERY else None
 

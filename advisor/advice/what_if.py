@@ -11,6 +11,8 @@ from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
 from advisor.model.problem import Problem
 
+_NO_PREDICTION = {"expired", "model_mismatch", "model_unfit", "not_running"}
+
 
 class Change(Record):
     current: Number
@@ -39,6 +41,9 @@ def what_if(plant: PlantModel, advice: Advice, setpoints: Mapping[str, float]) -
             raise InputError(f"{name!r} is not a setpoint. {suggest(name, config.setpoints)}")
         if not abs(value) < 1e30:
             raise InputError(f"{name} must be an ordinary number.")
+    for reason in advice.reasons:
+        if reason.code in _NO_PREDICTION:
+            raise InputError(f"No prediction. {reason.message}")
     known = {name: tag.value for name, tag in advice.tags.items() if tag.quality in ("good", "held")}
     if unknown := [name for name in config.inputs if known.get(name) is None]:
         raise InputError(f"No prediction without a good reading of {', '.join(unknown[:5])}.")

@@ -1,12 +1,23 @@
 """What a reloaded config changes, and what it may not."""
 
 from advisor.config import Config
+from advisor.model.plant import PlantModel
 
 _FIXED_AT_START = {
     "publish": ("endpoint", "security", "mode"),
     "http": ("listen", "certificate", "private_key"),
     "state": ("dir",),
 }
+_SHAPING_ADVICE = (
+    "inputs",
+    "outputs",
+    "signals",
+    "constants",
+    "derived",
+    "objectives",
+    "constraints",
+    "policy",
+)
 
 
 def keeping_what_needs_a_restart(old: Config, new: Config) -> tuple[Config, list[str]]:
@@ -39,10 +50,10 @@ def same_samples(old: Config, new: Config) -> bool:
     return settings(old) == settings(new)
 
 
-def same_names(old: Config, new: Config) -> bool:
-    """Whether advice given under `old` has the shape that `new` publishes."""
-    tables = ("inputs", "setpoints", "outputs", "objectives", "constraints")
-    return all(getattr(old, table).keys() == getattr(new, table).keys() for table in tables)
+def same_advice(old: PlantModel, new: PlantModel) -> bool:
+    """Whether advice given under `old` still stands under `new`."""
+    same_tables = all(getattr(old.config, table) == getattr(new.config, table) for table in _SHAPING_ADVICE)
+    return same_tables and old.surrogate.digest == new.surrogate.digest
 
 
 def _sources(config: Config) -> object:

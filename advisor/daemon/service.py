@@ -177,6 +177,7 @@ class Daemon:
 
     async def _switch_to(self, plant: PlantModel) -> None:
         old, new, old_link = self.config, plant.config, self._link
+        advice_stands = changes.same_advice(self._plant, plant)
         window = old_link.window if changes.same_samples(old, new) else SampleWindow(new)
         link = old_link if changes.same_connection(old, new) else PlantLink(new, window)
         await self._opcua.reconfigure(new)
@@ -185,7 +186,7 @@ class Daemon:
         self._cycles.last_completed = max(
             self._cycles.last_completed, time.monotonic() - new.schedule.interval_s
         )
-        if changes.same_names(old, new):
+        if advice_stands:
             await self._board.publish()
         else:
             blank = without_advice(new, self.advice().cycle, time.time(), _STARTING)

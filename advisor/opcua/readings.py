@@ -16,6 +16,7 @@ from advisor.opcua.stack import status_of
 
 _MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}
 _KEEP_ALIVE_S = 2.0
+_TRUST_S = 20.0  # a subscribed tag that has been silent for this long is read, to check
 
 
 def judge(value: ua.DataValue, tag: Tag, now: datetime) -> Reading:
@@ -60,14 +61,14 @@ class TagReader:
 
     async def values(self) -> dict[str, ua.DataValue]:
         values = self._subscription.latest() if self._subscription else {}
-        # This includes each tag that a subscription refused, or has not reported yet.
-        polled = [name for name in self.nodes if name not in values]
-        values.update(
-            zip(polled, await self.session.read([self.nodes[name] for name in polled]), strict=True)
-        )
+        # This includes each tag that a subscription refused, or does not vouch for.
+        names = [name for name in self.nodes if name not in values]
+        polled = dict(zip(names, await self.session.read([self.nodes[name] for name in names]), strict=True))
         # Afterwards, so that values read across a change of namespaces are never used.
         await self.session.check_vitals()
-        return values
+        if self._subscription:
+            self._subscription.compare_with(polled)
+        return values | polled
 
     def judged(self, values: dict[str, ua.DataValue]) -> dict[str, Reading]:
         now, tags = self.session.server_time(), self._config.tags
@@ -85,6 +86,7 @@ class _Subscription:
         self._session = session
         self._names: list[str] = []
         self._values: dict[str, ua.DataValue] = {}
+        self._confirmed_at: dict[str, float] = {}
         self._heard_at = time.monotonic()
         self._longest_silence_s = config.connected_plant().timeout_s
 
@@ -115,7 +117,20 @@ class _Subscription:
                 f"The plant's server at {self._session.endpoint} stopped serving the subscription. "
                 'It is being made again; if this recurs, set read = "poll".'
             )
-        return dict(self._values)
+        oldest = time.monotonic() - _TRUST_S
+        return {
+            name: value
+            for name, value in self._values.items()
+            if self._confirmed_at[name] > oldest and status_of(value).is_good()
+        }
+
+    def compare_with(self, polled: dict[str, ua.DataValue]) -> None:
+        """An item can die in silence, as when its tag is made anew. It is then polled until it speaks."""
+        for name in polled.keys() & self._values.keys():
+            if status_of(polled[name]).is_good() and polled[name].Value == self._values[name].Value:
+                self._confirmed_at[name] = time.monotonic()
+            else:
+                del self._values[name]
 
     def _item(self, handle: int, node: ua.NodeId, period_s: float) -> ua.MonitoredItemCreateRequest:
         sampling = ua.MonitoringParameters(handle, 1000 * period_s, QueueSize=1, DiscardOldest=True)
@@ -130,6 +145,7 @@ class _Subscription:
         for notification in result.NotificationMessage.NotificationData or []:
             if isinstance(notification, ua.DataChangeNotification):
                 for item in notification.MonitoredItems or []:
-                    self._values[self._names[item.ClientHandle]] = item.Value
+                    name = self._names[item.ClientHandle]
+                    self._values[name], self._confirmed_at[name] = item.Value, self._heard_at
             elif isinstance(notification, ua.StatusChangeNotification):
                 self._longest_silence_s = -1.0

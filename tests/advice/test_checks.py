@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from advisor.advice import Choices, Reading, advise, expired
+from advisor.advice import Choices, Reading, SampleWindow, State, advise, expired
 from advisor.model.card import Caveat
 from tests.support.rig import START, Rig, boiler_card, codes
 
@@ -190,3 +190,37 @@ def test_expired_advice_keeps_its_cycle_and_loses_its_numbers(tmp_path):
     old = expired(advice)
     assert_nothing_to_act_on(old)
     assert (old.cycle, old.health, codes(old.reasons)) == (1, "failure", [("expired", None)])
+
+
+def test_a_restart_does_not_thaw_a_frozen_tag(tmp_path):
+    rig = Rig(tmp_path, noise=1, inputs={"load": {"flatline_s": 300}})
+    rig.forced["load"] = Reading(40.0)
+    assert rig.cycle(4).status == "move"
+    for _ in range(2):
+        rig.window = SampleWindow(rig.plant.config)
+        rig.state = State.model_validate_json(rig.state.model_dump_json())
+        assert codes(rig.cycle(2).reasons) == [("flatline", "load")]
+    rig.forced["load"] = Reading(40.1)
+    rig.sample()
+    rig.forced["load"] = Reading(40.0)
+    assert rig.cycle().status == "move"
+
+
+def test_a_trip_that_reads_out_of_range_is_followed_by_a_start(tmp_path):
+    tables = {"steady_state": {"running": "load > 10"}, "inputs": {"load": {"valid_range": [0, 60]}}}
+    rig = Rig(tmp_path, noise=1, window_s=600, **tables)
+    rig.cycle(11)
+    rig.forced["load"] = Reading(-0.1)
+    assert codes(rig.cycle(4).reasons) == [("not_running", "load")]
+    rig.forced = {}
+    assert codes(rig.cycle(9).reasons) == [("plant_starting", "load")]
+    assert rig.cycle(2).status == "move"
+
+
+def test_a_small_step_is_waited_for_and_not_averaged_away(tmp_path):
+    rig = Rig(tmp_path, noise=1, window_s=600, inputs={"air": {"max_move": 0.5}, "damper": {"max_move": 1.5}})
+    rig.follow(rig.cycle(11))
+    while (advice := rig.cycle()).status == "withheld":
+        assert advice.reasons[0].code == "not_steady"
+    assert advice.outcome.followed == "yes"
+    assert advice.setpoints["air"].current == pytest.approx(rig.inputs["air"], abs=0.06)

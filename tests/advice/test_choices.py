@@ -1,6 +1,6 @@
 import pytest
 
-from advisor.advice import Reading, what_if
+from advisor.advice import Reading, expired, what_if
 from advisor.advice.choices import Lock, Prefer, Respond, apply_action
 from advisor.errors import InputError
 from tests.support.rig import Rig, boiler_card
@@ -73,3 +73,12 @@ def test_what_if_needs_known_setpoints_and_good_readings(tmp_path):
     rig.forced["load"] = Reading(0, "bad")
     with pytest.raises(InputError, match="good reading of load"):
         what_if(rig.plant, rig.cycle(), {"air": 40})
+
+
+def test_what_if_does_not_answer_from_old_readings_or_a_model_known_to_be_wrong(tmp_path):
+    rig = Rig(tmp_path)
+    with pytest.raises(InputError, match="out of date"):
+        what_if(rig.plant, expired(rig.cycle()), {"air": 40})
+    rig.fuel_offset = 2
+    with pytest.raises(InputError, match="too far to correct"):
+        what_if(rig.plant, rig.cycle(3), {"air": 40})

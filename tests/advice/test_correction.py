@@ -132,3 +132,47 @@ def test_state_survives_json_and_loses_only_what_a_change_voids(tmp_path):
     assert fewer_setpoints.corrections == state.corrections
     retrained = state.fitted_to(boiler(tmp_path, boiler_card()))
     assert (retrained.corrections, retrained.target, retrained.archive) == ({}, None, state.archive)
+
+
+@pytest.mark.parametrize("failed", [Reading(9.0), Reading(0, "bad"), Reading(4.4, "uncertain")])
+def test_a_mismatch_outlasts_the_failure_of_its_sensor(tmp_path, failed):
+    rig = Rig(tmp_path, noise=0.2, outputs={"fuel": {"max_bias": 0.3, "valid_range": [1, 4.5]}})
+    rig.cycle(3)
+    rig.fuel_offset = 0.8
+    rig.cycle(2)
+    rig.forced["fuel"] = failed
+    advice = rig.cycle(3)
+    assert codes(advice.reasons) == [("model_mismatch", "fuel")]
+    assert "sensor failed" in advice.reasons[0].message
+    rig.forced, rig.fuel_offset = {}, 0
+    advice = rig.cycle()
+    assert advice.status == "move" and fuel(advice).error < 0.01
+
+
+def test_an_analyser_value_of_unknown_age_is_not_used(tmp_path):
+    rig = Rig(tmp_path, window_s=600, outputs={"fuel": {"analyser": True}})
+    rig.forced["fuel"] = Reading(3.2, age_s=0)
+    assert fuel(rig.cycle(12)).bias == 0
+    rig.forced["fuel"] = Reading(3.3, age_s=6 * 3600)  # a laboratory's result for this morning's sample
+    assert fuel(rig.cycle()).bias == 0
+    rig.forced["fuel"] = Reading(3.6, age_s=30)
+    assert fuel(rig.cycle()).predicted == pytest.approx(3.6)
+
+
+def test_a_disturbance_during_a_short_move_does_not_shorten_steps_for_good(tmp_path):
+    rig = Rig(tmp_path, noise=1, window_s=600, card=boiler_card())
+    rig.cycle(12)
+    rig.inputs["air"], rig.fuel_offset = 42.6, 0.16
+    rig.cycle(11)
+    assert (learnt := rig.state.corrections["fuel"].growth) > 3
+    rig.cycle(60)
+    assert rig.state.corrections["fuel"].growth == pytest.approx(learnt * math.exp(-0.5), rel=0.05)
+
+
+@pytest.mark.parametrize("change", [{"scale": 1.035}, {"offset": 1}, {"node": "i=77"}])
+def test_a_changed_input_sensor_voids_the_bias_that_absorbed_its_error(tmp_path, change):
+    rig = Rig(tmp_path)
+    rig.fuel_offset = 0.1
+    rig.cycle()
+    state = rig.state.fitted_to(boiler(tmp_path, inputs={"load": change}))
+    assert (state.corrections, state.archive) == ({}, rig.state.archive)

@@ -293,3 +293,12 @@ def test_a_deadline_cuts_the_search_short_and_still_gives_advice(tmp_path):
     hurried = rig.advise(should_stop=lambda: True)
     assert hurried.status == "move"
     assert hurried.evaluations < Rig(tmp_path).cycle().evaluations / 4
+
+
+@pytest.mark.parametrize("limits", [{"max": 1.25}, {"max": 1.15}, {"min": 1.36}, {"min": 1.2, "max": 1.22}])
+@pytest.mark.parametrize(("air", "damper"), [(44, 20), (50, 90), (30, 5)])
+def test_a_plant_many_steps_outside_its_limits_is_led_back(tmp_path, limits, air, damper):
+    rig = Rig(tmp_path, constraints={"air_ratio": limits})
+    rig.inputs.update(air=air, damper=damper)
+    assert {advice.status for advice in rig.settle(40)} <= {"move", "stay"}
+    assert limits.get("min", 1.05) <= rig.true()["air_ratio"] <= limits.get("max", 1.4)

@@ -102,6 +102,7 @@ async def test_advice_expires_and_the_heartbeat_stops_while_a_cycle_hangs(site, 
             assert still.Value == heartbeat.Value
             assert await site.status_of("/readyz") == 503
             monkeypatch.setattr(cycle, "GRACE_S", 0)
+            await until(lambda: not daemon.is_alive())  # counted from the cycle's end, and so a moment later
             assert await site.status_of("/healthz") == 503
             assert len(calls) == 1 and site.metric("cycles_missed_total") > 0
             monkeypatch.undo()
@@ -233,8 +234,9 @@ async def test_a_reload_keeps_what_it_does_not_void(site, caplog):
         site.overrides["http"] = {"listen": "127.0.0.1:1"}
         site.overrides["schedule"] = {"interval_s": 3600}  # so the next advice can only be the reload's own
         await daemon.reload(site.load)
-        advice = await site.advice(lambda advice: advice.constraints["air_ratio"].max == 1.3)
-        assert advice.status != "withheld" and advice.warm_started and advice.cycle > before
+        assert daemon.advice().constraints["air_ratio"].max == 1.3  # the old advice went with the old limit
+        advice = await site.advice(lambda advice: advice.status != "withheld")
+        assert advice.warm_started and advice.cycle > before
         assert advice.setpoints["damper"].locked_by == "operator"
         assert "only after a restart: http.listen" in caplog.text
         assert daemon.url == url and await site.status_of("/readyz") == 200

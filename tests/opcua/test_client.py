@@ -114,6 +114,21 @@ async def test_a_subscription_replaces_polling_and_keeps_a_constant_tag_fresh(tm
         assert not plant.reads
 
 
+async def test_a_subscribed_tag_that_is_made_anew_is_followed(tmp_path, plant, monkeypatch):
+    monkeypatch.setattr(readings_module, "_TRUST_S", 0.5)
+    async with running_client(config_for(tmp_path, plant, read="subscribe")) as client:
+        await plant.set("FT101.PV", 41.0)
+        await reading_of(client, "load", lambda reading: reading.value == 41)
+        tag = ua.NodeId("FT101.PV", plant.index)
+        plant.server.iserver.aspace[tag].attributes[ua.AttributeIds.Value].datachange_callbacks.clear()
+        await plant.server.delete_nodes([plant.server.get_node(tag)])
+        await reading_of(client, "load", lambda reading: reading.quality == "missing")
+        await plant.server.nodes.objects.add_variable(tag, "FT101.PV", ua.Variant(42.0, ua.VariantType.Float))
+        await reading_of(client, "load", lambda reading: reading.value == 42)
+        await plant.set("FT101.PV", 43.0)
+        assert (await client.read())["load"].value == 43
+
+
 async def test_a_subscription_that_dies_silently_is_made_again(tmp_path, plant, monkeypatch):
     monkeypatch.setattr(readings_module, "_KEEP_ALIVE_S", 0.1)
     async with running_client(config_for(tmp_path, plant, read="subscribe", timeout_s=1)) as client:
