@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from advisor.model.arrays import Floats
 from advisor.model.problem import Problem
 from advisor.optimizer.arguments import read_bounds, read_warm_start
+from advisor.optimizer.crew import Crew
 from advisor.optimizer.evaluator import Evaluator
 from advisor.optimizer.indicators import convergence, spacing
 from advisor.optimizer.leaders import Variant
@@ -38,6 +39,7 @@ def fly(
         seed=seed,
         max_trade_off=None,
         as_published=True,
+        crew=Crew(1),
     )
     fronts = [search.archive.front.f.T]
     for _ in range(ITERATIONS):

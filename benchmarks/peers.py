@@ -116,15 +116,13 @@ def warm(seeds: range) -> None:
     gains = []
     for load, iterations in itertools.product((0.8, 1.2), (2, 5, 10, 25, 50)):
         problem, reference = case(ng_feed=load)
-        shares = [
-            [
-                hypervolume_share(
-                    ours(problem, seed=seed, iterations=iterations, warm_start=start).f, reference
-                )
-                for start in (archive, None)
-            ]
-            for seed, archive in zip(seeds, archives, strict=True)
-        ]
+        shares = []
+        for seed, archive in zip(seeds, archives, strict=True):
+            begun = ours(problem, seed=seed, iterations=iterations, warm_start=archive)
+            # A warm start spends evaluations on its repairs; a cold one gets as many, in a larger swarm.
+            size = -(-(begun.evaluations - len(begun.x)) // (iterations + 1))
+            cold = ours(problem, seed=seed, iterations=iterations, swarm_size=size)
+            shares.append([hypervolume_share(result.f, reference) for result in (begun, cold)])
         gains.append(np.subtract(*np.median(shares, axis=0)))
     title = "HV warm less cold after a 20 % load step, up and down, at 2 to 50 iterations"
     row(title, "never below 0", spread(gains, "+.4f"), min(gains) >= 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,14 @@ class _Slice:
     whiten: Floats  # (free, free)
     fixed_distance: float
 
+    def excess(self, columns: Floats) -> Floats:
+        """In single precision, as the model sees its inputs."""
+        offsets = columns.astype(np.float32)
+        offsets -= self.centre.astype(np.float32)[:, None]
+        white = self.whiten @ offsets
+        excess: Floats = np.einsum("ij,ij->j", white, white) + (self.fixed_distance - 1)
+        return excess
+
 
 class Region:
     """The envelope as the free inputs see it."""
@@ -29,11 +38,7 @@ class Region:
 
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside, and 3 at twice the radius."""
-        nearest = np.full(len(x), np.inf)
-        for part in self._slices:
-            white = part.whiten.T @ (x.T - part.centre[:, None])
-            np.minimum(nearest, np.einsum("ij,ij->j", white, white) + part.fixed_distance, out=nearest)
-        return nearest - 1
+        return reduce(np.minimum, (part.excess(x.T) for part in self._slices))
 
     @property
     def least_excess(self) -> float:
@@ -74,7 +79,7 @@ class Envelope:
             slices.append(
                 _Slice(
                     centre=centre[list(free)] + factor[held:, :held] @ white,
-                    whiten=np.linalg.inv(factor[held:, held:]).T,
+                    whiten=np.linalg.inv(factor[held:, held:]).astype(np.float32),
                     fixed_distance=float(white @ white),
                 )
             )

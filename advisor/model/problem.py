@@ -10,6 +10,7 @@ from advisor.model.plant import Evaluation, PlantModel
 
 # A tail of the front that is steeper than this is mostly the model's error, and no use as advice.
 MAX_TRADE_OFF = 30.0
+_BLOCK = 6400  # rows given to the model at once, so that they stay in the cache as columns go in and out
 
 
 class Problem:
@@ -37,13 +38,13 @@ class Problem:
         names = list(plant.config.inputs)
         self.names = [names[column] for column in self.free]
         self.lower, self.upper = np.array([plant.config.bounds[name] for name in self.names]).reshape(-1, 2).T
+        self._free_columns = np.array(self.free, dtype=np.intp)
         self._row = inputs[None].astype(plant.surrogate.input_type)
         self._held: dict[str, Any] = dict(zip(names, inputs.tolist(), strict=True))
-        self._outputs = [
-            (name, column, 0.0 if bias is None else bias[column])
-            for column, name in enumerate(plant.config.outputs)
-            if name in plant.formulas.outputs_named
-        ]
+        outputs = list(plant.config.outputs)
+        self._output_names = [name for name in outputs if name in plant.formulas.outputs_named]
+        self._output_columns = np.array([outputs.index(name) for name in self._output_names], dtype=np.intp)
+        self._bias = (np.zeros(len(outputs)) if bias is None else bias)[self._output_columns, None]
         self.region = None
         if within_envelope and plant.envelope is not None:
             self.region = plant.envelope.region(inputs, self.free)
@@ -71,20 +72,24 @@ class Problem:
 
     def predict(self, x: Floats) -> Evaluation:
         """The search's inner loop: held inputs stay single numbers, and unused outputs are not touched."""
-        inputs = self._row.repeat(len(x), axis=0)
+        outputs = np.empty((len(self._output_names), len(x)))
+        inputs = self._row.repeat(min(len(x), _BLOCK), axis=0)
+        for start in range(0, len(x), _BLOCK):
+            block = x[start : start + _BLOCK]
+            inputs[: len(block), self._free_columns] = block
+            predicted = self.plant.surrogate.predict_finite(inputs[: len(block)])
+            outputs[:, start : start + _BLOCK] = predicted.T[self._output_columns]
+        outputs += self._bias
         tags = dict(self._held)
-        for name, column, values in zip(self.names, self.free, x.T, strict=True):
-            inputs[:, column] = tags[name] = values
-        outputs = self.plant.surrogate.predict(inputs)
-        for name, column, bias in self._outputs:
-            tags[name] = np.add(outputs[:, column], bias, dtype=float)
+        tags.update(zip([*self.names, *self._output_names], [*x.T, *outputs], strict=True))
         return self.plant.evaluate_tags(tags, len(x))
 
     def violations(self, x: Floats, evaluation: Evaluation) -> Floats:
         """`(n, k)`, at most 0 where met: each limit as a share of its scale, then the region, if any."""
         count = len(self._limit)
         table = np.empty((count + (self.region is not None), len(x)))
-        np.subtract(evaluation.constraints.T[self.limit_constraint], self._limit[:, None], out=table[:count])
+        for row, column, limit in zip(table, self.limit_constraint, self._limit, strict=False):
+            np.subtract(evaluation.constraints[:, column], limit, out=row)
         table[:count] *= self._limit_weight[:, None]
         if self.region is not None:
             table[count] = self.region.excess(x)

@@ -47,12 +47,17 @@ class Surrogate:
 
     def predict(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to a new `(n, outputs)` array, both in the config's order."""
-        if not len(inputs):
-            return np.empty((0, self._output_count), np.float32)
-        outputs = self._graph.run(inputs if self._input_order is None else inputs[:, self._input_order])
+        outputs = self.predict_finite(inputs)
         # Trees, and saturating networks, give plausible numbers for inputs that are not numbers.
         if not np.isfinite(inputs).all():
             outputs[~np.isfinite(inputs).all(axis=1)] = np.nan
+        return outputs
+
+    def predict_finite(self, inputs: Floats) -> Floats:
+        """The same, for inputs that are known to be numbers."""
+        if not len(inputs):
+            return np.empty((0, self._output_count), np.float32)
+        outputs = self._graph.run(inputs if self._input_order is None else inputs[:, self._input_order])
         return outputs if self._output_order is None else outputs[:, self._output_order]
 
 

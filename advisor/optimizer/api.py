@@ -1,7 +1,6 @@
 """`optimize`, the public function."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Real
 from typing import get_args
@@ -9,6 +8,7 @@ from typing import get_args
 from numpy.typing import ArrayLike
 
 from advisor.optimizer.arguments import check_count, read_bounds, read_warm_start
+from advisor.optimizer.crew import Crew
 from advisor.optimizer.evaluator import Evaluate, Evaluator
 from advisor.optimizer.leaders import Variant
 from advisor.optimizer.points import Array
@@ -82,7 +82,7 @@ def optimize(
     box = read_bounds(lower, upper)
     evaluator = Evaluator(evaluate)
 
-    with ThreadPoolExecutor(threads) as pool:
+    with Crew(threads) as crew:
         search = Search(
             evaluator,
             box,
@@ -93,7 +93,7 @@ def optimize(
             seed=seed,
             max_trade_off=max_trade_off,
             as_published=as_published,
-            each=pool.map if threads > 1 else map,
+            crew=crew,
         )
         done = _iterate(search, iterations, patience, should_stop)
     front = search.front()

@@ -1,5 +1,6 @@
 """The user's function, with its answers checked and its constraints summed into one violation."""
 
+import math
 from collections.abc import Callable
 from threading import Lock
 
@@ -25,6 +26,11 @@ class Evaluator:
         self.count = 0
 
     def __call__(self, x: Array) -> Points:
+        # A copy, because the user's function may keep or change what it is given.
+        return Points(x, *self.scores(x.copy(order="K")))
+
+    def scores(self, x: Array) -> tuple[Array, Array]:
+        """Objectives and violation. `x` is given away."""
         f, g = self._ask(x)
         if self._widths is None:
             self._widths, self._weights = (len(f), len(g)), _weights(g)
@@ -33,19 +39,20 @@ class Evaluator:
                 "evaluate must return the same number of objectives and constraints on every call; "
                 f"got {self._widths}, then {(len(f), len(g))}"
             )
-        violation = np.einsum("k,kn->n", self._weights, np.maximum(g, 0.0))
-        violation[np.isnan(violation) | ~np.isfinite(f).all(axis=0)] = np.inf
-        return Points(x, f, violation)
+        with np.errstate(all="ignore"):
+            violation = self._weights @ g.clip(0.0, np.inf)
+            if not math.isfinite(violation.sum() + f.sum()):
+                violation[np.isnan(violation) | ~np.isfinite(f).all(axis=0)] = np.inf
+        return f, violation
 
     def constraints(self, x: Array) -> Array:
         """`(k, n)`, each as it was given."""
-        return self._ask(x)[1].copy()
+        return self._ask(x.copy())[1].copy()
 
     def _ask(self, x: Array) -> tuple[Array, Array]:
         with self._lock:
             self.count += x.shape[1]
-        # A copy, because the user's function may keep or change what it is given.
-        return _tables(self._evaluate(x.copy(order="K").T), x.shape[1])
+        return _tables(self._evaluate(x.T), x.shape[1])
 
 
 def _tables(answer: object, count: int) -> tuple[Array, Array]:

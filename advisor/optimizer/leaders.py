@@ -10,7 +10,7 @@ from advisor.optimizer.thinning import crowding_distance
 
 Variant = Literal["cmopso-x", "cmopso-obj", "mopso"]
 
-_TABLE_SIZE = 1 << 16  # distances held at once, to stay in the processor's cache
+_TABLE_SIZE = 1 << 18  # distances held at once, to bound the memory
 
 
 class Leaders:

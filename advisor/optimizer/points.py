@@ -21,7 +21,9 @@ class Box:
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower[:, None], upper[:, None]
-        self.span = self.upper - self.lower
+        span = self.upper - self.lower
+        # Rounded down where need be, so that no point of the unit box lands past the upper bound.
+        self.span = np.where(self.lower + span > self.upper, np.nextafter(span, 0), span)
         self.dimensions = len(lower)
 
     def clip(self, x: Array) -> Array:
@@ -33,10 +35,11 @@ class Box:
         return (x - self.lower) / np.where(self.span > 0, self.span, 1.0)
 
     def from_unit(self, unit: Array) -> Array:
-        """In place, and within the bounds whatever it is given."""
-        unit *= self.span
-        unit += self.lower
-        return self.clip(unit)
+        """A new array, in double precision."""
+        x = unit.astype(np.float64)
+        x *= self.span
+        x += self.lower
+        return x
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.from_unit(rng.random((self.dimensions, count)))

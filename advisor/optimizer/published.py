@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from advisor.optimizer.archive import Archive, non_dominated
+from advisor.optimizer.archive import Archive, Screen
+from advisor.optimizer.dominance import non_dominated
 from advisor.optimizer.evaluator import Evaluator
 from advisor.optimizer.leaders import Leaders
 from advisor.optimizer.points import Box, Points, join
@@ -19,7 +20,7 @@ class PublishedFlock:
         self._box = box
         self._rng = rng
 
-    def step(self, leaders: Leaders, evaluator: Evaluator) -> Points:
+    def step(self, leaders: Leaders, evaluator: Evaluator, screen: Screen) -> Points:
         """Steps 2 to 4. Returns the personal bests, which are what the archive takes in."""
         x, p = self.now.x, self.best.x
         g = leaders.members.x.take(leaders.choose(self._box.to_unit(x), self.now.f, self._rng), axis=1)
@@ -32,7 +33,7 @@ class PublishedFlock:
             np.where(keep, self.best.f, self.now.f),
             np.where(keep, self.best.violation, self.now.violation),
         )
-        return self.best
+        return self.best.take(screen(self.best.f, self.best.violation))
 
 
 class PublishedArchive(Archive):

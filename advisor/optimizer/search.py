@@ -1,12 +1,12 @@
 """The published steps in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
-from advisor.optimizer.archive import Archive, non_dominated
+from advisor.optimizer.archive import Archive
+from advisor.optimizer.crew import Crew
+from advisor.optimizer.dominance import non_dominated
 from advisor.optimizer.evaluator import Evaluator
 from advisor.optimizer.leaders import Leaders, Variant
 from advisor.optimizer.points import Array, Box, Points, join
@@ -14,16 +14,15 @@ from advisor.optimizer.published import PublishedArchive, PublishedFlock
 from advisor.optimizer.start import first_positions
 from advisor.optimizer.swarm import Flock
 
-_FLOCK_SIZE = 8192
-
-Map = Callable[[Callable[[Any], Points], Iterable[Any]], Iterable[Points]]
+_FLOCK_SIZE = 1 << 15  # with shorter arrays, threads spend their time passing Python's lock to and fro
+_WORKSPACE_PER_PARTICLE = 900  # bytes; a whole flock's is just under the most that glibc will learn from
 
 
 class Search:
     """Step 1 on construction, then one iteration for each call of `step`.
 
-    The swarm flies in flocks that fit the processor's cache. Each has its own random numbers, and their finds
-    are merged in order, so `each` may be a thread pool's `map` with no change to the result.
+    A large swarm flies in flocks. Each has its own random numbers, and their finds are merged in order, so
+    the size of the crew cannot change the result.
     """
 
     def __init__(
@@ -38,19 +37,21 @@ class Search:
         seed: int,
         max_trade_off: float | None,
         as_published: bool,
-        each: Map = map,
+        crew: Crew,
     ) -> None:
-        self._evaluator, self._box, self._variant, self._each = evaluator, box, variant, each
+        self._evaluator, self._box, self._variant, self._crew = evaluator, box, variant, crew
         self._precision = np.float64 if as_published else np.float32
         rng = np.random.default_rng(seed)
         x = first_positions(evaluator, box, swarm_size, warm, rng)
         first, *others = (part.copy() for part in np.array_split(x, -(-x.shape[1] // _FLOCK_SIZE), axis=1))
-        starts = [evaluator(first), *each(evaluator, others)]
+        # Once glibc has seen a block this large freed, it keeps each step's arrays for the next. Otherwise
+        # it hands them back to the system, and faulting them in again takes a fifth of the run.
+        np.empty(first.shape[1] * _WORKSPACE_PER_PARTICLE, dtype=np.uint8)
+        starts = [evaluator(first), *crew.map(evaluator, others)]
         self.first = starts[0]
         flock_type = PublishedFlock if as_published else Flock
-        self.flocks = [
-            flock_type(start, box, own) for start, own in zip(starts, rng.spawn(len(starts)), strict=True)
-        ]
+        rngs = rng.spawn(len(starts))
+        self.flocks = crew.map(lambda at: flock_type(starts[at], box, rngs[at]), range(len(starts)))
         self.archive = (PublishedArchive if as_published else Archive)(
             archive_size, join(starts), max_trade_off
         )
@@ -58,10 +59,10 @@ class Search:
 
     def step(self) -> None:
         leaders = Leaders(self.archive.members, self._variant, self._box, self._precision)
-        finds = self._each(
-            lambda flock: self.archive.screen(flock.step(leaders, self._evaluator)), self.flocks
+        finds = self._crew.map(
+            lambda flock: flock.step(leaders, self._evaluator, self.archive.screen), self.flocks
         )
-        self.archive.add(join(list(finds)))
+        self.archive.add(join(finds))
         if not np.array_equal(self.archive.members.f, self._earlier[-1].f):
             self._earlier.append(self.archive.members)
 

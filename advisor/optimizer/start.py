@@ -5,7 +5,7 @@ import numpy as np
 from advisor.optimizer.evaluator import Evaluator
 from advisor.optimizer.points import Array, Box
 
-_NEAR_SHARE = 0.5  # of the swarm; the rest start anywhere, to find a front that has moved far
+_NEAR_SHARE = 0.25  # of the swarm; the rest start anywhere, to find a front that has moved far
 _SCATTER = (-3.0, -0.5)  # powers of ten, of the bounds' span
 _ANCHORS = 5  # warm points at which the constraints' slopes are measured
 _PROBE = 2e-3  # this and the next two are distances in the unit box

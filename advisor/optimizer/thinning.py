@@ -50,7 +50,8 @@ def nudged(f: Array, chosen: Indices) -> Indices:
 
 
 def _along_curve(f: Array, count: int) -> Indices:
-    steps = np.hypot(*(f[:, 1:] - f[:, :-1]))
+    across, down = np.square(f[:, 1:] - f[:, :-1])
+    steps = np.sqrt(across + down)
     # A break in the front counts as one stride, so that no points are spent on it.
     stride = steps.sum() / (count - 1)
     for _ in range(8):

@@ -125,7 +125,7 @@ def test_the_seed_decides_the_result_and_threads_do_not(variant):
         callers.add(threading.get_ident())
         return BNH.evaluate(x)
 
-    options = {"variant": variant, "swarm_size": 20_000, "iterations": 3}
+    options = {"variant": variant, "swarm_size": 70_000, "iterations": 3}
     alone = BNH.solve(**options)
     np.testing.assert_array_equal(optimize(evaluate, BNH.lower, BNH.upper, threads=3, **options).x, alone.x)
     assert len(callers) > 1
@@ -133,13 +133,13 @@ def test_the_seed_decides_the_result_and_threads_do_not(variant):
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
-    calls = iter(range(4))
+    caller = threading.get_ident()
 
     def evaluate(x):
-        return unconstrained(x[:, 0] + [0, 0, 0][next(calls, 3)])
+        return unconstrained(x[:, 0 if threading.get_ident() == caller else 1])
 
     with pytest.raises(IndexError):
-        optimize(evaluate, [0], [1], swarm_size=20_000, threads=2)
+        optimize(evaluate, [0], [1], swarm_size=70_000, threads=2)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,57 @@
+import moocore
+import numpy as np
+import pytest
+
+from advisor import optimize
+from advisor.optimizer.dominance import Staircase, undominated, within_trade_off
+
+
+def cloud(seed):
+    """Around a curved front, on a grid that is coarse enough for ties, and at any scale."""
+    rng = np.random.default_rng(seed)
+    count, grid = rng.choice([1, 2, 5, 400]), rng.choice([4, 50, 10**6])
+    first = rng.random(count)
+    f = np.round(grid * np.array([first, (1 - first) ** 4 + 0.2 * rng.random(count) ** 3]))
+    return (f - rng.choice([0, 1e3]) * grid) * 2.0 ** rng.choice([-500, 0, 500], (2, 1))
+
+
+def test_the_sweep_agrees_with_the_general_method():
+    for f in map(cloud, range(300)):
+        expected = np.unique(moocore.filter_dominated(f.T), axis=0)
+        np.testing.assert_array_equal(f[:, undominated(f)].T, expected)
+
+
+def test_the_staircase_stops_most_dominated_points_and_no_others():
+    stopped = dominated = 0
+    for f in map(cloud, range(300)):
+        front = f[:, ::2][:, undominated(f[:, ::2])]
+        beaten = (front[:, :, None] <= f[:, None]).all(axis=0).any(axis=0)
+        admitted = Staircase(front).may_admit(f)
+        assert admitted[~beaten].all()
+        stopped, dominated = stopped + (~admitted).sum(), dominated + beaten.sum()
+    assert stopped > 0.7 * dominated
+
+
+def test_tails_are_cut_by_their_definition():
+    cut = 0
+    for f in map(cloud, range(300)):
+        front = f[:, undominated(f)]
+        span = np.ptp(f, axis=1, keepdims=True) + np.abs(f[:, :1]) * 1e-9 + 1e-300
+        gain, cost = (front[:, None] - front[:, :, None]) / span[..., None]
+        too_dear = ((gain > 0) & (-cost > 7.3 * gain)) | ((cost > 0) & (-gain > 7.3 * cost))
+        np.testing.assert_array_equal(within_trade_off(front, span, 7.3), ~too_dear.any(axis=1))
+        cut += too_dear.any()
+    assert cut > 30
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_never_carries_a_point_past_a_bound(seed):
+    rng = np.random.default_rng(seed)
+    lower = -rng.random(40) * 10.0 ** rng.integers(-3, 9, 40)
+    upper = rng.random(40)
+
+    def evaluate(x):
+        assert ((x >= lower) & (x <= upper)).all()
+        return -((x - lower) / (upper - lower)).sum(axis=1, keepdims=True), None
+
+    assert optimize(evaluate, lower, upper, iterations=10).f[0, 0] < -30
