@@ -76,6 +76,13 @@ def _check_model(config: "Config", faults: list[AdvisorError]) -> None:
         )
     for caveat in card.caveats if card else []:
         typer.echo(f"warning: {caveat.message}")
+    for variable in card.inputs if card else []:
+        nominal, margin = config.inputs[variable.name].nominal, 0.05 * (variable.high - variable.low)
+        if nominal is not None and not variable.low - margin <= nominal <= variable.high + margin:
+            typer.echo(
+                f"warning: inputs.{variable.name}.nominal is {nominal:g}, but the model knows only "
+                f"{variable.low:.5g} to {variable.high:.5g}. Are the config and the export in the same unit?"
+            )
 
 
 def _check_connection_settings(config: "Config", connect: bool, faults: list[AdvisorError]) -> None:

@@ -36,7 +36,7 @@ def init(
         f"  advisor optimize {path}\n"
         "For your own plant, put your tags and objectives in the config, and then:\n"
         f"  advisor train {path} EXPORT.csv --force\n"
-        f"  advisor replay {path} EXPORT.csv\n"
+        f"  advisor replay {path} EXPORT.csv --interval-s 900\n"
         f"  advisor check {path} --connect\n"
         f"  advisor run {path}"
     )

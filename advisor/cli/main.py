@@ -4,6 +4,7 @@ import sys
 from typing import Annotated
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from advisor import __version__
 from advisor.cli.browse import browse
@@ -46,6 +47,7 @@ def _options(
 
 
 def main() -> None:
+    threadpool_limits(1)  # the matrices are small, and a library's idle threads spin
     try:
         app(prog_name="advisor")
     except AdvisorError as error:

@@ -12,13 +12,16 @@ from advisor.training.extra import require_train_extra
 
 def replay(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's config file.")],
-    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Historian exports.")],
+    data: Annotated[list[Path], typer.Argument(metavar="DATA", help="Historian exports.")],
     out: Annotated[
         Path | None,
         typer.Option(metavar="CSV", help="Where to write the advice; by default beside the config."),
     ] = None,
     interval_s: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Time between cycles; by default the config's.")
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Time between cycles, by default the config's. Longer is quicker."
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing CSV.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
@@ -42,7 +45,7 @@ def replay(
         [config, settings.model.path, *data],
     )
     check_writable([csv_path], sources, force=force)
-    report_path = report_beside(csv_path, sources, force=force)
+    report_path = report_beside("replay", csv_path, sources, force=force)
     typer.echo("Reading the data", err=True)
     tags = {**settings.tags, **settings.outputs}
     history = read_history(data, tags, settings.data, optional=frozenset(settings.outputs))

@@ -12,7 +12,7 @@ from advisor.training.extra import require_train_extra
 def train(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's config file.")],
     data: Annotated[
-        list[Path], typer.Argument(metavar="DATA...", help="Historian exports: CSV, TSV, xlsx or Parquet.")
+        list[Path], typer.Argument(metavar="DATA", help="Historian exports: CSV, TSV, xlsx or Parquet.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="MODEL", help="Where to write the model; by default model.path.")
@@ -33,7 +33,7 @@ def train(
     settings = load_config(config)
     model_path = out or settings.model.path
     check_writable([model_path], [config, *data], force=force)
-    report_path = report_beside(model_path, [config, *data], force=force)
+    report_path = report_beside("train", model_path, [config, *data], force=force)
     tags = tags_to_train_on(settings, Formulas(settings))
     typer.echo("Reading the data", err=True)
     history = read_history(data, tags, settings.data)

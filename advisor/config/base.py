@@ -13,7 +13,9 @@ class Section(BaseModel):
 
 def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if re.search(r"[\x00-\x1f]", str(path)):
+        raise ValueError('in "double quotes" a backslash is an escape. Write the path with forward slashes')
+    return folder / Path(str(path).replace("\\", "/")).expanduser()
 
 
 def _low_then_high(pair: tuple[float, float]) -> tuple[float, float]:

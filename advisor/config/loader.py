@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from advisor.errors import InputError, suggest
 
 MAX_BYTES = 2_000_000
 _PREFIX = "ADVISOR_"
+_NOT_CONFIGS = {".onnx": "a model"} | dict.fromkeys((".csv", ".tsv", ".xlsx", ".parquet"), "data")
 
 
 class _Environment(BaseSettings, Config):
@@ -36,6 +38,10 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    if (suffix := path.suffix.lower()) in _NOT_CONFIGS:
+        raise InputError(
+            f"{path}: this is {_NOT_CONFIGS[suffix]}. Give the .toml config as the first argument."
+        )
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -52,8 +58,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}") from None
 
@@ -65,6 +72,14 @@ def _toml_cure(error: str, text: str) -> str:
         return "Write a Windows path in single quotes, or with forward slashes."
     if "\u201c" in text or "\u201d" in text:
         return 'Replace curly quotes with straight ones (").'
+    if "twice" in error or "overwrite" in error:
+        return "That table or key is given twice: rename one, or join them."
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1].partition("#")[0]
+    if re.search(r"[^\S \t]", line):
+        return "That line has a no-break space or the like: type its spaces again."
+    if re.search(r"=\s*(?i:true|false)\s*$", line):
+        return "Write true or false in lower case."
     return 'Correct that line: text goes in "quotes", and numbers take a decimal point.'
 
 
@@ -107,6 +122,12 @@ def _describe(fault: ErrorDetails) -> str:
             message = f"this must be a table: write [{key}] on a line of its own, with its keys below"
         case "tuple_type":
             message = "give two numbers: [low, high]"
+        case "too_long" if fault.get("ctx", {}).get("field_type") == "Tuple":
+            message = "give two numbers, with decimal points: [20.5, 60]"
+        case "float_parsing" | "float_type" if location[-1].endswith("_s"):
+            message = "give a valid number of seconds, with no unit"
+        case "string_too_long" if key == "data.separator":
+            message = 'give one character, such as ";", or "\\t" for a tab'
         case _:
             message = fault["msg"].removeprefix("Value error, ").replace("Input should", "the value should")
     if _PREFIX + "__".join(location).upper() in os.environ:

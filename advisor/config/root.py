@@ -67,8 +67,12 @@ class Config(Section):
 
     @cached_property
     def tags(self) -> dict[str, Tag]:
-        """Everything that is read: all inputs, the measured outputs, and the signals."""
-        measured = {name: tag for name, tag in self.outputs.items() if tag.node or tag.column}
+        """Everything that is read: all inputs, the measured outputs, and the signals.
+
+        A config whose inputs have no nodes yet is for exports alone, where any output may be measured.
+        """
+        is_wired = any(tag.node for tag in self.inputs.values())
+        measured = {name: tag for name, tag in self.outputs.items() if tag.node or not is_wired}
         return {**self.inputs, **measured, **self.signals}
 
     @cached_property
@@ -111,6 +115,7 @@ class Config(Section):
         if len(self.inputs) + len(self.outputs) + len(self.signals) > MAX_TAGS:
             raise ValueError(f"more than {MAX_TAGS} tags: split the plant into units, one config each")
         self._check_names_are_unique()
+        self._check_sources_are_unique()
         self._check_policy_names()
         if self.write_back is not None:
             published = published_names(self.setpoints, self.objectives, self.constraints, self.outputs)
@@ -123,6 +128,17 @@ class Config(Section):
             for name in getattr(self, table):
                 if table_of.setdefault(name, table) != table:
                     raise ValueError(f"{table}.{name}: the name is taken by [{table_of[name]}]; rename one")
+
+    def _check_sources_are_unique(self) -> None:
+        owner: dict[tuple[str, str], str] = {}
+        for table in ("inputs", "outputs"):
+            for name, tag in getattr(self, table).items():
+                for key, source in (("node", tag.node), ("column", tag.column or name)):
+                    if source and (first := owner.setdefault((key, source), name)) != name:
+                        raise ValueError(
+                            f"{table}.{name}.{key}: {source!r} is also the {key} of {first}. Correct one of "
+                            "them; a second use of one tag belongs under [derived]"
+                        )
 
     def _check_policy_names(self) -> None:
         policy = self.policy

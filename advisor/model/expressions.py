@@ -50,7 +50,7 @@ class Expression:
             tree = ast.parse(_NAME.sub(r"_\g<0>", " ".join(text.split())), mode="eval")
             self._term = self._compile(tree.body)
         except (SyntaxError, RecursionError, MemoryError, OverflowError):
-            raise ValueError(f"cannot read {text!r}. {_ALLOWED}") from None
+            raise ValueError(f"cannot read {text!r}. {_cure(text, condition)}") from None
 
     def __call__(self, values: Values) -> Any:
         """Division by zero and the like give NaN or infinity; the caller sets `np.errstate`."""
@@ -106,6 +106,12 @@ class Expression:
             return lambda values: function(first(values))
         second = others[0]
         return lambda values: function(first(values), second(values))
+
+
+def _cure(text: str, condition: bool) -> str:
+    if re.search(r"\d,\d", text) and not re.search(r"\b(min|max) *\(", text):
+        return "Write numbers with a decimal point, and no commas"
+    return f"{_ALLOWED}; compare with < <= > >= == !=, and combine with and or not" if condition else _ALLOWED
 
 
 def _fold(join: Callable[[Any, Any], Any], terms: list[_Term]) -> _Term:

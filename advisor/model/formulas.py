@@ -63,6 +63,10 @@ class Formulas:
         except ValueError as error:
             raise InputError(f"{self._config.file}: {key}: {error}.") from None
         for name in sorted(expression.names - known):
+            if condition and name in self._config.outputs:
+                raise InputError(
+                    f"{self._config.file}: {key}: '{name}' is not measured. Give outputs.{name} a `node`."
+                )
             kind = (
                 "a tag that is read, or a constant" if condition else "an input, output, constant or derived"
             )

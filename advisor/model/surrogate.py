@@ -109,6 +109,13 @@ def _check_fit(card: ModelCard, config: Config) -> None:
         *_misfits("inputs", config.inputs, card.inputs),
         *_misfits("outputs", config.outputs, card.outputs),
     ]
+    for variable in card.inputs:
+        low, high = config.bounds.get(variable.name, (-np.inf, np.inf))
+        if (variable.high < low or variable.low > high) and config.inputs[variable.name].locked is not True:
+            faults.append(
+                f"inputs.{variable.name}.bounds is {low:g} to {high:g}, but the model knows only "
+                f"{variable.low:.5g} to {variable.high:.5g}."
+            )
     if absent := [variable.name for variable in card.inputs if variable.name not in config.inputs]:
         faults.append(
             f"the model needs {', '.join(f'[inputs.{name}]' for name in absent)}, which the config lacks."

@@ -96,7 +96,7 @@ def optimize(
             crew=crew,
         )
         done = _iterate(search, iterations, patience, should_stop)
-    front = search.front()
+        front = search.front()
     return Result(front.x.T.copy(), front.f.T.copy(), evaluator.count, done)
 
 

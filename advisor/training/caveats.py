@@ -24,8 +24,9 @@ def setpoint_caveats(config: Config, x: Floats) -> list[Caveat]:
         if high[at] - low[at] <= _LEAST_TRAVEL * scale:
             resting.add(at)
             message = (
-                f"{name} never moved (it stayed from {low[at]:.5g} to {high[at]:.5g}), so its effect is "
-                "unknown and no move of it will be advised. Step it across its bounds, and train again."
+                f"{name} never moved (it stayed from {low[at]:.5g} to {high[at]:.5g}, in bounds of {least:g} "
+                f"to {most:g}), so its effect is unknown and no move of it will be advised. Step it across "
+                "its bounds or narrow them, and train again."
             )
             caveats.append(Caveat(code="setpoint_never_moved", names=[name], message=message))
     moving = [at for at in range(len(names)) if at not in resting and high[at] > low[at]]

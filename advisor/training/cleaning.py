@@ -53,6 +53,7 @@ def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, C
         values[rows] = np.nan
 
     stopped = _shut_down(history, config, formulas, values)
+    _check_config_fits(values, stopped, config)
     drop("shutdown", stopped)
     _drop_held_values(values[:, inputs:], config)
     _undo_dead_times(values[:, inputs:], history, config)
@@ -65,6 +66,25 @@ def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, C
     position = np.arange(len(values), dtype=float) if history.times is None else history.times
     x, y = values[kept, :inputs], values[kept, inputs:]
     return Rows(x, y, x, y, position[kept]), dropped
+
+
+def _check_config_fits(values: Floats, stopped: Mask, config: Config) -> None:
+    """A setting that rules out all the data is the fault, and not the data."""
+    if stopped.all() and config.steady_state.running:
+        raise InputError(
+            f"{config.file}: steady_state.running is false in every row. "
+            "Correct the condition, or export a period in which the plant runs."
+        )
+    tags = {**config.inputs, **config.outputs}
+    searched = {name: tag.bounds for name, tag in config.setpoints.items() if tag.locked is not True}
+    for (name, tag), column in zip(tags.items(), values.T, strict=True):
+        table, seen = "inputs" if name in config.inputs else "outputs", column[~stopped & ~np.isnan(column)]
+        for key, ends in (("valid_range", tag.valid_range), ("bounds", searched.get(name))):
+            if ends and len(seen) and (seen.max() < ends[0] or seen.min() > ends[1]):
+                raise InputError(
+                    f"{config.file}: {table}.{name}.{key} is {ends[0]:g} to {ends[1]:g}, but the data runs "
+                    f"from {seen.min():.5g} to {seen.max():.5g}. Correct it, or the export's unit."
+                )
 
 
 def _shut_down(history: History, config: Config, formulas: Formulas, values: Floats) -> Mask:

@@ -1,5 +1,6 @@
 """What training and replay show in a terminal."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+
+_FIRST_WORD_S, _BETWEEN_WORDS_S = 10, 60
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -16,20 +19,25 @@ def plain_console(*, stderr: bool = False) -> Console:
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and a line for each quarter in a log."""
+    """A bar on a terminal, and in a log a line for each quarter or minute."""
     console = plain_console(stderr=True)
     if console.is_terminal:
         with Progress(console=console, transient=True) as bar:
             task = bar.add_task(title, total=1.0)
             yield lambda share: bar.update(task, completed=share)
         return
-    shown = -1
+    shown, began = -1, time.monotonic()
+    next_word = began + _FIRST_WORD_S
 
     def show(share: float) -> None:
-        nonlocal shown
-        if (quarter := int(4 * share)) > shown:
-            shown = quarter
-            console.print(f"{title}: {25 * quarter} %")
+        nonlocal shown, next_word
+        now = time.monotonic()
+        if int(4 * share) > shown or now > next_word:
+            left_min = (now - began) * (1 - share) / share / 60 if now > next_word and share else 0
+            console.print(
+                f"{title}: {100 * share:.0f} %{f', about {left_min:.0f} min left' * (left_min > 1)}"
+            )
+            shown, next_word = int(4 * share), now + _BETWEEN_WORDS_S if now > next_word else next_word
 
     yield show
 

@@ -6,8 +6,6 @@ from pathlib import Path
 
 from advisor.errors import AdvisorError, InputError
 
-_REPORT_MARK = b'<meta name="generator" content="advisor">'
-
 
 def check_writable(targets: Iterable[Path], sources: Iterable[Path], *, force: bool) -> None:
     """Refuse before the work starts what could not be saved after it."""
@@ -26,12 +24,12 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path], *, force: b
             raise InputError(f"{target}: cannot write in {folder}. Choose another place with --out.")
 
 
-def report_beside(target: Path, sources: Iterable[Path], *, force: bool) -> Path:
-    """Where the report on `target` goes. An earlier report is replaced, but no other file."""
+def report_beside(command: str, target: Path, sources: Iterable[Path], *, force: bool) -> Path:
+    """Where its report goes. The same command's earlier report is replaced, but no other file."""
     report = target.with_name(f"{target.stem}-report.html")
     try:
         with report.open("rb") as file:
-            is_ours = _REPORT_MARK in file.read(500)
+            is_ours = f'<meta name="generator" content="advisor {command}">'.encode() in file.read(500)
     except OSError:
         is_ours = False
     check_writable([report], sources, force=force or is_ours)

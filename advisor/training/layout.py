@@ -16,6 +16,7 @@ from advisor.training.numbers import NumberReader, without_sentinels
 from advisor.training.sheets import Sheet
 from advisor.training.table import Table, is_data
 from advisor.training.times import Stamps
+from advisor.training.units import other_unit
 
 _SUMMARY = r"(?i)^(#|(grand |sub)?total\b|(sum|summe|average|avg|mean|min|minimum|max|maximum|count):?$)"
 _VALUE_HEADER = re.compile(r"(.*value|val|wert|valeur|valor|valore|reading|pv)( ?[(\[].*)?")
@@ -37,6 +38,7 @@ class Findings:
     row_count: int = 0
     offered: list[str] = field(default_factory=list)  # the names that the sheet has, for suggestions
     has_header: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 def find_samples(sheet: Sheet, names: Names, options: Data) -> Findings:
@@ -71,17 +73,20 @@ def _spellings(head: list[tuple[str, ...]], row: int) -> list[tuple[int, str]]:
 
 def _wide(table: Table, found: dict[str, list[int]], names: Names) -> Findings:
     sheet, options = table.sheet, table.options
-    offered = [header for header in table.headers if header]
     if not len(table.columns[0]):
         return Findings(sheet.label, has_header=True)
     table.check_width()
     places = {tag: _value_place(table, tag, candidates) for tag, candidates in found.items()}
     time_places = table.time_places(set(places.values()))
+    offered = [header for place, header in enumerate(table.headers) if header and place not in time_places]
     reader = NumberReader(sheet, [table.columns[place] for place in places.values()], options)
-    numbers = {tag: reader.read(table.columns[at], tag, names.tags[tag].unit) for tag, at in places.items()}
+    numbers = {
+        tag: reader.read(table.columns[at], names.wanted[tag], names.tags[tag].unit)
+        for tag, at in places.items()
+    }
     # Totals and comments are labelled at the left. Repeated headers and footers hold neither number nor time.
     label = next(column for column in table.columns if (column != "").any())
-    is_summary = (label.str.contains(_SUMMARY) & ~label.str.contains(r"^#[A-Z/0]+[!?]?$")).to_numpy()
+    is_summary = (label.str.contains(_SUMMARY) & ~label.str.contains(r"^#([A-Z/0]+[!?]?|#{3,})$")).to_numpy()
     has_number = reduce(np.logical_or, (~np.isnan(values) for values in numbers.values())) & ~is_summary
     samples, is_row = [], has_number.copy()
     for tag, place in places.items():
@@ -99,7 +104,21 @@ def _wide(table: Table, found: dict[str, list[int]], names: Names) -> Findings:
                 present &= filled
         is_row |= present
         samples.append(_samples(table, tag, values, place, _quality_beside(table, place), stamps, present))
-    return Findings(sheet.label, samples, int(np.count_nonzero(is_row)), offered, has_header=True)
+    notes = _notes_on_units(table, places, names)
+    return Findings(sheet.label, samples, int(np.count_nonzero(is_row)), offered, True, notes)
+
+
+def _notes_on_units(table: Table, places: dict[str, int], names: Names) -> list[str]:
+    notes = []
+    for name, place in places.items():
+        tag, headings = names.tags[name], [text for text in table.titles(place) if not names.match(text)[1]]
+        headings += re.findall(r"[(\[].*[)\]]$", table.headers[place])
+        if (tag.scale, tag.offset) == (1, 0) and (unit := other_unit(headings, tag.unit)):
+            notes.append(
+                f"{table.sheet.label} gives {names.wanted[name]} in {unit}, but the config has {name} in "
+                f"{tag.unit}. Nothing was converted: correct its `unit`, or export it in {tag.unit}."
+            )
+    return notes
 
 
 def _value_place(table: Table, tag: str, candidates: list[int]) -> int:

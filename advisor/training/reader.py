@@ -37,6 +37,7 @@ def read_history(
         history = _in_time(by_tag, sheets, options)
     else:
         history = _in_file_order(by_tag, sheets, options)
+    history.notes.extend(note for sheet in sheets for note in sheet.notes)
     for name, column in zip(history.names, history.values.T, strict=True):
         column *= tags[name].scale
         column += tags[name].offset
@@ -83,8 +84,9 @@ def _check_tags(
     faults = []
     for name, parts in by_tag.items():
         if not parts:
+            hint = f" {suggest(names.wanted[name], spare)}" if spare else ""
             faults.append(
-                f"{files}: there is no column {names.wanted[name]!r}. {suggest(names.wanted[name], spare)} "
+                f"{files}: there is no column {names.wanted[name]!r}.{hint} "
                 f"Export it, or give its name in the export as the `column` of {name}."
             )
         elif name not in optional and all(np.isnan(samples.values).all() for samples in parts):

@@ -133,7 +133,7 @@ def run_replay(
     plant, window, state = PlantModel(config), SampleWindow(config), State()
     interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
     times = rows * interval_s if history.times is None else history.times
-    due = _cycle_rows(times, interval_s)
+    due = _cycle_rows(times, interval_s, history.period or interval_s)
     statuses: list[str] = []
     causes, messages, numbers = [], [], []
     fed = 0
@@ -155,6 +155,12 @@ def run_replay(
         spans = np.minimum(np.diff(positions, append=positions[-1] + interval_s), config.schedule.valid_for)
     if absent := [name for name in config.outputs if name in config.tags and name not in history.names]:
         notes.append(f"The data lacks {', '.join(absent)}, so the model is not corrected there.")
+    if unwired := [name for name in history.names if name not in config.tags]:
+        notes.append(
+            f"With no `node`, {', '.join(unwired)} would not be corrected on the plant, nor is here."
+        )
+    if gap := _note_on_gap(history):
+        notes.append(gap)
     notes = [
         *history.notes,
         *notes,
@@ -164,9 +170,21 @@ def run_replay(
     return Replay(history, config, positions, spans, statuses, causes, messages, columns, notes)
 
 
-def _cycle_rows(times: Floats, interval_s: float) -> list[int]:
+def _note_on_gap(history: History) -> str | None:
+    """One stray timestamp makes nearly all of the time `no_data`."""
+    times = history.times
+    if times is None or len(times) < 3 or np.diff(times).max() < np.ptp(times) / 2:
+        return None
+    ends = times[np.diff(times).argmax() :][:2]
+    first, last = ends.round().astype("datetime64[s]") if history.dated else (f"{end:.12g} s" for end in ends)
+    return (
+        f"There are no rows from {first} to {last}, which is most of the time. Is one of those times wrong?"
+    )
+
+
+def _cycle_rows(times: Floats, interval_s: float, period: float) -> list[int]:
     """The first row of each interval. One that is stamped a moment early counts as on time."""
-    slots = np.floor((times - times[0]) / interval_s + 0.01)
+    slots = np.floor((times - times[0] + 0.1 * min(period, interval_s)) / interval_s)
     return np.flatnonzero(np.diff(slots, prepend=-1)).tolist()
 
 

@@ -137,6 +137,11 @@ def check_readable(stamps: Stamps, cells: pl.Series, rows: np.ndarray, first_row
     unreadable = rows[np.isnan(next(iter(stamps.readings.values()))[rows])]
     if len(unreadable) > max(2, _UNREADABLE_SHARE * len(rows)) or len(unreadable) == len(rows) > 0:
         at = int(unreadable[0])
+        if cells[at].startswith("###"):
+            raise InputError(
+                f"{stamps.label}: row {first_row + at + 1}: the time was saved as {cells[at][:60]}. "
+                "Widen its column in the spreadsheet, and export it again."
+            )
         raise InputError(
             f"{stamps.label}: row {first_row + at + 1}: cannot read {cells[at][:60]!r} as a time, nor "
             f"{len(unreadable) - 1:,} more. Write times like 2025-01-31 14:00:00, or under [data] in the "

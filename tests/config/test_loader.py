@@ -75,6 +75,23 @@ def test_a_bad_variable_is_named_and_its_value_is_not(tmp_path, monkeypatch, var
         ),
         ("[optimizer]", "[schedule]\nvalid_for_s = 30\n[optimizer]", "must exceed `interval_s`"),
         ("swarm_size = 300", "swarm_size = 3000000000", "optimizer.swarm_size: the value should be less"),
+        (
+            "s=ZIC104.PV",
+            "s=FIC102.PV",
+            "inputs.damper.node: 'nsu=urn:site:dcs;s=FIC102.PV' is also the node of air",
+        ),
+        (
+            "[outputs.nox]",
+            '[outputs.nox]\ncolumn = "fuel"',
+            "outputs.nox.column: 'fuel' is also the column of fuel",
+        ),
+        ('"boiler.onnx"', r'"models\new.onnx"', 'model.path: in "double quotes" a backslash is an escape'),
+        ("[20, 60]", "[20,5, 60]", "inputs.air.bounds: give two numbers, with decimal points"),
+        ("window_s = 0", 'window_s = "10min"', "steady_state.window_s: give a valid number of seconds"),
+        ("[optimizer]", '[data]\nseparator = "tab"\n[optimizer]', r'or "\t" for a tab'),
+        ("[inputs.damper]", "[inputs.air]", "given twice"),
+        ("max_move = 2", "locked = True", "true or false in lower case"),
+        ("max_move = 2", "max_move\u00a0= 2", "no-break space"),
     ],
 )
 def test_a_bad_config_names_the_file_the_key_and_the_cure(tmp_path, old, new, message):
@@ -97,3 +114,16 @@ def test_a_file_that_is_no_config_is_refused(tmp_path):
         load(tmp_path, BOILER.replace("mg/m3", "mg/m³"), "cp1252")
     with pytest.raises(InputError, match="at most 2 MB"):
         load(tmp_path, "#" * 3_000_000)
+    with pytest.raises(InputError, match="this is a model"):
+        load_config(tmp_path / "boiler.onnx")
+
+
+def test_a_relative_windows_path_is_followed(tmp_path):
+    config = load(tmp_path, BOILER.replace('"boiler.onnx"', r"'.\models\boiler.onnx'"))
+    assert config.model.path == tmp_path / "models" / "boiler.onnx"
+
+
+def test_an_output_is_measured_by_its_node_unless_the_config_is_for_exports_alone(tmp_path):
+    text = BOILER.replace("[outputs.nox]", '[outputs.nox]\ncolumn = "AI9"')
+    assert "nox" not in load(tmp_path, text).tags
+    assert {"fuel", "nox"} < load(tmp_path, text.replace("node =", "description =")).tags.keys()

@@ -67,7 +67,7 @@ def test_derived_values_may_come_in_any_order(tmp_path):
         ({"derived": {"a": "b", "b": "a"}}, "define each other"),
         ({"objectives": {"emissions": {"minimize": "noxx"}}}, "objectives.emissions: 'noxx' .* mean 'nox'"),
         ({"constraints": {"air_ratio": {"value": "air ^ 2"}}}, r"air_ratio.value: write a power as \*\*"),
-        ({"steady_state": {"running": "nox > 1"}}, "running: 'nox' is not a tag that is read"),
+        ({"steady_state": {"running": "nox > 1"}}, "running: 'nox' is not measured"),
     ],
 )
 def test_a_bad_expression_names_its_file_and_key(tmp_path, tables, message):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import advisor
 from advisor import optimize
@@ -188,3 +189,19 @@ def test_the_manuals_example_runs():
     names = {}
     exec(page.split("```python\n")[1].split("```")[0], names)
     np.testing.assert_allclose(names["again"].f.min(axis=0), [0.04, 0], atol=1e-3)
+
+
+def test_our_threads_do_not_compete_with_the_linear_algebra_librarys():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    during = set()
+
+    def evaluate(x):
+        during.update(counts())
+        return unconstrained(x[:, 0])
+
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        optimize(evaluate, [0], [1], swarm_size=10, iterations=1, threads=2)
+        assert (during, counts()) == ({1}, before)

@@ -212,3 +212,28 @@ def test_too_much_data_is_refused_before_it_is_read(tmp_path):
         file.truncate(reader.MAX_BYTES + 1)
     with pytest.raises(InputError, match="the limit is 2 GB"):
         read(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize(
+    ("heading", "below", "noted"),
+    [
+        ("FIC102.PV", "kg/h", True),
+        ("FIC102.PV [kg/hr]", "", True),
+        ("FIC102.PV", "TPH", False),
+        ("FIC102.PV (t/h)", "Main air", False),
+        ("FIC102.PV", "tonnes an hour", False),
+    ],
+)
+def test_a_unit_that_is_not_the_configs_is_noted(tmp_path, heading, below, noted):
+    path = write(tmp_path, [["Time", heading, "Température"], ["", below, "deg C"], *rows()])
+    tags = {"air": Tag(column="FIC102.PV", unit="t/h"), "temp": Tag(column="Température", unit="°C")}
+    history = read_history([path], tags, Data())
+    assert_whole(history)
+    assert ["in kg/h" in note and "air in t/h" in note for note in history.notes] == [True] * noted
+
+
+def test_times_that_a_narrow_column_hid_and_a_missing_column_get_their_own_cures(tmp_path):
+    with pytest.raises(InputError, match="row 2: the time was saved as ########"):
+        read(write(tmp_path, [HEADER, *(["########", *row[1:]] for row in rows())]))
+    with pytest.raises(InputError, match=r"no column 'Température'\. Export it"):
+        read(write(tmp_path, [HEADER[:2], *(row[:2] for row in rows())]))

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 from advisor.cli.main import app
 from advisor.errors import InputError
-from tests.support.plants import BOILER, boiler_outputs
+from tests.support.plants import BOILER, boiler_outputs, write_boiler
+from tests.support.rig import boiler_card
 
 ROWS = 3000
 CONFIG = BOILER + "\n[training]\nsteps = 1200\nhidden = [24]\n"
@@ -164,3 +165,45 @@ def test_init_writes_an_example_that_gives_advice_and_never_overwrites(tmp_path,
     with pytest.raises(InputError, match=example):
         advisor("init", tmp_path, "--example", example)
     assert config.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("window_s = 0", 'running = "load > 100"', "steady_state.running is false in every row"),
+        ("window_s = 0", 'running = "nox > 1"', "'nox' is not measured. Give outputs.nox a `node`"),
+        ("window_s = 0", 'running = "load = 10"', "compare with < <= > >= =="),
+        ("13.6", "13,6", "with a decimal point"),
+        (
+            "nominal = 40",
+            "valid_range = [0, 1]",
+            "inputs.load.valid_range is 0 to 1, but the data runs from 3",
+        ),
+        ("[20, 60]", "[20000, 60000]", "inputs.air.bounds is 20000 to 60000, but the data runs from 2"),
+    ],
+)
+def test_a_fault_of_the_config_is_not_blamed_on_the_data(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path, plant_data(), config=CONFIG.replace(old, new))
+
+
+def test_check_compares_bounds_and_nominals_with_what_the_model_knows(tmp_path):
+    text = BOILER.replace("nominal = 40", "nominal = 40000")
+    assert "inputs.load.nominal is 40000" in advisor("check", write_boiler(tmp_path, text, boiler_card()))
+    with pytest.raises(InputError, match="bounds is 100 to 200, but the model knows only 25 to 58"):
+        advisor("check", write_boiler(tmp_path, BOILER.replace("[20, 60]", "[100, 200]"), boiler_card()))
+
+
+def test_replay_corrects_only_what_the_daemon_would_and_spares_the_training_report(tmp_path):
+    data = with_times(plant_data())
+    train(tmp_path, data, config=CONFIG.replace("[outputs.nox]", '[outputs.nox]\ncolumn = "NOX"'))
+    data["nox"] += 12
+    data["time"][0] = np.datetime64("1970-01-01")
+    pl.DataFrame(data).head(300).write_csv(tmp_path / "past.csv")
+    command = ("replay", tmp_path / "boiler.toml", tmp_path / "past.csv", "--interval-s", 7200, "--json")
+    summary = json.loads(advisor(*command))
+    assert summary["model_error"]["nox"]["corrected_rmse"] == pytest.approx(12, abs=1)
+    assert "no rows from 1970-01-01T00:00:00 to 2025-03-14T00:01:00" in " ".join(summary["notes"])
+    assert pl.read_csv(summary["advice"])["time"][2] == "2025-03-14T02:00:00"
+    with pytest.raises(InputError, match=r"boiler-report\.html exists"):
+        advisor(*command, "--out", tmp_path / "boiler.csv")
