@@ -51,7 +51,7 @@ class GuardedServer(InternalServer):
         return [session for session in self._external_sessions.values() if isinstance(session, ClientSession)]
 
     def create_session(self, name: Any, user: User | None = None, external: bool = False) -> InternalSession:
-        if len(self._external_sessions) >= MAX_SESSIONS:
+        if sum(session.is_activated() for session in self.sessions()) >= MAX_SESSIONS:
             raise ServiceError(status("BadTooManySessions").value)
         return ClientSession(self, name)
 
@@ -76,6 +76,10 @@ class ClientSession(InternalSession):
     async def create_session(
         self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
     ) -> ua.CreateSessionResult:
+        # As the standard asks, so that clients which never log in cannot keep the others out.
+        sessions = self.iserver.sessions()
+        if len(sessions) > MAX_SESSIONS:
+            await next(session for session in sessions if not session.is_activated()).close_session()
         result = await super().create_session(params, sockname)
         self._start_timeout_watchdog()  # also for a session that is never activated
         return result

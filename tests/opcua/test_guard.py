@@ -8,6 +8,7 @@ from asyncua.ua import uaerrors
 
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.errors import InputError
+from advisor.opcua import guard
 from advisor.opcua.certificates import Pki, fingerprint
 from advisor.opcua.logins import MAX_FAILURES
 from tests.support.opcua import Cable, advice, boiler_config, identity, serving, visitor, write_identity
@@ -226,3 +227,18 @@ async def test_a_password_encrypted_for_another_session_is_refused(tmp_path):
         with pytest.raises(uaerrors.BadIdentityTokenInvalid):
             await client.activate_session(*ANN)
         await client.disconnect()
+
+
+async def test_sessions_that_never_log_in_make_room_for_one_that_does(tmp_path, monkeypatch):
+    async with serving(tmp_path) as server:
+        monkeypatch.setattr(guard, "MAX_SESSIONS", 2)
+        idlers = [await visitor(server.endpoint) for _ in range(3)]
+        for idler in idlers:
+            await idler.connect_sessionless()
+            await idler.create_session()
+        async with await visitor(server.endpoint), await visitor(server.endpoint):
+            assert await outcome(server) == "refused: BadTooManySessions"
+        for idler in idlers:
+            with pytest.raises((ua.UaError, ConnectionError)):
+                await idler.activate_session()
+            idler.disconnect_socket()
