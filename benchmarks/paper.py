@@ -7,6 +7,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.stats import mannwhitneyu
 from threadpoolctl import threadpool_limits
 
 from advisor.model.arrays import Floats
@@ -66,6 +67,15 @@ def plot(
     figure.savefig(path, dpi=90)
 
 
+def compared(samples: list[list[float]]) -> str:
+    """Each variant's median. One is bold where it is clearly lower than both others."""
+    cells = []
+    for own in samples:
+        odds = [mannwhitneyu(own, other, alternative="less").pvalue for other in samples if other is not own]
+        cells.append(f"**{np.median(own):.5f}**" if max(odds) < 0.05 else f"{np.median(own):.5f}")
+    return " | ".join(cells)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
@@ -84,15 +94,14 @@ def main() -> None:
     names = " | ".join(VARIANTS.values())
     print(f"{hardware()}\n\n| Swarm | Archive | Convergence: {names} | Spacing: {names} |\n{'| --- ' * 8}|")
     for setting in itertools.product(SWARMS, ARCHIVES):
-        means = [
-            np.mean([measure(fronts[-1], reference) for fronts, _ in runs[variant, *setting]])
+        cells = [
+            compared([[measure(fronts[-1], reference) for fronts, _ in runs[v, *setting]] for v in VARIANTS])
             for measure in (convergence, spacing)
-            for variant in VARIANTS
         ]
-        print(f"| {setting[0]:,} | {setting[1]} | {' | '.join(f'{mean:.5f}' for mean in means)} |")
+        print(f"| {setting[0]:,} | {setting[1]} | {' | '.join(cells)} |")
 
     by_iteration = {
-        variant: np.mean(
+        variant: np.median(
             [[convergence(f, reference) for f in fronts] for fronts, _ in runs[variant, *SHOWN]], 0
         )
         for variant in VARIANTS

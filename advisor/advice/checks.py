@@ -7,6 +7,7 @@ import numpy as np
 
 from advisor.advice.observation import Observation
 from advisor.advice.records import Reason
+from advisor.advice.steady import Trend
 from advisor.advice.wording import amount, duration
 from advisor.model.arrays import Floats
 from advisor.model.expressions import Expression
@@ -54,7 +55,7 @@ def check_steady(plant: PlantModel, seen: Observation) -> list[Reason]:
             moved = trend.moved
         else:
             continue  # an analyser's steps say nothing about the present
-        tolerance = _steady_tolerance(plant, name, trend.value)
+        tolerance = _steady_tolerance(plant, name, trend)
         if moved > tolerance and not _is_harmless(plant, seen, name, moved):
             size = amount(moved, config.tags[name].unit, 2)
             change = f"{name} moved by {size} in the last {duration(window_s)}."
@@ -148,13 +149,13 @@ def _about(plant: PlantModel, condition: Expression, code: str, message: str) ->
     return Reason(code=code, tag=tag, message=message)
 
 
-def _steady_tolerance(plant: PlantModel, name: str, value: float) -> float:
-    tag = plant.config.tags[name]
+def _steady_tolerance(plant: PlantModel, name: str, trend: Trend) -> float:
+    tag, value = plant.config.tags[name], trend.value
     if tag.steady_tolerance is not None:
         return tag.steady_tolerance
     if bounds := plant.config.bounds.get(name):
-        # A step that passed for steady would be averaged with the samples before it.
-        step = plant.config.inputs[name].max_move or math.inf
+        # On a noisy tag, a step that passed for steady would be averaged with the samples before it.
+        step = (trend.error and plant.config.inputs[name].max_move) or math.inf
         return min(_STEADY_SHARE * ((bounds[1] - bounds[0]) or abs(value)), _STEADY_SHARE_OF_STEP * step)
     if trained := plant.trained.get(name):
         return _STEADY_SHARE * max(trained.high - trained.low, abs(value) / 2)

@@ -10,6 +10,7 @@ from advisor.advice.records import OutputHealth, Reason
 from advisor.advice.snapshot import TagHistory
 from advisor.advice.state import Correction, State, sensor_of
 from advisor.advice.wording import amount
+from advisor.config.tags import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
@@ -88,6 +89,8 @@ class Corrected:
         )
         for (name, tag), predicted, measured, error in rows:
             in_use = "active" if name in seen.trends else "paused" if name in seen.faults else "unmeasured"
+            if in_use == "active" and not (name in self.corrections and self.corrections[name].updates):
+                in_use = "waiting"
             table[name] = OutputHealth(
                 measured=seen.latest.get(name) if np.isnan(measured) else measured,
                 predicted=predicted,
@@ -136,11 +139,9 @@ def correct(
     for column, (name, tag) in enumerate(config.outputs.items()):
         if steady_for_s is None or name not in seen.trends or not np.isfinite(raw[column]):
             continue
-        if tag.dead_time_s + (_age_of(seen.snapshot.tags[name]) if tag.analyser else 0.0) > steady_for_s:
-            continue
-        trend = seen.trends[name]
-        measured[column] = seen.latest[name] if tag.analyser else trend.value
-        value, gap = float(measured[column]), float(measured[column] - raw[column])
+        trend, history = seen.trends[name], seen.snapshot.tags[name]
+        value = seen.latest[name] if tag.analyser else trend.value
+        gap = float(value - raw[column])
         sample = Correction(
             sensor=sensor_of(tag),
             bias=0.0 if abs(gap) > max_bias[column] else gap,
@@ -151,6 +152,11 @@ def correct(
             gap=gap,
             mismatch=bool(abs(gap) > max_bias[column]),
         )
+        if tag.dead_time_s + _age_of(tag, history) > steady_for_s:
+            # Too old to learn from. While it is the only word on this output, its gap counts as doubt.
+            corrections.setdefault(name, sample.model_copy(update={"bias": 0.0, "updates": 0}))
+            continue
+        measured[column] = value
         last = corrections.get(name)
         if last is None or (last.updates == 0 and value != last.measured):
             corrections[name] = sample
@@ -163,9 +169,14 @@ def correct(
     return Corrected(plant, corrections, raw, measured, max_bias)
 
 
-def _age_of(analyser: TagHistory) -> float:
-    """A result that was there when we began to watch may be of any age, whatever its timestamp says."""
-    return max(analyser.unchanged_s, analyser.latest.age_s or 0.0) if analyser.seen_to_change else math.inf
+def _age_of(tag: Output, history: TagHistory) -> float:
+    """A result that was there when we began to watch may be of any age."""
+    if not tag.analyser:
+        return 0.0
+    if not history.seen_to_change:
+        return math.inf
+    # Source clocks are often hours out, so one is believed only where `stale_s` already relies on it.
+    return max(history.unchanged_s, (tag.stale_s and history.latest.age_s) or 0.0)
 
 
 def _filtered(

@@ -82,7 +82,7 @@ class OutputHealth(Record):
     residual: Number = None
     bias: float = 0.0
     error: Number = None  # one standard error of the corrected prediction
-    correction: Literal["active", "paused", "unmeasured"] = "unmeasured"
+    correction: Literal["waiting", "active", "paused", "unmeasured"] = "unmeasured"
     unit: str = ""
 
 

@@ -30,7 +30,8 @@ class Correction(Record):
 class Standstill(Record):
     sensor: str
     value: float
-    since: float  # seconds since the epoch
+    earlier_s: float  # as watched before the present run
+    watched_s: float
 
 
 class Target(Record):
@@ -66,7 +67,7 @@ class State(Record):
     def fitted_to(self, plant: PlantModel) -> "State":
         """This state, less what a changed model or tag list has voided."""
         config = plant.config
-        same_model = self.model_digest == plant.surrogate.digest
+        same_model = self.model_digest == plant.surrogate.identity
         sensors = {name: sensor_of(tag) for name, tag in config.tags.items()}
         inputs_digest = sha256(
             repr([(name, sensors[name]) for name in sorted(config.inputs)]).encode()
@@ -77,7 +78,7 @@ class State(Record):
         keeps_move = keeps_target and move and move.predicted.keys() == config.objectives.keys()
         return self.model_copy(
             update={
-                "model_digest": plant.surrogate.digest,
+                "model_digest": plant.surrogate.identity,
                 "inputs_digest": inputs_digest,
                 "standstills": {
                     name: still

@@ -130,15 +130,14 @@ class Config(Section):
                     raise ValueError(f"{table}.{name}: the name is taken by [{table_of[name]}]; rename one")
 
     def _check_sources_are_unique(self) -> None:
-        owner: dict[tuple[str, str], str] = {}
+        owner: dict[tuple[str, str, float, float], str] = {}
         for table in ("inputs", "outputs"):
             for name, tag in getattr(self, table).items():
                 for key, source in (("node", tag.node), ("column", tag.column or name)):
-                    if source and (first := owner.setdefault((key, source), name)) != name:
-                        raise ValueError(
-                            f"{table}.{name}.{key}: {source!r} is also the {key} of {first}. Correct one of "
-                            "them; a second use of one tag belongs under [derived]"
-                        )
+                    first = owner.setdefault((key, source, tag.scale, tag.offset), name)
+                    if source and first != name:
+                        fault = f"{source!r} is also the {key} of {first}"
+                        raise ValueError(f"{table}.{name}.{key}: {fault}. Correct one of them")
 
     def _check_policy_names(self) -> None:
         policy = self.policy

@@ -53,7 +53,7 @@ def same_samples(old: Config, new: Config) -> bool:
 def same_advice(old: PlantModel, new: PlantModel) -> bool:
     """Whether advice given under `old` still stands under `new`."""
     same_tables = all(getattr(old.config, table) == getattr(new.config, table) for table in _SHAPING_ADVICE)
-    return same_tables and old.surrogate.digest == new.surrogate.digest
+    return same_tables and old.surrogate.identity == new.surrogate.identity
 
 
 def _sources(config: Config) -> object:

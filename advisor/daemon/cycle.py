@@ -39,6 +39,7 @@ class Cycles:
             expires = time.monotonic() + schedule.valid_for
             with timed("advise"):
                 advice, state = await self._advise(plant, snapshot, started + schedule.deadline)
+            advice = self._recorder.with_notes(advice)
         except Exception as error:
             await self._fail(plant, error)
             return

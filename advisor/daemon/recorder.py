@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import math
 import sqlite3
 import time
 from collections import deque
 from functools import partial
 
-from advisor.advice import Advice, Choices, State
+from advisor.advice import Advice, Choices, Reason, State
 from advisor.config import Config
 from advisor.daemon.logs import Outage
 from advisor.daemon.store import Statement, Store, action_statement, advice_statements, response_statement
@@ -19,12 +20,18 @@ log = logging.getLogger(__name__)
 
 _DISK_WAIT_S = 2.0
 _BACKLOG = 5000  # statements kept in memory while the disk refuses them; the oldest go first
+_WARNING_S = 12 * 3600
+_CHOICES_LOST = Reason(
+    code="choices_lost",
+    message="The advisor's saved state was damaged. Check the locks and the trade-off, and set them again.",
+)
 
 
 class Recorder:
     def __init__(self, store: Store, config: Config) -> None:
         self.store = store
         self.state, self.choices = store.load()
+        self._warn_until = time.monotonic() + _WARNING_S * (store.damaged_at is not None)
         self.outage = Outage(log, f"Writing {store.path}")
         self._backlog: deque[Statement] = deque(maxlen=_BACKLOG)
         self._writing: asyncio.Task[None] | None = None
@@ -41,6 +48,12 @@ class Recorder:
             trade_off = None
         self.choices = self.choices.model_copy(update={"locked": locked - void, "trade_off": trade_off})
 
+    def with_notes(self, advice: Advice) -> Advice:
+        """Operators must hear that the setpoints they locked are free again."""
+        if time.monotonic() >= self._warn_until:
+            return advice
+        return advice.model_copy(update={"notes": [_CHOICES_LOST, *advice.notes]})
+
     async def record_advice(self, advice: Advice, state: State) -> None:
         self.state = state
         self._backlog.extend(advice_statements(advice))
@@ -50,7 +63,7 @@ class Recorder:
         """`cycle` is that of the advice on display."""
         if choices.response is not None and choices.response != self.choices.response:
             self._backlog.append(response_statement(cycle, choices.response))
-        self.choices = choices
+        self.choices, self._warn_until = choices, -math.inf
         self._backlog.append(action_statement(action.time, action))
         await self.flush()
 

@@ -91,6 +91,8 @@ class Store:
         """What the last run left. A damaged file is set aside, and a newer one refused."""
         try:
             try:
+                if not self.path.exists():
+                    return State(), Choices()
                 self._check_header()
                 return self._load_checked()
             except sqlite3.DatabaseError as error:
@@ -108,6 +110,7 @@ class Store:
         self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float
     ) -> None:
         """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
+        self._keep_hold_of_folder()
         if self._damage is not None:
             self._set_aside(self._damage)
         with self._connect() as db:
@@ -136,6 +139,13 @@ class Store:
             if _is_damage(error):
                 return []
             raise AdvisorError(f"The history cannot be read now: {error}.") from None
+
+    def _keep_hold_of_folder(self) -> None:
+        """A lock is on the folder that was there, and not on one put in its place."""
+        folder = self.path.parent
+        if not (folder.exists() and os.path.samestat(folder.stat(), os.fstat(self._lock))):
+            lost, self._lock = self._lock, _lock(folder)
+            os.close(lost)
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
@@ -182,11 +192,10 @@ class Store:
 
     def _check_header(self) -> None:
         """Read without SQLite, which on opening may replay a newer release's journal."""
-        try:
-            with self.path.open("rb") as file:
-                header = file.read(64)
-        except FileNotFoundError:
-            return
+        with self.path.open("rb") as file:
+            header = file.read(64)
+        if not header:
+            raise sqlite3.DatabaseError("it is empty")
         if len(header) == 64 and header.startswith(b"SQLite format 3\0"):
             if header[18] > 2:  # SQLite would call this file read-only for ever
                 raise sqlite3.DatabaseError("its header is spoilt")

@@ -40,6 +40,8 @@ class Surrogate:
             ) from None
         except UnusableModel as error:
             raise InputError(f"{config.file}: model.path: {path}: {error}.") from None
+        # With no card, the config's order gives the columns their meaning, so it is part of the model.
+        self.identity = self.digest if self.card else " ".join([self.digest, *inputs, *outputs])
         self._input_order = None if its_inputs == inputs else [inputs.index(name) for name in its_inputs]
         self._output_order = None if its_outputs == outputs else [its_outputs.index(name) for name in outputs]
         self.input_type = self._graph.input_type

@@ -215,10 +215,17 @@ class Session:
             try:
                 return list(await self.services.write(request))
             except UaStatusCodeError as error:
+                code, half = ua.StatusCode(error.code), len(part) // 2
+                if code.name in _TOO_MANY and half:
+                    self._batch["write"] = min(self._batch["write"], half)
+                    return await send(part[:half]) + await send(part[half:])
                 # A server that forbids writing is still good to read from; a lost session shows there.
-                return [ua.StatusCode(error.code)] * len(part)
+                return [code] * len(part)
 
-        return await self.in_batches("write", values, send)
+        codes = await self.in_batches("write", values, send)
+        if any(code.name == "BadTimeout" for code in codes):
+            raise TimeoutError  # a gateway may yet pass that write on, as with a timeout of our own
+        return codes
 
     async def in_batches(
         self, operation: str, items: Sequence[Item], send: Callable[[list[Item]], Awaitable[list[Result]]]

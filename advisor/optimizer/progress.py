@@ -15,7 +15,8 @@ class Progress:
 
     def __init__(self, first: Points) -> None:
         f = first.f[:, np.isfinite(first.violation)]
-        self._spread = f.std(axis=1) if f.size else np.zeros(len(f))
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._spread = np.nan_to_num(f.std(axis=1)) if f.size else np.zeros(len(f))
         self._front: Array | None = None
         self._violation = np.inf
         self.idle = 0

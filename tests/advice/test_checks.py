@@ -224,3 +224,18 @@ def test_a_small_step_is_waited_for_and_not_averaged_away(tmp_path):
         assert advice.reasons[0].code == "not_steady"
     assert advice.outcome.followed == "yes"
     assert advice.setpoints["air"].current == pytest.approx(rig.inputs["air"], abs=0.06)
+
+
+def test_the_time_that_the_daemon_was_down_is_no_standstill(tmp_path):
+    rig = Rig(tmp_path, inputs={"load": {"flatline_s": 600}})
+    rig.cycle(4)
+    rig.window, rig.clock = SampleWindow(rig.plant.config), rig.clock + 86400
+    assert [rig.cycle().status for _ in range(7)] == ["move"] * 6 + ["withheld"]
+
+
+def test_a_setpoint_that_flickers_by_one_count_is_steady(tmp_path):
+    rig = Rig(tmp_path, window_s=600, inputs={"damper": {"max_move": 2}})
+    for sample in range(200):
+        rig.forced["damper"] = Reading(20.0 + (rig.random.random() < 0.3))
+        rig.sample()
+        assert sample < 65 or sample % 6 or rig.advise().status == "move"

@@ -3,7 +3,9 @@ import math
 import pytest
 
 from advisor.advice import Reading, State
-from tests.support.plants import boiler
+from advisor.config import load_config
+from advisor.model.plant import PlantModel
+from tests.support.plants import BOILER, boiler, write_boiler
 from tests.support.rig import Rig, boiler_card, codes
 
 
@@ -150,9 +152,14 @@ def test_a_mismatch_outlasts_the_failure_of_its_sensor(tmp_path, failed):
 
 
 def test_an_analyser_value_of_unknown_age_is_not_used(tmp_path):
-    rig = Rig(tmp_path, window_s=600, outputs={"fuel": {"analyser": True}})
-    rig.forced["fuel"] = Reading(3.2, age_s=0)
-    assert fuel(rig.cycle(12)).bias == 0
+    rig = Rig(tmp_path, window_s=600, outputs={"fuel": {"analyser": True, "stale_s": 86400}})
+    rig.forced["fuel"] = Reading(rig.true()["fuel"] - 0.04, age_s=0)
+    doubtful = fuel(rig.cycle(12))
+    assert (doubtful.bias, doubtful.correction, doubtful.error) == (
+        0,
+        "waiting",
+        pytest.approx(0.02, abs=1e-4),
+    )
     rig.forced["fuel"] = Reading(3.3, age_s=6 * 3600)  # a laboratory's result for this morning's sample
     assert fuel(rig.cycle()).bias == 0
     rig.forced["fuel"] = Reading(3.6, age_s=30)
@@ -176,3 +183,20 @@ def test_a_changed_input_sensor_voids_the_bias_that_absorbed_its_error(tmp_path,
     rig.cycle()
     state = rig.state.fitted_to(boiler(tmp_path, inputs={"load": change}))
     assert (state.corrections, state.archive) == ({}, rig.state.archive)
+
+
+def test_an_analyser_value_of_unknown_age_can_still_stop_the_advice(tmp_path):
+    rig = Rig(tmp_path, window_s=600, outputs={"fuel": {"analyser": True}})
+    rig.forced["fuel"] = Reading(7.0)
+    assert codes(rig.cycle(12).reasons) == [("model_mismatch", "fuel")]
+    rig.forced["fuel"] = Reading(3.6, age_s=8 * 3600)  # its clock is in another time zone
+    advice = rig.cycle()
+    assert (advice.status, fuel(advice).predicted) == ("move", pytest.approx(3.6))
+
+
+def test_reordering_the_columns_of_a_model_with_no_card_makes_it_another(tmp_path):
+    rig = Rig(tmp_path)
+    rig.cycle()
+    swapped = BOILER.replace("inputs.air", "inputs.X").replace("inputs.damper", "inputs.air")
+    plant = PlantModel(load_config(write_boiler(tmp_path, swapped.replace("inputs.X", "inputs.damper"))))
+    assert rig.state.target and rig.state.fitted_to(plant).target is None

@@ -320,3 +320,14 @@ async def test_a_port_in_use_is_named_and_nothing_is_left_held(site, table, key,
                 pass
     async with site.running():
         assert await site.status_of("/readyz") == 200
+
+
+async def test_operators_are_told_when_a_damaged_state_has_lost_their_locks(site):
+    async with site.running() as daemon:
+        await daemon.act(Lock(setpoint="damper", locked=True), "ana", "http")
+        assert (await site.advice()).notes == []
+    (daemon.config.state.dir / "advisor.sqlite").write_bytes(b"")
+    async with site.running() as daemon:
+        assert [note.code for note in (await site.advice()).notes] == ["choices_lost"]
+        await daemon.act(Lock(setpoint="damper", locked=True), "ana", "http")
+        await site.advice(lambda advice: advice.setpoints["damper"].locked_by and not advice.notes)

@@ -1,4 +1,5 @@
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -95,6 +96,7 @@ def test_a_file_in_place_of_the_folder_is_named(tmp_path):
 @pytest.mark.parametrize(
     "damage",
     [
+        lambda whole: b"",
         pytest.param(lambda whole: b"not a database" * 100, id="text"),
         pytest.param(lambda whole: random.Random(0).randbytes(len(whole)), id="noise"),
         pytest.param(lambda whole: whole[: len(whole) // 2], id="cut short"),
@@ -214,3 +216,13 @@ def test_a_half_read_log_does_not_block_the_writer(store, first_cycle):
     assert next(entries).cycle == 499
     fill(store, first_cycle, [500])
     assert len(list(entries)) == 498
+
+
+def test_a_folder_that_was_removed_is_made_and_held_again(tmp_path, first_cycle):
+    store = Store(tmp_path / "unit")
+    shutil.rmtree(tmp_path / "unit")
+    fill(store, first_cycle, [1])
+    assert logged_cycles(store) == [1]
+    with pytest.raises(AdvisorError, match="Another advisor is using"):
+        Store(tmp_path / "unit")
+    store.close()

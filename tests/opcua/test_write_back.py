@@ -154,3 +154,19 @@ def test_a_cast_is_encodable_and_faithful_or_refused(kind, value):
         assert str("" if value is None else value).startswith(arrived)
     else:
         assert arrived == pytest.approx(math.nan if value is None else value, rel=1e-6, abs=0.5, nan_ok=True)
+
+
+async def test_a_write_limit_that_the_server_does_not_state_is_found(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        await write_back.publish(advice(points=2), 1)
+        plant.max_nodes = 2
+        await write_back.publish(advice(points=2), 2)
+        assert (write_back.failures, plant.writes[-2:]) == (0, [("beat", 2), ("valid", True)])
+
+
+async def test_a_write_that_the_server_timed_out_ends_the_session(tmp_path):
+    async with writing(tmp_path) as (plant, write_back):
+        plant.refused, plant.refusal = {"air"}, ua.StatusCodes.BadTimeout
+        await write_back.publish(advice(points=2), 1)
+        assert write_back.failures == 1 and ("valid", True) not in plant.writes
+        await until(lambda: plant.sessions_made == 2)

@@ -73,7 +73,7 @@ class _Session(InternalSession):
             if data.Encoding & ~1:  # anything beside the value
                 results.append(ua.StatusCode(ua.StatusCodes.BadWriteNotSupported))
             elif tag in plant.refused:
-                results.append(ua.StatusCode(ua.StatusCodes.BadUserAccessDenied))
+                results.append(ua.StatusCode(plant.refusal))
             else:
                 results += await super().write(ua.WriteParameters([item]))
                 if results[-1].is_good():
@@ -114,6 +114,7 @@ class PlantServer:
         self.identity, self.security, self.logins = identity, security, logins
         self.max_nodes, self.max_sessions = max_nodes, max_sessions
         self.refused = set()  # tags whose writes are refused
+        self.refusal = ua.StatusCodes.BadUserAccessDenied
         self.writes = []  # (tag, value) of each write that a client made
         self.reads = []
         self.sessions_made = 0
