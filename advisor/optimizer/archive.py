@@ -64,7 +64,7 @@ class Archive:
             span = extent(self.front.f if len(self.front) >= _ENOUGH_FOR_A_SCALE else f)[1]
             keep = keep[within_trade_off(f, span, self._max_trade_off)]
         if len(pool.f) == 2:
-            self._staircase = Staircase(pool.f.take(keep, axis=1))
+            self._staircase = Staircase(pool.f.take(keep, axis=1), full=len(keep) >= _RESERVE * self._size)
         if len(keep) > 2 * _RESERVE * self._size:
             keep = keep[roughly(pool.f.take(keep, axis=1), _RESERVE * self._size)]
         self.front = pool.take(keep)

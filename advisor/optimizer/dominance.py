@@ -5,7 +5,9 @@ import numpy as np
 
 from advisor.optimizer.points import Array, Indices, Mask, Points
 
-_CELLS = 4096
+_CELLS = 2048
+_LONGEST_RAMP = 16  # cells
+_STEEPEST_RAMP = 16  # over the whole front's slope
 
 
 def undominated(f: Array) -> Indices:
@@ -43,22 +45,41 @@ def _lowest_yet(values: Array) -> Mask:
 
 
 class Staircase:
-    """A front of two objectives as a table over the first, so that a point is looked up with no search."""
+    """A front of two objectives as a table over the first, so that a point is looked up with no search.
 
-    def __init__(self, front: Array) -> None:
+    On a `full` front, a point that merely fits between two close neighbours would only be thinned out again.
+    So there the short steps become ramps, and a point must lie ahead of the line between its neighbours.
+    """
+
+    def __init__(self, front: Array, *, full: bool) -> None:
         first, second = front
         self._start = float(first[0])
         self._cells_per_unit = _CELLS / max(float(first[-1]) - self._start, 1e-300)
         # Each cell takes the lowest step that begins in a cell before it.
-        steps_before = np.bincount(self._cell_of(first) + 1, minlength=_CELLS + 2).cumsum()
+        places = self._place_of(first)
+        steps_before = np.bincount(places.astype(np.intp) + 1, minlength=_CELLS + 2).cumsum()
         self._ceiling = np.concatenate([[np.inf], second]).take(steps_before)
+        self._slope = np.zeros(len(self._ceiling))
+        if full:
+            line = np.interp(np.arange(len(self._ceiling) + 1), places, second)
+            run = np.concatenate([[np.inf], np.diff(places), [np.inf]]).take(steps_before)
+            slope = np.diff(line)
+            ramp = (run < _LONGEST_RAMP) & (-slope * _CELLS < _STEEPEST_RAMP * (second[0] - second[-1]))
+            self._ceiling[ramp], self._slope[ramp] = line[:-1][ramp], slope[ramp]
 
     def may_admit(self, f: Array) -> Mask:
-        """False only where the front dominates a point."""
-        below: Mask = f[1] < self._ceiling.take(self._cell_of(f[0]), mode="clip")
+        """False only for a point that the front dominates, or that lies behind a ramp."""
+        places = self._place_of(f[0])
+        with np.errstate(invalid="ignore"):
+            cells = places.astype(np.intp)
+            places -= cells
+        places *= self._slope.take(cells, mode="clip")
+        places += self._ceiling.take(cells, mode="clip")
+        below: Mask = f[1] < places
         return below
 
-    def _cell_of(self, first: Array) -> Indices:
+    def _place_of(self, first: Array) -> Array:
+        """In cells."""
         with np.errstate(over="ignore", invalid="ignore"):
-            cells = (first - self._start) * self._cells_per_unit
-            return cells.clip(0, _CELLS + 1).astype(np.intp)
+            places: Array = ((first - self._start) * self._cells_per_unit).clip(0, _CELLS + 1)
+        return places

@@ -49,9 +49,15 @@ class Search:
         np.empty(first.shape[1] * _WORKSPACE_PER_PARTICLE, dtype=np.uint8)
         starts = [evaluator(first), *crew.map(evaluator, others)]
         self.first = starts[0]
-        flock_type = PublishedFlock if as_published else Flock
         rngs = rng.spawn(len(starts))
-        self.flocks = crew.map(lambda at: flock_type(starts[at], box, rngs[at]), range(len(starts)))
+
+        def flock(at: int) -> Flock | PublishedFlock:
+            if as_published:
+                return PublishedFlock(starts[at], box, rngs[at])
+            # Out of step with its neighbour, or both threads would want Python's lock at the same moments.
+            return Flock(starts[at], box, rngs[at], scouts_first=at % 2 == 1)
+
+        self.flocks = crew.map(flock, range(len(starts)))
         self.archive = (PublishedArchive if as_published else Archive)(
             archive_size, join(starts), max_trade_off
         )

@@ -19,8 +19,8 @@ _INERTIA, _TO_OWN_BEST, _TO_LEADER = 0.3, 0.6, 2.0
 class Flock:
     """A block of the swarm. Its best particles fly; the rest are scouts, made anew at each step."""
 
-    def __init__(self, start: Points, box: Box, rng: np.random.Generator) -> None:
-        self._box, self._rng = box, rng
+    def __init__(self, start: Points, box: Box, rng: np.random.Generator, *, scouts_first: bool) -> None:
+        self._box, self._rng, self._scouts_first = box, rng, scouts_first
         self._scouts = int(SHARE_OF_SWARM * len(start))
         flying = start.take(np.sort(start.violation.argsort(kind="stable")[: len(start) - self._scouts]))
         self._x = box.to_unit(flying.x).astype(np.float32)
@@ -30,8 +30,11 @@ class Flock:
 
     def step(self, leaders: Leaders, evaluator: Evaluator, screen: Screen) -> Points:
         """Returns the new points that pass the `screen`."""
-        self._fly(leaders)
+        if not self._scouts_first:
+            self._fly(leaders)
         scouts = leaders.scouts.place(self._scouts, self._best, self._rng)
+        if self._scouts_first:
+            self._fly(leaders)
         flying = len(self._best)
         unit = np.empty((len(scouts), flying + self._scouts), np.float32)
         unit[:, :flying] = self._x

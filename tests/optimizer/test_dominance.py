@@ -26,7 +26,7 @@ def test_the_staircase_stops_most_dominated_points_and_no_others():
     for f in map(cloud, range(300)):
         front = f[:, ::2][:, undominated(f[:, ::2])]
         beaten = (front[:, :, None] <= f[:, None]).all(axis=0).any(axis=0)
-        admitted = Staircase(front).may_admit(f)
+        admitted = Staircase(front, full=False).may_admit(f)
         assert admitted[~beaten].all()
         stopped, dominated = stopped + (~admitted).sum(), dominated + beaten.sum()
     assert stopped > 0.7 * dominated
@@ -55,3 +55,18 @@ def test_rounding_never_carries_a_point_past_a_bound(seed):
         return -((x - lower) / (upper - lower)).sum(axis=1, keepdims=True), None
 
     assert optimize(evaluate, lower, upper, iterations=10).f[0, 0] < -30
+
+
+@pytest.mark.parametrize("power", [0.5, 1, 2])
+def test_a_full_front_admits_points_ahead_of_it_and_in_its_gaps(power):
+    rng = np.random.default_rng(0)
+    first = np.linspace(0, 1, 1000)
+    first = first[(first < 0.4) | (first > 0.5)]
+    stairs = Staircase(np.array([first, 1 - first**power]), full=True)
+    trial = rng.uniform(-0.01, 1, 20_000)
+    on_it = 1 - np.abs(trial) ** power
+    in_gap = (trial > 0.401) & (trial < 0.499)
+    assert stairs.may_admit(np.array([trial, on_it - 2e-4])).all()
+    behind = stairs.may_admit(np.array([trial, on_it + 2e-4]))
+    assert behind[in_gap].all() and behind[trial < 0].all()
+    assert behind[(trial > 0.01) & ~in_gap].mean() < 0.02
