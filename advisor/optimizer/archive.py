@@ -10,7 +10,7 @@ from advisor.optimizer.thinning import evenly, nudged, roughly
 
 _ENOUGH_FOR_A_SCALE = 10
 _RESERVE = 5  # points kept for each one shown
-_MANY = 1000
+_MANY_FINDS = 1000
 
 Screen = Callable[[Array, Array], Indices]
 
@@ -36,7 +36,7 @@ class Archive:
             return hopeful.nonzero()[0]
         places = (hopeful & self._staircase.may_admit(f)).nonzero()[0]
         # Many are sifted here, since the merge has only one thread.
-        return places[undominated(f.take(places, axis=1))] if len(places) > _MANY else places
+        return places[undominated(f.take(places, axis=1))] if len(places) > _MANY_FINDS else places
 
     def add(self, points: Points) -> None:
         if not len(points):

@@ -32,8 +32,10 @@ def within_trade_off(front: Array, span: Array, limit: float) -> Mask:
     scaled = (front - front[:, :1]) / span
     if len(front) == 2:
         first, second = scaled + scaled[::-1] / limit
-        return _lowest_yet(first[::-1])[::-1] & _lowest_yet(second)
-    keep: Mask = moocore.is_nondominated((scaled + (scaled.sum(axis=0) - scaled) / limit).T)
+        keep: Mask = _lowest_yet(first[::-1])[::-1] & _lowest_yet(second)
+        keep[(first + second).argmin()] = True  # or twins that rounding made would remove each other
+    else:
+        keep = moocore.is_nondominated((scaled + (scaled.sum(axis=0) - scaled) / limit).T)
     return keep
 
 

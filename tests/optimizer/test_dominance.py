@@ -70,3 +70,8 @@ def test_a_full_front_admits_points_ahead_of_it_and_in_its_gaps(power):
     behind = stairs.may_admit(np.array([trial, on_it + 2e-4]))
     assert behind[in_gap].all() and behind[trial < 0].all()
     assert behind[(trial > 0.01) & ~in_gap].mean() < 0.02
+
+
+def test_cutting_a_tail_never_empties_the_front():
+    front = np.array([[-1e-3, 1e-30, 2e-30], [1.0, 2e-30, 1e-30]])
+    assert within_trade_off(front, np.ones((2, 1)), 30).tolist() == [False, True, False]
