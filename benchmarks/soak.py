@@ -65,6 +65,15 @@ def change(before: dict[str, float], after: dict[str, float]) -> dict[str, float
     return {name: value - before.get(name, 0) for name, value in after.items()}
 
 
+def slow_stages(counted: dict[str, float]) -> str:
+    slow = {
+        stage: counted[f'advisor_stage_duration_seconds_count{{stage="{stage}"}}']
+        - counted[f'advisor_stage_duration_seconds_bucket{{le="0.1",stage="{stage}"}}']
+        for stage in ("read", "advise", "record", "publish")
+    }
+    return ", ".join(f"{stage} {count:.0f}" for stage, count in slow.items())
+
+
 async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
     settings = {
         "schedule__interval_s": options.interval,
@@ -100,6 +109,7 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
         Figure("Subscribed clients", f"{options.clients}, with {audience.reconnections} reconnections"),
         Figure("Slowest client's lag at the end", f"{max(behind_s, 0):.1f} s", "under 5 s", behind_s < 5),
         Figure("Missed cycles", f"{missed:.0f}", "0", missed == 0),
+        Figure("Stages that took over 0.1 s", slow_stages(counted)),
         Figure("Peak memory", f"{max(megabytes):.0f} MB", "under 400 MB", max(megabytes) < 400),
         Figure("Memory growth after warm-up", f"{growth:+.1%}", "under 5 %", growth < 0.05),
         Figure("Open files, after warm-up and at the end", f"{min(files[:tenth])}, {min(files[-tenth:])}"),
