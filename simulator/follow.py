@@ -49,6 +49,9 @@ async def follow(endpoint: str, now: Callable[[], float], enter: Callable[[dict[
                         enter(entries)
                     await asyncio.sleep(_POLL_S)
         except (OSError, UaError, ValueError) as error:  # ValueError: the namespace is not there
+            # asyncua reports a cancellation as the connection's error when both come at once.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from None
             if not announced:
                 log.info("Waiting for the advisor at %s (%s)", endpoint, str(error) or type(error).__name__)
             announced = True

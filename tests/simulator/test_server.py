@@ -138,3 +138,14 @@ def test_a_port_in_use_gives_one_message():
         assert process.wait(120) == 1
         (line,) = process.stderr.readlines()
     assert "is in use" in line
+
+
+async def test_following_ends_whenever_it_is_cancelled():
+    """asyncua turns a cancellation into the connection's error if both come at once."""
+    endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
+    for turns in range(25):
+        following = asyncio.create_task(follow(endpoint, float, print))
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        following.cancel()
+        assert (await asyncio.wait([following], timeout=5))[0], turns
