@@ -12,8 +12,8 @@ from advisor.errors import InputError
 
 if TYPE_CHECKING:
     from advisor.config.connection import Plant
-    from advisor.opcua.browse import FoundTag
     from advisor.opcua.certificates import Pki
+    from advisor.opcua.client.browse import FoundTag
 
 _PASSWORD = "ADVISOR_PLANT__PASSWORD"
 
@@ -91,9 +91,9 @@ def _settings(under: str | None, **options: Any) -> "Plant":
 async def _find(
     plant: "Plant", pki: "Pki", may_be_open: bool, pattern: str, under: str | None
 ) -> "list[FoundTag]":
-    from advisor.opcua.browse import find_tags
-    from advisor.opcua.faults import explain
-    from advisor.opcua.session import Session
+    from advisor.opcua.client.browse import find_tags
+    from advisor.opcua.client.faults import explain
+    from advisor.opcua.client.session import Session
 
     if may_be_open and await Session(plant.endpoint, plant, pki).is_open_to_all():
         typer.echo('Browsing without security, which in a config is security = "none".', err=True)

@@ -14,7 +14,7 @@ from advisor.errors import AdvisorError, InputError
 
 if TYPE_CHECKING:
     from advisor.config import Config
-    from advisor.opcua.survey import TagRow
+    from advisor.opcua.client.survey import TagRow
 
 
 def check(
@@ -88,7 +88,7 @@ def _check_model(config: "Config", faults: list[AdvisorError]) -> None:
 def _check_connection_settings(config: "Config", connect: bool, faults: list[AdvisorError]) -> None:
     """What `advisor run` would refuse at its start. Nothing is created."""
     from advisor.opcua.certificates import Pki, read_identity
-    from advisor.opcua.logins import Logins
+    from advisor.opcua.server.logins import Logins
 
     if config.plant is None:
         if not connect:
@@ -109,8 +109,8 @@ def _check_connection_settings(config: "Config", connect: bool, faults: list[Adv
 
 
 def _check_tags(config: "Config", endpoint: str) -> None:
+    from advisor.opcua.client.survey import survey
     from advisor.opcua.stack import printable
-    from advisor.opcua.survey import survey
 
     found = asyncio.run(survey(config, endpoint))
     typer.echo(f"\n{endpoint}")

@@ -31,10 +31,10 @@ def replay(
     from advisor.config import load_config
     from advisor.model.plant import PlantModel
     from advisor.training.console import print_replay, progress
+    from advisor.training.exports.reader import read_history
     from advisor.training.files import check_writable, report_beside, write_whole
-    from advisor.training.reader import read_history
-    from advisor.training.replay import run_replay
-    from advisor.training.replay_report import replay_report
+    from advisor.training.replay.report import replay_report
+    from advisor.training.replay.run import run_replay
 
     if interval_s is not None and not 0.01 <= interval_s <= 7 * 86400:
         raise InputError("--interval-s: give from 0.01 to 604800 seconds.")

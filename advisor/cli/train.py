@@ -25,10 +25,10 @@ def train(
     from advisor.config import load_config
     from advisor.model.formulas import Formulas
     from advisor.training.console import print_training, progress
+    from advisor.training.exports.reader import read_history
     from advisor.training.files import check_writable, report_beside, write_whole
-    from advisor.training.pipeline import tags_to_train_on, train_model
-    from advisor.training.reader import read_history
-    from advisor.training.training_report import training_report
+    from advisor.training.fitting.pipeline import tags_to_train_on, train_model
+    from advisor.training.fitting.report import training_report
 
     settings = load_config(config)
     model_path = out or settings.model.path

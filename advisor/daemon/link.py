@@ -8,8 +8,8 @@ import time
 from advisor.advice import Advice, Choices, SampleWindow, Snapshot
 from advisor.config import Config
 from advisor.daemon.logs import Outage
-from advisor.opcua.client import PlantClient, PlantUnreachable
-from advisor.opcua.write_back import WriteBack
+from advisor.opcua.client.connection import PlantClient, PlantUnreachable
+from advisor.opcua.client.write_back import WriteBack
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,7 @@ from advisor.daemon.threads import in_thread
 from advisor.errors import AdvisorError
 from advisor.model.plant import PlantModel
 from advisor.opcua.certificates import expiry_times
-from advisor.opcua.server import AdviceServer
+from advisor.opcua.server.advice_server import AdviceServer
 from advisor.web.backend import LoggedAction, LoggedAdvice
 from advisor.web.server import WebServer
 

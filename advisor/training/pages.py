@@ -7,7 +7,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from advisor.model.arrays import Floats
-from advisor.training.history import History
+from advisor.training.exports.history import History
 
 Chart = dict[str, Any]  # as Plotly takes it. Plotly reads markup in its labels, so units stay in the page.
 

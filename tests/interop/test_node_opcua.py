@@ -13,11 +13,11 @@ import pytest
 from asyncua import ua
 
 from advisor.config import load_config
-from advisor.opcua import session
-from advisor.opcua.browse import find_tags
 from advisor.opcua.certificates import Pki, read_certificate
-from advisor.opcua.survey import survey
-from advisor.opcua.write_back import WriteBack
+from advisor.opcua.client import session
+from advisor.opcua.client.browse import find_tags
+from advisor.opcua.client.survey import survey
+from advisor.opcua.client.write_back import WriteBack
 from tests.support.opcua import (
     advice,
     boiler_config,

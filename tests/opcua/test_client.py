@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from asyncua import Client, ua
 
-from advisor.opcua import readings as readings_module
-from advisor.opcua import session
-from advisor.opcua.client import PlantUnreachable
+from advisor.opcua.client import readings as readings_module
+from advisor.opcua.client import session
+from advisor.opcua.client.connection import PlantUnreachable
 from tests.support.opcua import Cable, boiler_config, fault_of, running_client, until
 from tests.support.plant_server import BOILER_TAGS, PlantServer, node
 

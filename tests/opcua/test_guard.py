@@ -8,9 +8,9 @@ from asyncua.ua import uaerrors
 
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.errors import InputError
-from advisor.opcua import guard
 from advisor.opcua.certificates import Pki, fingerprint
-from advisor.opcua.logins import MAX_FAILURES
+from advisor.opcua.server import guard
+from advisor.opcua.server.logins import MAX_FAILURES
 from tests.support.opcua import Cable, advice, boiler_config, identity, serving, visitor, write_identity
 
 USERS = {

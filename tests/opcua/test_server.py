@@ -9,7 +9,7 @@ from asyncua import ua
 
 from advisor.config.connection import published_names
 from advisor.errors import AdvisorError
-from advisor.opcua.server import AdviceServer
+from advisor.opcua.server.advice_server import AdviceServer
 from advisor.opcua.values import values, variables
 from tests.support.opcua import advice, boiler_config, serving, until, visitor
 from tests.support.plants import BOILER

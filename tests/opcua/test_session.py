@@ -6,8 +6,8 @@ import pytest
 from asyncua import ua
 
 from advisor.opcua.certificates import Pki, fingerprint
-from advisor.opcua.faults import PlantUnreachable
-from advisor.opcua.survey import survey
+from advisor.opcua.client.faults import PlantUnreachable
+from advisor.opcua.client.survey import survey
 from tests.support.opcua import Cable, boiler_config, fault_of, identity, running_client, until
 from tests.support.plant_server import PlantServer
 

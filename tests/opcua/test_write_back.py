@@ -9,8 +9,8 @@ from asyncua.ua import VariantType
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.opcua.targets import Target
-from advisor.opcua.write_back import WriteBack
+from advisor.opcua.client.targets import Target
+from advisor.opcua.client.write_back import WriteBack
 from tests.support.opcua import Cable, advice, boiler_config, running_client, until
 from tests.support.plant_server import BOILER_TAGS, PlantServer, node
 

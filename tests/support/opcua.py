@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from advisor.advice.records import Advice
 from advisor.config import load_config
 from advisor.opcua.certificates import Identity, self_signed
-from advisor.opcua.client import PlantClient, PlantUnreachable
-from advisor.opcua.server import AdviceServer
+from advisor.opcua.client.connection import PlantClient, PlantUnreachable
+from advisor.opcua.server.advice_server import AdviceServer
 from tests.support.plants import BOILER, free_port
 
 

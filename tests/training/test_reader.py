@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from advisor.config.history import Data
 from advisor.config.tags import Tag
 from advisor.errors import InputError
-from advisor.training import reader
-from advisor.training.reader import read_history
+from advisor.training.exports import reader
+from advisor.training.exports.reader import read_history
 
 TAGS = {"air": Tag(column="FIC102.PV"), "temp": Tag(column="Température")}
 TIMES = [datetime(2025, 3, 14, 12, 57) + timedelta(minutes=minute) for minute in range(8)]

@@ -15,7 +15,7 @@ import polars as pl
 
 from advisor.config.history import Data
 from advisor.errors import InputError, suggest
-from advisor.training.names import Names, plain
+from advisor.training.exports.names import Names, plain
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 200_000_000

@@ -7,9 +7,9 @@ import numpy as np
 
 from advisor.config.history import Training
 from advisor.model.arrays import Floats
-from advisor.training.cleaning import Mask, Rows
-from advisor.training.network import BATCH, Layers, fit_network, forward
-from advisor.training.series import mean_between, robust_sigma, running_median, spread
+from advisor.training.exports.series import mean_between, robust_sigma, running_median, spread
+from advisor.training.fitting.cleaning import Mask, Rows
+from advisor.training.fitting.network import BATCH, Layers, fit_network, forward
 
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000

@@ -7,11 +7,11 @@ import polars as pl
 
 from advisor.config.history import Data
 from advisor.errors import InputError, suggest
-from advisor.training import quality, times
-from advisor.training.names import plain
-from advisor.training.numbers import LOOKS_NUMERIC, NumberReader
-from advisor.training.sheets import Sheet
-from advisor.training.times import Stamps
+from advisor.training.exports import quality, times
+from advisor.training.exports.names import plain
+from advisor.training.exports.numbers import LOOKS_NUMERIC, NumberReader
+from advisor.training.exports.sheets import Sheet
+from advisor.training.exports.times import Stamps
 
 
 class Table:

@@ -10,8 +10,8 @@ from asyncua.ua.attribute_ids import AttributeIds
 from advisor.advice.snapshot import Reading
 from advisor.config import Config
 from advisor.config.tags import Tag
-from advisor.opcua.faults import PlantUnreachable
-from advisor.opcua.session import SESSION_TIMEOUT_S, Session
+from advisor.opcua.client.faults import PlantUnreachable
+from advisor.opcua.client.session import SESSION_TIMEOUT_S, Session
 from advisor.opcua.stack import status_of
 
 _MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}

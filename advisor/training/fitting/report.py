@@ -9,8 +9,8 @@ from advisor.model.arrays import Floats
 from advisor.model.card import Ellipsoid
 from advisor.model.envelope import Envelope
 from advisor.model.formulas import Formulas
+from advisor.training.fitting.pipeline import Trained
 from advisor.training.pages import BLUE, GREY, ORANGE, Chart, chart, dots, evenly, line, render, time_axis
-from advisor.training.pipeline import Trained
 
 _POINTS = 700
 _SWEEP = 61

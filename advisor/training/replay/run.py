@@ -14,7 +14,7 @@ from advisor.config import Config
 from advisor.config.tuning import Schedule
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
-from advisor.training.history import History
+from advisor.training.exports.history import History
 
 _LONGEST_INTERVAL_S = 7 * 86400.0
 _NO_VALUE = Reading(np.nan, "bad", detail="no value in the export")

@@ -5,8 +5,8 @@ import numpy as np
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.model.card import Caveat
-from advisor.training.cleaning import Rows
-from advisor.training.series import mean_between, quantiles
+from advisor.training.exports.series import mean_between, quantiles
+from advisor.training.fitting.cleaning import Rows
 
 _LEAST_SKILL = 0.5  # the share of an output's variation that must be explained
 _LEAST_TRAVEL = 0.08  # of a setpoint's bounds

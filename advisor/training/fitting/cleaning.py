@@ -10,8 +10,8 @@ from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
-from advisor.training.history import History
-from advisor.training.series import mean_between, noise, quantiles, running_median, spread
+from advisor.training.exports.history import History
+from advisor.training.exports.series import mean_between, noise, quantiles, running_median, spread
 
 Mask = NDArray[np.bool_]
 

@@ -10,13 +10,13 @@ import numpy as np
 from advisor.config.history import Data
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
-from advisor.training import quality
-from advisor.training.names import Names, plain
-from advisor.training.numbers import NumberReader, without_sentinels
-from advisor.training.sheets import Sheet
-from advisor.training.table import Table, is_data
-from advisor.training.times import Stamps
-from advisor.training.units import other_unit
+from advisor.training.exports import quality
+from advisor.training.exports.names import Names, plain
+from advisor.training.exports.numbers import NumberReader, without_sentinels
+from advisor.training.exports.sheets import Sheet
+from advisor.training.exports.table import Table, is_data
+from advisor.training.exports.times import Stamps
+from advisor.training.exports.units import other_unit
 
 _SUMMARY = r"(?i)^(#|(grand |sub)?total\b|(sum|summe|average|avg|mean|min|minimum|max|maximum|count):?$)"
 _VALUE_HEADER = re.compile(r"(.*value|val|wert|valeur|valor|valore|reading|pv)( ?[(\[].*)?")

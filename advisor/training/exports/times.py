@@ -10,7 +10,7 @@ import polars as pl
 from advisor.config.history import Data
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
-from advisor.training.names import plain
+from advisor.training.exports.names import plain
 
 _DAY = 86400.0
 _SPREADSHEET_EPOCH = 25569  # its day number of 1970-01-01

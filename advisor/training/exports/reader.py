@@ -10,12 +10,12 @@ from advisor.config.history import Data
 from advisor.config.tags import Tag
 from advisor.errors import InputError, suggest
 from advisor.model.arrays import Floats
-from advisor.training.align import Trend, align, share_times
-from advisor.training.history import History
-from advisor.training.layout import Findings, Samples, find_samples
-from advisor.training.names import Names
-from advisor.training.sheets import open_sheets
-from advisor.training.times import common_order, to_utc
+from advisor.training.exports.align import Trend, align, share_times
+from advisor.training.exports.history import History
+from advisor.training.exports.layout import Findings, Samples, find_samples
+from advisor.training.exports.names import Names
+from advisor.training.exports.sheets import open_sheets
+from advisor.training.exports.times import common_order, to_utc
 
 MAX_BYTES = 2_000_000_000
 

@@ -15,11 +15,11 @@ from advisor import __version__
 from advisor.advice.records import Advice
 from advisor.config import Config
 from advisor.errors import AdvisorError
-from advisor.opcua.actions import REFUSAL, Act, Actions
 from advisor.opcua.certificates import Pki
-from advisor.opcua.guard import GuardedServer
-from advisor.opcua.logins import Logins
-from advisor.opcua.nodes import NodeTree
+from advisor.opcua.server.actions import REFUSAL, Act, Actions
+from advisor.opcua.server.guard import GuardedServer
+from advisor.opcua.server.logins import Logins
+from advisor.opcua.server.nodes import NodeTree
 from advisor.opcua.stack import PRODUCT_URI, policy_type, silence_library
 from advisor.opcua.values import values, variables
 

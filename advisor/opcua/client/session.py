@@ -21,7 +21,7 @@ from asyncua.ua.uaerrors._base import UaStatusCodeError
 from advisor.config.connection import Plant
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, parse_certificate, read_identity
-from advisor.opcua.faults import PlantUnreachable, explain
+from advisor.opcua.client.faults import PlantUnreachable, explain
 from advisor.opcua.stack import (
     PRODUCT_URI,
     content,

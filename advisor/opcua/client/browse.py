@@ -11,8 +11,8 @@ from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
 from advisor.errors import InputError
-from advisor.opcua.readings import type_name
-from advisor.opcua.session import Session
+from advisor.opcua.client.readings import type_name
+from advisor.opcua.client.session import Session
 from advisor.opcua.stack import content, node_id, spell, status_of
 
 MAX_NODES = 200_000

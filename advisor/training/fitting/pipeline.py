@@ -14,13 +14,13 @@ from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.card import ModelCard, Prediction, Variable
 from advisor.model.formulas import Formulas
-from advisor.training.caveats import output_caveats, setpoint_caveats
-from advisor.training.cleaning import Mask, Rows, averaged, clean, settling_time
-from advisor.training.export import to_onnx
-from advisor.training.fitting import Model, fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
-from advisor.training.history import History
-from advisor.training.region import fit_envelope, inside
-from advisor.training.scores import Score, scores
+from advisor.training.exports.history import History
+from advisor.training.fitting.caveats import output_caveats, setpoint_caveats
+from advisor.training.fitting.cleaning import Mask, Rows, averaged, clean, settling_time
+from advisor.training.fitting.export import to_onnx
+from advisor.training.fitting.fit import Model, fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
+from advisor.training.fitting.region import fit_envelope, inside
+from advisor.training.fitting.scores import Score, scores
 
 HELD_OUT = 0.3
 MIN_ROWS = 50

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from advisor.config.history import Data
 from advisor.errors import InputError
-from advisor.training.names import plain
+from advisor.training.exports.names import plain
 
 HEADER = re.compile(r"qualit|validity|status|qstatus|dataintegrity")
 

@@ -10,9 +10,9 @@ from contextlib import asynccontextmanager, suppress
 from advisor.advice.snapshot import Reading
 from advisor.config import Config
 from advisor.opcua.certificates import Pki
-from advisor.opcua.faults import LoginRefused, PlantUnreachable, explain
-from advisor.opcua.readings import TagReader
-from advisor.opcua.session import Session
+from advisor.opcua.client.faults import LoginRefused, PlantUnreachable, explain
+from advisor.opcua.client.readings import TagReader
+from advisor.opcua.client.session import Session
 
 __all__ = ["PlantClient", "PlantUnreachable"]
 

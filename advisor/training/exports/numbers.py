@@ -10,7 +10,7 @@ import polars as pl
 from advisor.config.history import Data
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
-from advisor.training.sheets import Sheet
+from advisor.training.exports.sheets import Sheet
 
 BLANK = "(blank)"
 LOOKS_NUMERIC = r"^[-+(\u2212]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%]?$"

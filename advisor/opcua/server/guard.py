@@ -17,7 +17,7 @@ from asyncua.server.internal_session import InternalSession
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.uaerrors._base import UaError
 
-from advisor.opcua.logins import Login, Logins
+from advisor.opcua.server.logins import Login, Logins
 from advisor.opcua.stack import content, node_id, status
 
 Call = Callable[[ua.CallMethodRequest, str | None], Awaitable[ua.CallMethodResult]]

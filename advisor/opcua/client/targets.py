@@ -9,7 +9,7 @@ from asyncua import ua
 from asyncua.ua import VariantType
 from asyncua.ua.attribute_ids import AttributeIds
 
-from advisor.opcua.session import Session
+from advisor.opcua.client.session import Session
 from advisor.opcua.stack import content, status_of
 
 _INTEGERS = {

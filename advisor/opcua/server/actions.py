@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from advisor.advice.choices import Action, Lock, Prefer, Respond
 from advisor.errors import AdvisorError, InputError
-from advisor.opcua.nodes import NodeTree
+from advisor.opcua.server.nodes import NodeTree
 from advisor.opcua.stack import node_id, printable, status
 from advisor.opcua.values import Variable
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from advisor.advice.records import Advice
 from advisor.config import Config
-from advisor.opcua.client import PlantClient, PlantUnreachable
-from advisor.opcua.session import Session
-from advisor.opcua.targets import Target, look_up
+from advisor.opcua.client.connection import PlantClient, PlantUnreachable
+from advisor.opcua.client.session import Session
+from advisor.opcua.client.targets import Target, look_up
 from advisor.opcua.values import values
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from advisor.training.pages import BLUE, GREY, ORANGE, Chart, chart, dots, evenly, listed, render, time_axis
-from advisor.training.replay import Replay
+from advisor.training.replay.run import Replay
 
 _POINTS = 1500
 _BARS = 60

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from advisor.advice.snapshot import Reading
 from advisor.config import Config
 from advisor.config.tags import Tag
-from advisor.opcua.browse import units_of
 from advisor.opcua.certificates import Pki
-from advisor.opcua.faults import explain
-from advisor.opcua.readings import TagReader, type_name
-from advisor.opcua.session import Session
-from advisor.opcua.targets import look_up
+from advisor.opcua.client.browse import units_of
+from advisor.opcua.client.faults import explain
+from advisor.opcua.client.readings import TagReader, type_name
+from advisor.opcua.client.session import Session
+from advisor.opcua.client.targets import look_up
 from advisor.opcua.values import Variable, variables
 
 _WAKE_UP_POLLS = 10

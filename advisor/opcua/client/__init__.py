@@ -1,0 +1,1 @@
+"""The client of the plant's OPC UA server."""

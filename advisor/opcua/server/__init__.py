@@ -1,0 +1,1 @@
+"""Our own OPC UA server, which publishes the advice."""

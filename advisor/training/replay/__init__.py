@@ -1,0 +1,1 @@
+"""Runs the advisor over a history."""
