@@ -2,11 +2,12 @@
 
 from advisor.advice.choices import Choices
 from advisor.advice.cycle import advise
+from advisor.advice.reading import Reading
 from advisor.advice.records import Advice, Reason
 from advisor.advice.report import expired, without_advice
-from advisor.advice.snapshot import Reading, SampleWindow, Snapshot
+from advisor.advice.snapshot import SampleWindow, Snapshot
 from advisor.advice.state import State
-from advisor.advice.what_if import WhatIf, what_if
+from advisor.advice.what_if import WhatIf, learning, what_if
 
 __all__ = [
     "Advice",
@@ -19,6 +20,7 @@ __all__ = [
     "WhatIf",
     "advise",
     "expired",
+    "learning",
     "what_if",
     "without_advice",
 ]

@@ -10,11 +10,52 @@ from advisor.config import Config
 from advisor.errors import InputError, suggest
 
 
+class Order(Record):
+    """Who ordered something, why, and until when; None is until further notice."""
+
+    by: str
+    note: str = ""
+    since: datetime
+    until: datetime | None = None
+
+
+class LimitOrder(Order):
+    """None leaves that side as the config has it."""
+
+    min: float | None = None
+    max: float | None = None
+
+
+class PriceOrder(Order):
+    value: float
+
+
 class Choices(Record):
     locked: frozenset[str] = frozenset()
+    locks: dict[str, Order] = {}  # for each of `locked`, unless a state database of format 1 held it
+    pause: Order | None = None
+    limits: dict[str, LimitOrder] = {}  # by constraint
+    bounds: dict[str, LimitOrder] = {}  # by setpoint
+    prices: dict[str, PriceOrder] = {}
+    learning_reset: datetime | None = None  # what was measured before this is forgotten
     # For each objective, from 0 at the front's best to 1 at its worst, so that it moves with the front.
     trade_off: dict[str, float] | None = None
     response: Response | None = None
+
+    def in_force(self, time: float) -> "Choices":
+        """Without the orders that have lapsed by `time`, in seconds since the epoch; itself if none has."""
+
+        def stands(order: Order | None) -> bool:
+            return order is None or order.until is None or order.until.timestamp() > time
+
+        left: dict[str, object] = {
+            table: {name: order for name, order in getattr(self, table).items() if stands(order)}
+            for table in ("locks", "limits", "bounds", "prices")
+        }
+        left["locked"] = frozenset(name for name in self.locked if stands(self.locks.get(name)))
+        left["pause"] = self.pause if stands(self.pause) else None
+        standing = self.model_copy(update=left)
+        return self if standing == self else standing
 
 
 class Lock(Record):

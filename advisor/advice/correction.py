@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from advisor.advice.observation import Observation
+from advisor.advice.reading import TagHistory
 from advisor.advice.records import OutputHealth, Reason
-from advisor.advice.snapshot import TagHistory
 from advisor.advice.state import Correction, State, sensor_of
 from advisor.advice.wording import amount
-from advisor.config.tags import Output
+from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from advisor.advice.reading import fault_of, may_ride, range_of
 from advisor.advice.records import Reason, TagHealth
-from advisor.advice.snapshot import Snapshot, range_of
+from advisor.advice.snapshot import Snapshot
 from advisor.advice.steady import Trend, trend_of
-from advisor.advice.tag_faults import fault_of, may_ride
 from advisor.config import Config
 from advisor.model.arrays import Floats
 

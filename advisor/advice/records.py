@@ -44,6 +44,8 @@ class SetpointAdvice(Steps):
     min: float
     max: float
     locked_by: Literal["config", "plant", "operator", "model"] | None = None
+    entered: Number = None  # the value entered, where that is known apart from the one measured
+    resolution: float | None = None  # advised values are multiples of this
     gain_share: Number = None  # of the whole gain from `current` to `target`; the shares add up to 1
 
 
@@ -59,6 +61,8 @@ class Worth(Record):
     gain: float
     objective: str
     unit: str
+    per_unit: Number = None  # of `objective`, for one unit of the constraint
+    money_per_unit: Number = None  # the same in money, where the config has [money]
 
 
 class ConstraintAdvice(Steps):
@@ -94,22 +98,111 @@ class TagHealth(Record):
 
 
 class Response(Record):
-    """An operator's answer to a target. It stands until the target changes."""
+    """An operator's answer to a target, and to the move then on offer. It stands until either changes."""
 
     target_id: int
+    move_id: int | None = None
     decision: Literal["accepted", "declined"]
     by: str
     time: datetime
     note: str = ""
 
 
-class Outcome(Record):
-    """What became of an earlier `move`. Gains are changes of each objective, with their natural sign."""
+Purpose = Literal["gain", "recover", "test", "return"]
 
-    cycle: int
+
+class Step(Record):
+    setpoint: str
+    before: float
+    after: float
+    entered: bool = False
+    actual: Number = None  # what the plant shows, where that is neither `before` nor `after`
+
+
+class Gain(Record):
+    """A change, with its natural sign, and one standard error of it."""
+
+    value: float
+    uncertainty: float
+
+
+class Move(Record):
+    id: int
+    purpose: Purpose
+    state: Literal["offered", "entering", "settling"]
+    settles_at: datetime | None = None
+    steps: list[Step]  # in the order to enter them
+    cycle: int  # in which it was first offered
+    offered_at: datetime
+    why: str  # its purpose, in a sentence
+    predicted: dict[str, Gain]  # by objective
+    money: Gain | None = None
+
+
+class Outcome(Record):
+    """What became of a move. Gains are changes of each objective, with their natural sign."""
+
+    cycle: int  # in which it was first offered
     followed: Literal["yes", "partly", "no"]
-    predicted: dict[str, float]  # for the advised step
+    predicted: dict[str, float]  # for the advised steps
     realised: dict[str, float | None]  # None where it was not followed, or is not measured
+    # The rest is absent from outcomes that a state database of format 1 holds.
+    move_id: int | None = None
+    purpose: Purpose | None = None
+    steps: list[Step] = []
+    time: datetime | None = None  # when it ended
+    ended: Literal["judged", "declined", "withdrawn"] | None = None
+    cause: Reason | None = None  # why it was withdrawn
+    # For a move that was withdrawn half entered: whether to enter the rest, or undo what was entered.
+    then: Literal["finish", "go_back"] | None = None
+    lost: bool = False  # it made things worse
+    uncertainty: dict[str, float] = {}  # one standard error of each realised gain
+    money: Gain | None = None  # realised
+    message: str = ""
+
+
+class BenefitRate(Record):
+    """At this moment, at the present load, in the objective's own unit and with its natural sign."""
+
+    realised: float  # against the setpoints that the plant would have had with no advice followed
+    uncertainty: float  # one standard error of that. It persists from cycle to cycle
+    left: float  # from the present setpoints to the target; 0 while the advice is to stay
+
+
+class PriceInForce(Record):
+    value: float
+    source: Literal["config", "plant", "operator"]
+    unit: str = ""
+
+
+class BalanceHealth(Record):
+    value: Number = None
+    tolerance: float
+    open: bool = False
+    suspects: list[str] = []  # the likeliest instrument, or the group that cannot be told apart
+    unit: str = ""
+
+
+class Slope(Record):
+    """An output's change for one unit of a setpoint, at the present point."""
+
+    model: Number
+    learned: Number
+    uncertainty: Number  # one standard error of `learned`
+
+
+class LearnedOutput(Record):
+    slopes: dict[str, Slope]  # by setpoint
+    time_constant_s: float
+    measured: bool  # if not, nothing can be learned of it
+    unit: str = ""
+
+
+class Learning(Record):
+    """What has been learned of the plant. `outputs` is empty while its present inputs are not known."""
+
+    since: datetime | None = None  # of the oldest measurement still in use
+    outputs: dict[str, LearnedOutput] = {}
 
 
 class Advice(Record):
@@ -130,7 +223,14 @@ class Advice(Record):
     target_id: int | None = None  # rises by one whenever the target changes
     no_regret: Point | None = None  # the best point that worsens no objective from the present
     response: Response | None = None
-    outcome: Outcome | None = None
+    move: Move | None = None
+    outcome: Outcome | None = None  # only in the cycle in which a move ends
+    last_move: Outcome | None = None  # the latest outcome, until the next
+    money: Steps | None = None  # where the config has [money]
+    prices: dict[str, PriceInForce] = {}
+    benefit: dict[str, BenefitRate] = {}  # by objective; empty while the plant cannot be judged
+    money_benefit: BenefitRate | None = None
+    balances: dict[str, BalanceHealth] = {}
     outputs: dict[str, OutputHealth] = {}
     tags: dict[str, TagHealth] = {}
     retraining_due: bool = False

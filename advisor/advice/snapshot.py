@@ -1,38 +1,15 @@
 """What the core is told about the plant: readings, kept over the steady-state window."""
 
-import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from advisor.advice.choices import Choices
+from advisor.advice.reading import NO_READING, Reading, TagHistory, is_sound, range_of
 from advisor.config import Config
-from advisor.config.tags import Tag
 from advisor.model.arrays import Floats
-
-
-@dataclass(frozen=True, slots=True)
-class Reading:
-    value: float  # in engineering units, so already scaled; NaN where there is none
-    quality: Literal["good", "uncertain", "bad", "missing"] = "good"
-    age_s: float | None = None  # of its source timestamp
-    detail: str = ""  # such as the name of its status code
-
-
-NO_READING = Reading(math.nan, "missing")
-
-
-@dataclass(frozen=True, slots=True)
-class TagHistory:
-    latest: Reading
-    last_good: float = math.nan
-    since_good_s: float = math.inf
-    unchanged_s: float = 0.0  # as far as we have watched
-    watched_s: float = 0.0  # with no gap longer than half the window
-    seen_to_change: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,28 +31,6 @@ class Snapshot:
         return cls(time, taken.tags, taken.ages, taken.samples, offline=True)
 
 
-def is_number(value: float) -> bool:
-    """Control systems mark a failed value with 3.4E+38 and the like."""
-    return abs(value) < 1e20
-
-
-def is_usable(tag: Tag, reading: Reading) -> bool:
-    low, high = range_of(tag)
-    return _is_sound(tag, reading) and low <= reading.value <= high
-
-
-def range_of(tag: Tag) -> tuple[float, float]:
-    return tag.valid_range or (-math.inf, math.inf)
-
-
-def _is_sound(tag: Tag, reading: Reading) -> bool:
-    return (
-        reading.quality == "good"
-        and is_number(reading.value)
-        and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
-    )
-
-
 class SampleWindow:
     """Collects readings between cycles. `clock` is in seconds, on any clock that never goes back."""
 
@@ -95,7 +50,7 @@ class SampleWindow:
         """One reading of the tags. A tag that is left out counts as missing."""
         self._latest = readings
         pairs = ((tag, readings.get(name, NO_READING)) for name, tag in self._tags.items())
-        row = np.array([reading.value if _is_sound(tag, reading) else np.nan for tag, reading in pairs])
+        row = np.array([reading.value if is_sound(tag, reading) else np.nan for tag, reading in pairs])
         good = (row >= self._low) & (row <= self._high)
         changed = good & (row != self._last_good)
         self._changed_at[changed] = clock

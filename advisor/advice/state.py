@@ -98,4 +98,4 @@ class State(Record):
 
 
 def sensor_of(tag: Tag) -> str:
-    return f"{tag.node} {tag.scale} {tag.offset}"
+    return f"{tag.source or None} {tag.scale} {tag.offset}"

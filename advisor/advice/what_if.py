@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from advisor.advice.records import Advice, Number, Record
+from advisor.advice.records import Advice, Learning, Number, Record
+from advisor.advice.state import State
 from advisor.advice.wording import amount
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
@@ -33,7 +34,7 @@ class WhatIf(Record):
     broken: list[BrokenLimit]
 
 
-def what_if(plant: PlantModel, advice: Advice, setpoints: Mapping[str, float]) -> WhatIf:
+def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[str, float]) -> WhatIf:
     """Predict from the inputs and bias of `advice`. A setpoint that is left out keeps its present value."""
     config = plant.config
     for name, value in setpoints.items():
@@ -73,6 +74,10 @@ def what_if(plant: PlantModel, advice: Advice, setpoints: Mapping[str, float]) -
         constraints=changes(config.constraints, both.constraints.T),
         broken=broken,
     )
+
+
+def learning(plant: PlantModel, advice: Advice, state: State) -> Learning:
+    return Learning()
 
 
 def _broken(name: str, value: float, low: float, high: float) -> BrokenLimit | None:

@@ -11,6 +11,18 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
 
+class Labelled(Section):
+    """Something that operators read about."""
+
+    label: str = Field(default="", max_length=200)
+    description: str = ""
+    unit: str = ""
+
+    def title(self, name: str) -> str:
+        """What operators call it. `name` is its key in the config."""
+        return self.label or self.description or name
+
+
 def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     if re.search(r"[\x00-\x1f]", str(path)):

@@ -4,14 +4,12 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from advisor.config.base import NonNegative, Section
+from advisor.config.base import Labelled, NonNegative, Positive, Range, Section
 
 
-class Objective(Section):
+class Objective(Labelled):
     maximize: str | None = None
     minimize: str | None = None
-    unit: str = ""
-    description: str = ""
 
     @model_validator(mode="after")
     def _has_one_direction(self) -> Self:
@@ -29,12 +27,11 @@ class Objective(Section):
         return 1.0 if self.maximize is None else -1.0
 
 
-class Constraint(Section):
+class Constraint(Labelled):
     value: str
     min: float | None = None
     max: float | None = None
-    unit: str = ""
-    description: str = ""
+    adjustable: Range | None = None  # operators may set its limits within this range
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -50,6 +47,25 @@ class Constraint(Section):
         if self.min is not None and self.max is not None:
             return self.max - self.min
         return abs(self.min or self.max or 1.0)
+
+
+class Price(Labelled):
+    """A name for expressions, like a constant, whose value may change from day to day."""
+
+    value: float
+    signal: str | None = None  # the signal that holds it; `value` stands in while that is faulty
+    adjustable: Range | None = None  # operators may set it within this range
+
+
+class Money(Labelled):
+    """What the plant earns in an hour. It prices the advice, and does not steer it."""
+
+    value: str
+
+
+class Balance(Labelled):
+    value: str  # over measurements; zero when the instruments are right
+    tolerance: Positive
 
 
 _KEYS_OF_KIND = {

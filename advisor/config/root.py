@@ -8,11 +8,12 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from advisor.config.base import Name, Section
 from advisor.config.connection import Plant, Publish, WriteBack, published_names
-from advisor.config.goals import Constraint, Objective, Policy
+from advisor.config.goals import Balance, Constraint, Money, Objective, Policy, Price
 from advisor.config.history import Data, Training
 from advisor.config.service import Http, Log, StateFolder, User
-from advisor.config.tags import Input, Output, Tag
-from advisor.config.tuning import Bias, ModelFile, Optimizer, Schedule, SteadyState
+from advisor.config.tags import Tag
+from advisor.config.tuning import Bias, ModelFile, Moves, Optimizer, Schedule, SteadyState
+from advisor.config.variables import Input, Output
 from advisor.errors import InputError, suggest
 
 CONFIG_VERSION = 1
@@ -33,9 +34,13 @@ class Config(Section):
     outputs: dict[Name, Output] = Field(min_length=1)
     signals: dict[Name, Tag] = {}
     constants: dict[Name, float] = {}
+    prices: dict[Name, Price] = {}
     derived: dict[Name, str] = {}
     objectives: dict[Name, Objective]
     constraints: dict[Name, Constraint] = {}
+    money: Money | None = None
+    balances: dict[Name, Balance] = {}
+    moves: Moves = _empty_table()
     policy: Policy = _empty_table()
     schedule: Schedule = _empty_table()
     optimizer: Optimizer = _empty_table()
@@ -80,6 +85,10 @@ class Config(Section):
         """The node id of each tag that has one."""
         return {name: tag.node for name, tag in self.tags.items() if tag.node}
 
+    def title(self, name: str) -> str:
+        """What operators call an input, output or signal."""
+        return (self.inputs.get(name) or self.outputs.get(name) or self.signals[name]).title(name)
+
     def connected_plant(self) -> Plant:
         """The plant's settings, for the commands that cannot work without a connection."""
         if self.plant is None:
@@ -110,13 +119,13 @@ class Config(Section):
         self._file = (info.context or {}).get("file", self._file)
         if not self.setpoints:
             raise ValueError("inputs: no input is a setpoint. Give at least one `bounds = [low, high]`")
-        if len(self.objectives) < 2:
-            raise ValueError("objectives: give two or more [objectives.NAME] tables")
+        if not self.objectives:
+            raise ValueError("objectives: give at least one [objectives.NAME] table")
         if len(self.inputs) + len(self.outputs) + len(self.signals) > MAX_TAGS:
             raise ValueError(f"more than {MAX_TAGS} tags: split the plant into units, one config each")
         self._check_names_are_unique()
         self._check_sources_are_unique()
-        self._check_policy_names()
+        self._check_references()
         if self.write_back is not None:
             published = published_names(self.setpoints, self.objectives, self.constraints, self.outputs)
             self.write_back.check_against(self.nodes, published)
@@ -124,7 +133,7 @@ class Config(Section):
 
     def _check_names_are_unique(self) -> None:
         table_of: dict[str, str] = {}
-        for table in ("inputs", "outputs", "signals", "constants", "derived"):
+        for table in ("inputs", "outputs", "signals", "constants", "prices", "derived"):
             for name in getattr(self, table):
                 if table_of.setdefault(name, table) != table:
                     raise ValueError(f"{table}.{name}: the name is taken by [{table_of[name]}]; rename one")
@@ -133,13 +142,22 @@ class Config(Section):
         owner: dict[tuple[str, str, float, float], str] = {}
         for table in ("inputs", "outputs"):
             for name, tag in getattr(self, table).items():
-                for key, source in (("node", tag.node), ("column", tag.column or name)):
+                for key, source in (("node", tag.source), ("column", tag.column or name)):
                     first = owner.setdefault((key, source, tag.scale, tag.offset), name)
                     if source and first != name:
                         fault = f"{source!r} is also the {key} of {first}"
                         raise ValueError(f"{table}.{name}.{key}: {fault}. Correct one of them")
 
-    def _check_policy_names(self) -> None:
+    def _check_references(self) -> None:
+        signals = {f"inputs.{name}.entered": tag.entered for name, tag in self.inputs.items()}
+        signals |= {f"prices.{name}.signal": price.signal for name, price in self.prices.items()}
+        for key, signal in signals.items():
+            if signal is not None and signal not in self.signals:
+                raise ValueError(f"{key}: '{signal}' is not in [signals]. {suggest(signal, self.signals)}")
+        for output, tag in self.outputs.items():
+            for name in tag.gains.keys() - self.inputs.keys():
+                cure = suggest(name, self.inputs)
+                raise ValueError(f"outputs.{output}.gains: '{name}' is not an input. {cure}")
         policy = self.policy
         for name in [*policy.weights, *policy.limits, *filter(None, [policy.objective])]:
             if name not in self.objectives:

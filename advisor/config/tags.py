@@ -1,11 +1,10 @@
-"""The plant's tags: model inputs, model outputs, and signals that only conditions use."""
+"""A tag: where its value is read, and when that value can be believed."""
 
 import re
-from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import field_validator
 
-from advisor.config.base import NonNegative, Positive, Range, Section
+from advisor.config.base import Labelled, NonNegative, Positive, Range
 
 _NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|s=.+|g=[0-9A-Fa-f-]{36}|b=.+)")
 
@@ -19,10 +18,8 @@ def checked_node_id(text: str) -> str:
     return text
 
 
-class Tag(Section):
+class Tag(Labelled):
     node: str | None = None
-    unit: str = ""
-    description: str = ""
     column: str | None = None
     scale: float = 1.0  # engineering value = scale * tag value + offset
     offset: float = 0.0
@@ -32,6 +29,11 @@ class Tag(Section):
     critical: bool = True
     hold_s: NonNegative = 900.0  # how long a non-critical tag rides on its last good value
     steady_tolerance: Positive | None = None
+
+    @property
+    def source(self) -> str:
+        """Names the live value that is read; empty where there is none. No two variables may share one."""
+        return self.node or ""
 
     @field_validator("node")
     @classmethod
@@ -44,22 +46,3 @@ class Tag(Section):
         if scale == 0:
             raise ValueError("a scale of 0 would erase the tag's value; leave it out for 1")
         return scale
-
-
-class Input(Tag):
-    nominal: float | None = None
-    bounds: Range | None = None  # makes it a setpoint
-    max_move: Positive | None = None
-    locked: bool | str = False  # or a condition, such as "air_auto == 0"
-
-    @model_validator(mode="after")
-    def _only_setpoints_move(self) -> Self:
-        if self.bounds is None and (self.max_move is not None or self.locked):
-            raise ValueError("`max_move` and `locked` are for setpoints: add `bounds`, or remove them")
-        return self
-
-
-class Output(Tag):
-    analyser: bool = False  # holds its value between samples
-    dead_time_s: NonNegative = 0.0
-    max_bias: Positive | None = None

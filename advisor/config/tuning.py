@@ -64,3 +64,8 @@ class SteadyState(Section):
 
 class Bias(Section):
     time_constant_s: NonNegative = 1800.0
+
+
+class Moves(Section):
+    max_setpoints: int = Field(default=4, ge=1)  # in one move
+    tests: bool = True  # may advise small moves in order to learn

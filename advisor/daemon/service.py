@@ -9,8 +9,9 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC, datetime
 
 from advisor import __version__
-from advisor.advice import Advice, Choices, Reason, SampleWindow, WhatIf, what_if, without_advice
+from advisor.advice import Advice, Choices, Reason, SampleWindow, WhatIf, learning, what_if, without_advice
 from advisor.advice.choices import Action, apply_action
+from advisor.advice.records import Learning
 from advisor.config import Config
 from advisor.daemon import changes, cycle, history, systemd
 from advisor.daemon.board import Board
@@ -250,7 +251,10 @@ class Daemon:
         return history.action_log(self._recorder.store, limit)
 
     def what_if(self, setpoints: Mapping[str, float]) -> WhatIf:
-        return what_if(self._plant, self.advice(), setpoints)
+        return what_if(self._plant, self.advice(), self._recorder.state, setpoints)
+
+    def learning(self) -> Learning:
+        return learning(self._plant, self.advice(), self._recorder.state)
 
     async def act(self, action: Action, by: str, via: str) -> None:
         now, advice = datetime.now(UTC), self.advice()

@@ -17,11 +17,28 @@ class Variable(_Record):
     unit: str = ""
     low: float  # the range seen in training
     high: float
+    whole: bool = False  # only whole numbers were seen, as of a count of pumps
+
+
+class Gain(_Record):
+    """An output's change for one unit of a setpoint, averaged over the training rows, as the graph has it."""
+
+    value: float
+    error: float  # one standard deviation, allowing for all that the history leaves in doubt
+    verdict: Literal["known", "doubtful", "unknown"]
+
+
+class Lag(_Record):
+    time_constant_s: float
+    error_s: float  # one standard deviation of the time constant
+    dead_time_s: float = 0.0
 
 
 class Prediction(Variable):
     rmse: float  # on held-out rows
     r2: float
+    gains: dict[str, Gain] = {}  # by setpoint
+    lag: Lag | None = None  # None where the history does not show it
 
 
 class Ellipsoid(_Record):

@@ -14,7 +14,8 @@ from advisor.model.expressions import Expression, Values
 class Formulas:
     def __init__(self, config: Config) -> None:
         self._config = config
-        modelled = {*config.inputs, *config.outputs, *config.constants, *config.derived}
+        self.numbers = {**config.constants, **{name: price.value for name, price in config.prices.items()}}
+        modelled = {*config.inputs, *config.outputs, *config.constants, *config.prices, *config.derived}
         self._derived = self._in_order(
             {name: self._parse(f"derived.{name}", text, modelled) for name, text in config.derived.items()}
         )
@@ -28,6 +29,7 @@ class Formulas:
         }
         worth = config.policy.maximize or config.policy.minimize
         self.worth = self._parse("policy", worth, modelled | set(config.objectives)) if worth else None
+        self.money = self._parse("money.value", config.money.value, modelled) if config.money else None
 
         read = {*config.tags, *config.constants}
         running = config.steady_state.running
@@ -39,11 +41,11 @@ class Formulas:
         }
         goals = [*self.objectives.values(), *self.constraints.values(), *filter(None, [self.worth])]
         self.outputs_used = self._outputs_in(goals)
-        self.outputs_named = self._outputs_in([*goals, *self._derived.values()])
+        self.outputs_named = self._outputs_in([*goals, *self._derived.values(), *filter(None, [self.money])])
 
     def complete(self, tags: Values) -> dict[str, Any]:
         """The values of the inputs and outputs, joined by the constants and derived values."""
-        values = {**self._config.constants, **tags}
+        values = {**self.numbers, **tags}
         with np.errstate(all="ignore"):
             for name, expression in self._derived.items():
                 values[name] = expression(values)

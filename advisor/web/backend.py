@@ -6,7 +6,7 @@ from typing import Protocol
 
 from advisor.advice import Advice, Choices, WhatIf
 from advisor.advice.choices import Action
-from advisor.advice.records import Outcome, Reason, Record, Response, Status, Steps
+from advisor.advice.records import Learning, Move, Outcome, Reason, Record, Response, Status, Steps
 from advisor.config import Config
 
 
@@ -20,6 +20,9 @@ class LoggedAdvice(Record):
     target_id: int | None
     setpoints: dict[str, Steps]
     objectives: dict[str, Steps]
+    constraints: dict[str, Steps] = {}
+    inputs: dict[str, float | None] = {}  # the measured ones, such as load
+    move: Move | None = None
     response: Response | None
     outcome: Outcome | None  # of this cycle's advice, once known
 
@@ -66,6 +69,9 @@ class Backend(Protocol):
 
     def what_if(self, setpoints: Mapping[str, float]) -> WhatIf:
         """Raises InputError for an unknown name, or where the plant's present inputs are not known."""
+
+    def learning(self) -> Learning:
+        """Each learned slope, beside the model's."""
 
     async def act(self, action: Action, by: str, via: str) -> None:
         """Apply, store and log an operator's action. Raises InputError where it does not apply."""

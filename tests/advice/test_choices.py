@@ -56,10 +56,10 @@ def test_what_if_predicts_the_corrected_plant_and_names_broken_limits(tmp_path):
     rig = Rig(tmp_path, card=boiler_card())
     rig.fuel_offset = 0.1
     advice = rig.cycle()
-    fine = what_if(rig.plant, advice, {"air": 40})
+    fine = what_if(rig.plant, advice, rig.state, {"air": 40})
     assert fine.objectives["efficiency"].predicted == pytest.approx(rig.true(air=40)["efficiency"], abs=1e-3)
     assert (fine.setpoints, fine.broken) == ({"air": 40, "damper": 20}, [])
-    assert [limit.name for limit in what_if(rig.plant, advice, {"air": 19}).broken] == [
+    assert [limit.name for limit in what_if(rig.plant, advice, rig.state, {"air": 19}).broken] == [
         "air",
         "air_ratio",
         None,
@@ -69,16 +69,16 @@ def test_what_if_predicts_the_corrected_plant_and_names_broken_limits(tmp_path):
 def test_what_if_needs_known_setpoints_and_good_readings(tmp_path):
     rig = Rig(tmp_path)
     with pytest.raises(InputError, match="'load' is not a setpoint"):
-        what_if(rig.plant, rig.cycle(), {"load": 3})
+        what_if(rig.plant, rig.cycle(), rig.state, {"load": 3})
     rig.forced["load"] = Reading(0, "bad")
     with pytest.raises(InputError, match="good reading of load"):
-        what_if(rig.plant, rig.cycle(), {"air": 40})
+        what_if(rig.plant, rig.cycle(), rig.state, {"air": 40})
 
 
 def test_what_if_does_not_answer_from_old_readings_or_a_model_known_to_be_wrong(tmp_path):
     rig = Rig(tmp_path)
     with pytest.raises(InputError, match="out of date"):
-        what_if(rig.plant, expired(rig.cycle()), {"air": 40})
+        what_if(rig.plant, expired(rig.cycle()), rig.state, {"air": 40})
     rig.fuel_offset = 2
     with pytest.raises(InputError, match="too far to correct"):
-        what_if(rig.plant, rig.cycle(3), {"air": 40})
+        what_if(rig.plant, rig.cycle(3), rig.state, {"air": 40})

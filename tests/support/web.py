@@ -76,7 +76,7 @@ class RigBackend:
         return self.actions[::-1][:limit]
 
     def what_if(self, setpoints):
-        return what_if(self.rig.plant, self._advice, setpoints)
+        return what_if(self.rig.plant, self._advice, self.rig.state, setpoints)
 
     async def act(self, action, by, via):
         now = datetime.now(UTC)

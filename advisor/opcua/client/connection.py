@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from advisor.advice.snapshot import Reading
+from advisor.advice.reading import Reading
 from advisor.config import Config
 from advisor.opcua.certificates import Pki
 from advisor.opcua.client.faults import LoginRefused, PlantUnreachable, explain

@@ -7,7 +7,7 @@ from datetime import datetime
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
-from advisor.advice.snapshot import Reading
+from advisor.advice.reading import Reading
 from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.opcua.client.faults import PlantUnreachable

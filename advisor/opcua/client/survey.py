@@ -4,7 +4,7 @@ import asyncio
 import math
 from dataclasses import dataclass, field
 
-from advisor.advice.snapshot import Reading
+from advisor.advice.reading import Reading
 from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.opcua.certificates import Pki

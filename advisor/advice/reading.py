@@ -1,0 +1,96 @@
+"""One reading of a tag, and whether it can be believed."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from advisor.advice.records import Reason
+from advisor.advice.wording import amount, duration
+from advisor.config.tags import Tag
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    value: float  # in engineering units, so already scaled; NaN where there is none
+    quality: Literal["good", "uncertain", "bad", "missing"] = "good"
+    age_s: float | None = None  # of its source timestamp
+    detail: str = ""  # such as the name of its status code
+
+    @classmethod
+    def of(cls, value: float | str | None) -> "Reading":
+        """A plain value, as from a simulator. None or NaN is a failed reading."""
+        number = math.nan if value is None else float(value)
+        return cls(number) if number == number else cls(math.nan, "bad", detail="no value")
+
+
+NO_READING = Reading(math.nan, "missing")
+
+
+@dataclass(frozen=True, slots=True)
+class TagHistory:
+    latest: Reading
+    last_good: float = math.nan
+    since_good_s: float = math.inf
+    unchanged_s: float = 0.0  # as far as we have watched
+    watched_s: float = 0.0  # with no gap longer than half the window
+    seen_to_change: bool = False
+
+
+def is_number(value: float) -> bool:
+    """Control systems mark a failed value with 3.4E+38 and the like."""
+    return abs(value) < 1e20
+
+
+def is_usable(tag: Tag, reading: Reading) -> bool:
+    low, high = range_of(tag)
+    return is_sound(tag, reading) and low <= reading.value <= high
+
+
+def range_of(tag: Tag) -> tuple[float, float]:
+    return tag.valid_range or (-math.inf, math.inf)
+
+
+def is_sound(tag: Tag, reading: Reading) -> bool:
+    return (
+        reading.quality == "good"
+        and is_number(reading.value)
+        and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
+    )
+
+
+def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
+    reading = history.latest
+    detail = f" ({reading.detail})" if reading.detail else ""
+    if is_usable(tag, reading):
+        if tag.flatline_s is None or history.unchanged_s < tag.flatline_s:
+            return None
+        code = "flatline"
+        message = f"has not changed for {duration(history.unchanged_s)}. Check whether the sensor is frozen."
+    elif reading.quality == "missing":
+        code, message = (
+            "missing_tag",
+            f"was not found{detail}. Check its node id with `advisor check --connect`.",
+        )
+    elif reading.quality != "good":
+        code = "bad_quality"
+        message = f"has {reading.quality.capitalize()} quality{detail}. Check the instrument."
+    elif not is_number(reading.value):
+        code, message = "not_finite", f"is not a real reading{detail}. Check the instrument."
+    elif tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
+        low, high = tag.valid_range
+        code = "out_of_range"
+        message = (
+            f"reads {amount(reading.value, tag.unit)}, outside {low:g} to {high:g}. Check the instrument."
+        )
+    else:
+        code = "stale"
+        message = (
+            f"was last updated {duration(reading.age_s or 0)} ago. Check its link to the control system."
+        )
+    return Reason(code=code, tag=name, message=f"{tag.title(name)} {message}")
+
+
+def may_ride(tag: Tag, history: TagHistory) -> bool:
+    """Whether a faulty tag's last good value may stand in for it."""
+    frozen_for = history.unchanged_s - tag.flatline_s if tag.flatline_s else 0.0
+    return not tag.critical and max(history.since_good_s, frozen_for) <= tag.hold_s
