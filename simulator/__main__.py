@@ -47,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="advisor-sim",
         description="A simulated steam methane reformer behind an OPC UA server without security.",
-        epilog="scenarios:\n" + "\n".join(f"  {name:18}{it.description}" for name, it in SCENARIOS.items()),
+        epilog="scenarios:\n" + "\n".join(f"  {name:21}{it.description}" for name, it in SCENARIOS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )

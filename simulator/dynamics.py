@@ -35,6 +35,7 @@ def _each(attribute: str) -> Value:
 
 _LAG_S = np.maximum(_each("lag_s"), 1e-9)
 _NOISE, _RELATIVE_NOISE, _HOLD_S, _COLD = map(_each, ("noise", "relative_noise", "hold_s", "cold"))
+_WANDER_MEMORY_S = 180.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Plant:
         self._demanded = dict(self.setpoints)
         self._random = np.random.default_rng(seed)
         self._phases = self._random.uniform(0, 2 * np.pi, _AMPLITUDES.shape)
+        self._lag_s = np.concatenate([_LAG_S[: len(INPUTS)], scenario.slowness * _LAG_S[len(INPUTS) :]])
+        # A stream of its own, so that wandering leaves a seed's white noise as it is.
+        self._wander_random = np.random.default_rng([seed, 2])
+        self._wander = self._wander_random.standard_normal(len(INSTRUMENTS))
         self._load = 1.0
         self._tripped_at = math.inf
         self._inputs = np.array(list(self.true_inputs().values()))
@@ -80,7 +85,7 @@ class Plant:
     def run(self, steps: int, seconds: float, setpoints: Mapping[str, float] | None = None) -> list[Sample]:
         """The same as so many calls of `step`, at a fraction of the cost."""
         self._enter(setpoints or {})
-        closed = 1 - np.exp(-seconds / _LAG_S)
+        closed = 1 - np.exp(-seconds / self._lag_s)
         moments = [self._advance_inputs(seconds, closed[: len(INPUTS)]) for _ in range(steps)]
         samples = []
         for moment, steady in zip(moments, self._steady(moments), strict=True):
@@ -89,7 +94,7 @@ class Plant:
             else:
                 self._actual[: len(INPUTS)] = moment.inputs  # these have had their lag
             self._actual += closed * (steady - self._actual)
-            samples.append(self._measure(moment))
+            samples.append(self._measure(moment, seconds))
         return samples
 
     def trip(self) -> None:
@@ -144,17 +149,23 @@ class Plant:
             columns, condition = inputs[0].tolist(), moments[0].condition
         else:
             columns = list(inputs.T)
-            condition = Condition(
-                np.array([moment.condition.catalyst_activity for moment in moments]),
-                np.array([moment.condition.heat_transfer for moment in moments]),
-            )
+            condition = Condition(*np.array([list(vars(it.condition).values()) for it in moments]).T)
         outputs = steady_state(dict(zip(INPUTS, columns, strict=True)), condition)
         return np.column_stack([inputs, *outputs.values()])
 
-    def _measure(self, moment: _Moment) -> Sample:
+    def _noise(self, seconds: float) -> Value:
+        """`(instruments,)`, in multiples of each one's white noise."""
+        white = self._random.standard_normal(len(INSTRUMENTS))
+        if not self.scenario.wandering:
+            return white
+        kept = math.exp(-seconds / _WANDER_MEMORY_S)
+        fresh = self._wander_random.standard_normal(len(INSTRUMENTS))
+        self._wander = kept * self._wander + math.sqrt(1 - kept**2) * fresh
+        return white + self.scenario.wandering * self._wander * (_HOLD_S == 0)
+
+    def _measure(self, moment: _Moment, seconds: float) -> Sample:
         scenario, time = self.scenario, moment.time
-        noise = (_NOISE + _RELATIVE_NOISE * self._actual) * self._random.standard_normal(len(INSTRUMENTS))
-        reading = self._actual + noise
+        reading = self._actual + (_NOISE + _RELATIVE_NOISE * self._actual) * self._noise(seconds)
         if scenario.drifting_sensor:
             reading[_COLUMN[scenario.drifting_sensor]] *= scenario.sensor_gain(time)
         due = time - self._analysed_at >= _HOLD_S

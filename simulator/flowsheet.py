@@ -39,10 +39,16 @@ _INLET_PIPING_RADIATION = 1.3e-8  # kJ/(h K⁴)
 
 @dataclass(frozen=True)
 class Condition:
-    """The state of the equipment. Each figure is 1 when it is new and clean."""
+    """The state of the equipment. Each figure is 1 when it is as designed, new and clean."""
 
     catalyst_activity: Value = 1.0
     heat_transfer: Value = 1.0
+    # Multiples of the design's constants of the same names.
+    inlet_piping_radiation: Value = 1.0
+    shift_transfer_units: Value = 1.0
+    sulfur_poisoning: Value = 1.0
+    hds_hydrogen_ratio: Value = 1.0
+    boiler_conductance: Value = 1.0
 
 
 NEW = Condition()
@@ -77,7 +83,7 @@ class Flowsheet:
     """Inputs are in the units of `simulator.tags`: all floats, or arrays of one length among them."""
 
     def __init__(self, inputs: Mapping[str, Value], condition: Condition = NEW) -> None:
-        zero = 0.0 * (sum(inputs.values()) + condition.catalyst_activity + condition.heat_transfer)
+        zero = 0.0 * (sum(inputs.values()) + sum(vars(condition).values()))
         given = {name: value + zero for name, value in inputs.items()}
         gas = natural_gas(given)
         water = given["water_flow"] * thermo.WATER_NM3_PER_KG
@@ -96,8 +102,10 @@ class Flowsheet:
         self._load = self._mixed.sum(axis=0) / _DESIGN_FLOW
         self._boiling = thermo.boiling_point(self._bar)
         self._superheat = self._effectiveness(_SUPERHEATER_CONDUCTANCE, stream(H2O=water), self._boiling)
-        sulfur_slip = np.exp(-self._recycle / given["ng_feed"] / _HDS_HYDROGEN_RATIO)
-        self._activity = condition.catalyst_activity / (1 + _SULFUR_POISONING * sulfur_slip)
+        hydrogen_ratio = _HDS_HYDROGEN_RATIO * condition.hds_hydrogen_ratio
+        sulfur_slip = np.exp(-self._recycle / given["ng_feed"] / hydrogen_ratio)
+        poisoning = _SULFUR_POISONING * condition.sulfur_poisoning
+        self._activity = condition.catalyst_activity / (1 + poisoning * sulfur_slip)
         self._heat_in = thermo.enthalpy(
             gas * given["ng_feed"] + self._fuel + self._air, self._ambient
         ) + thermo.liquid_water_enthalpy(water, self._water_temp)
@@ -160,7 +168,8 @@ class Flowsheet:
     def _shift_transfer_units(self) -> Value:
         rate = np.exp(_SHIFT_ACTIVATION_K * (1 / (ZERO_C + 200) - 1 / self._shift_inlet))
         contact = np.sqrt(self._bar / 10) / self._load
-        return _SHIFT_TRANSFER_UNITS * self._condition.catalyst_activity * rate * contact
+        at_design = _SHIFT_TRANSFER_UNITS * self._condition.shift_transfer_units
+        return at_design * self._condition.catalyst_activity * rate * contact
 
     def _tube_wall(self, reformed: Stream, outlet: Value, air_ratio: Value) -> Value:
         """The hottest spot: the heat flux drives it above the gas, and excess air evens out the flame."""
@@ -172,20 +181,22 @@ class Flowsheet:
         """The flue gas preheats the mixed feed, raises steam, and warms the feed water."""
         preheat = self._mixed_heat - thermo.enthalpy(self._mixed, steam)
         after_preheat = bridgewall - preheat / thermo.heat_capacity(flue, bridgewall)
-        after_boiler = self._cooled(flue, after_preheat, self._boiling, _BOILER_CONDUCTANCE)
+        boiler = _BOILER_CONDUCTANCE * self._condition.boiler_conductance
+        after_boiler = self._cooled(flue, after_preheat, self._boiling, boiler)
         return self._cooled(flue, after_boiler, self._water_temp, _FLUE_ECONOMISER_CONDUCTANCE)
 
-    def _cooled(self, gas: Stream, hot: Value, sink: Value, conductance: float) -> Value:
+    def _cooled(self, gas: Stream, hot: Value, sink: Value, conductance: Value) -> Value:
         return hot - self._effectiveness(conductance, gas, self._boiling) * (hot - sink)
 
     def _wall_loss(self, tube_wall: Value) -> Value:
+        radiation = _INLET_PIPING_RADIATION * self._condition.inlet_piping_radiation
         return (
             _FURNACE_WALL_CONDUCTANCE * (tube_wall - self._ambient)
             + _VESSEL_CONDUCTANCE * (_VESSEL_K - self._ambient)
-            + _INLET_PIPING_RADIATION * (self._inlet**4 - self._ambient**4)
+            + radiation * (self._inlet**4 - self._ambient**4)
         )
 
-    def _effectiveness(self, conductance: float, flows: Stream, t: Value) -> Value:
+    def _effectiveness(self, conductance: Value, flows: Stream, t: Value) -> Value:
         return 1 - np.exp(-conductance * self._condition.heat_transfer / thermo.heat_capacity(flows, t))
 
 

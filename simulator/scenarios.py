@@ -8,6 +8,14 @@ MINUTE = 60.0
 HOUR = 3600.0
 
 WORN = Condition(catalyst_activity=0.5, heat_transfer=0.8)
+# A reformer whose slopes are not those of the bundled model.
+DIFFERENT = Condition(
+    inlet_piping_radiation=0.3,
+    shift_transfer_units=0.4,
+    sulfur_poisoning=2.0,
+    hds_hydrogen_ratio=2.0,
+    boiler_conductance=0.7,
+)
 RICH_GAS = {"ng_ch4": -3.5, "ng_c2h6": 2.0, "ng_c3h8": 1.0, "ng_n2": 0.5}  # changes, in mol%
 
 _WEAR_S = 4 * HOUR
@@ -31,6 +39,8 @@ class Scenario:
     frozen_sensor: str | None = None
     bad_sensor: str | None = None
     trips: bool = False
+    slowness: float = 1.0  # multiplies each output's lag
+    wandering: float = 0.0  # slow noise on each continuous instrument, as a multiple of its white noise
 
     def load(self, time: float) -> float:
         if time < self.start_s or not self.loads:
@@ -43,11 +53,9 @@ class Scenario:
     def condition(self, time: float) -> Condition:
         if self.wears_to is None:
             return self.initial
-        first, last, worn = self.initial, self.wears_to, self._progress(time)
-        return Condition(
-            first.catalyst_activity + worn * (last.catalyst_activity - first.catalyst_activity),
-            first.heat_transfer + worn * (last.heat_transfer - first.heat_transfer),
-        )
+        ends = zip(vars(self.initial).values(), vars(self.wears_to).values(), strict=True)
+        worn = self._progress(time)
+        return Condition(*(first + worn * (last - first) for first, last in ends))
 
     def sensor_gain(self, time: float) -> float:
         return 1 + _SENSOR_DRIFT * self._progress(time)
@@ -89,4 +97,14 @@ SCENARIOS = {
     ),
     "bad-quality": Scenario("The feed meter is Bad for 40 minutes", bad_sensor="ng_feed"),
     "trip": Scenario("The burner trips; 25 minutes later a 15-minute restart begins", trips=True),
+    "different": Scenario("Built otherwise than the bundled model says", initial=DIFFERENT),
+    "different-slow": Scenario(
+        "The same, 30 times slower, with readings that wander a little",
+        initial=DIFFERENT,
+        slowness=30.0,
+        wandering=1.0,
+    ),
+    "different-wandering": Scenario(
+        "The same at the usual pace, with readings that wander a lot", initial=DIFFERENT, wandering=3.0
+    ),
 }

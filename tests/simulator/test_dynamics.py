@@ -91,6 +91,33 @@ def test_wear_shows_in_the_tube_wall(name, first, last):
     )
 
 
+def test_the_different_reformer_settles_where_its_condition_says():
+    plant = still("different")
+    true, designed = steady_state(NOMINAL, plant.condition), steady_state(NOMINAL)
+    samples = plant.run(200, MINUTE)
+    assert {name: series(samples, name).mean() for name in true} == pytest.approx(true, rel=3e-3)
+    assert true["syngas_co"] > 1.5 * designed["syngas_co"]
+    for name, factor in vars(plant.condition).items():
+        assert (steady_state(NOMINAL, Condition(**{name: factor})) == designed) == (factor == 1)
+
+
+def test_the_slow_reformer_has_slow_outputs_and_quick_loops():
+    plant = still("different-slow")
+    before, after = (steady_state(NOMINAL | {"ng_fuel": fuel}, plant.condition) for fuel in (6.5, 8.5))
+    samples = plant.run(30, INSTRUMENTS["tube_wall_temp"].lag_s, {"ng_fuel": 8.5})
+    done = samples[-1].values["tube_wall_temp"] - before["tube_wall_temp"]
+    assert done / (after["tube_wall_temp"] - before["tube_wall_temp"]) == pytest.approx(0.63, abs=0.04)
+    assert samples[1].values["ng_fuel"] == pytest.approx(8.5, rel=0.01)
+
+
+def test_continuous_instruments_wander_with_a_memory_of_three_minutes():
+    wandering, calm = (still(name).run(3000, MINUTE) for name in ("different-wandering", "different"))
+    wander = series(wandering, "stack_temp") - series(calm, "stack_temp")
+    assert wander.std() == pytest.approx(3 * 0.3, rel=0.1)
+    assert np.corrcoef(wander[3:], wander[:-3])[0, 1] == pytest.approx(math.exp(-1), abs=0.08)
+    assert (series(wandering, "syngas_co") == series(calm, "syngas_co")).all()
+
+
 def test_a_drifting_meter_misreads_an_unchanged_plant():
     drifting, sound = (still(name).step(5 * HOUR).values for name in ("sensor-drift", "steady"))
     assert drifting == pytest.approx(sound | {"h2_product": 1.04 * sound["h2_product"]})
