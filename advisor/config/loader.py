@@ -7,7 +7,7 @@ import tomllib
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -15,6 +15,8 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from advisor.config.root import Config
 from advisor.errors import InputError, suggest
+
+Root = TypeVar("Root", bound=BaseModel)
 
 MAX_BYTES = 2_000_000
 _PREFIX = "ADVISOR_"
@@ -30,10 +32,19 @@ class _Environment(BaseSettings, Config):
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """The validated config. The environment wins over the file, and `overrides` over both."""
     tables = _merged(_merged(_read_toml(path), _read_environment()), overrides or {})
+    return _validated(Config, tables, path)
+
+
+def load_file(root: type[Root], path: Path) -> Root:
+    """Another kind of config, from its file alone."""
+    return _validated(root, _read_toml(path), path)
+
+
+def _validated(root: type[Root], tables: dict[str, Any], path: Path) -> Root:
     try:
-        return Config.model_validate(tables, context={"file": path, "folder": path.absolute().parent})
+        return root.model_validate(tables, context={"file": path, "folder": path.absolute().parent})
     except ValidationError as error:
-        faults = dict.fromkeys(f"{path}: {_describe(fault)}" for fault in error.errors())
+        faults = dict.fromkeys(f"{path}: {_describe(fault, root)}" for fault in error.errors())
         raise InputError("\n".join(faults)) from None
 
 
@@ -107,13 +118,13 @@ def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _describe(fault: ErrorDetails) -> str:
+def _describe(fault: ErrorDetails, root: type[BaseModel]) -> str:
     """One fault in words. The value is never quoted, since it may be a password."""
     location = [str(part) for part in fault["loc"] if part != "[key]"]
     key = ".".join(location)
     match fault["type"]:
         case "extra_forbidden":
-            message = f"unknown key. {suggest(location[-1], _keys_of(location[:-1]))}"
+            message = f"unknown key. {suggest(location[-1], _keys_of(root, location[:-1]))}"
         case "missing" if location[-1].isdecimal():
             key, message = ".".join(location[:-1]), "give two numbers: [low, high]"
         case "missing":
@@ -136,9 +147,8 @@ def _describe(fault: ErrorDetails) -> str:
     return f"{key}: {message}{ending}" if key else message + ending
 
 
-def _keys_of(location: list[str]) -> list[str]:
+def _keys_of(section: type[BaseModel], location: list[str]) -> list[str]:
     """The keys known in the table at `location`."""
-    section: type[BaseModel] = Config
     for part in location:
         if field := section.model_fields.get(part):
             section = _section_in(field.annotation) or section

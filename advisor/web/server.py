@@ -7,6 +7,7 @@ import ssl
 from collections.abc import Iterator
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from advisor.config.service import Http
 from advisor.errors import AdvisorError, InputError
@@ -22,19 +23,18 @@ class _Uvicorn(uvicorn.Server):
         yield  # signals are the daemon's business
 
 
-class WebServer:
-    """The address and the TLS files are read at `start`; everything else follows `backend.config`."""
-
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+class HttpServer:
+    def __init__(self, app: ASGIApp, http: Http) -> None:
+        self._app = app
+        self._http = http
         self._running: tuple[_Uvicorn, asyncio.Task[None]] | None = None
-        self.url = _url(backend.config.http, backend.config.http.port)
+        self.url = _url(http, http.port)
 
     async def start(self) -> None:
-        http = self._backend.config.http
+        http = self._http
         tls = _tls_context(http)
         settings = uvicorn.Config(
-            create_app(self._backend),
+            self._app,
             http="h11",
             ws="none",
             lifespan="off",
@@ -73,6 +73,13 @@ class WebServer:
                 connection.transport.abort()
             if not (await asyncio.wait([task], timeout=0.5))[0]:
                 task.cancel()
+
+
+class WebServer(HttpServer):
+    """The daemon's. Its address and TLS files are fixed; everything else follows `backend.config`."""
+
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(create_app(backend), backend.config.http)
 
 
 def _url(http: Http, port: int) -> str:
