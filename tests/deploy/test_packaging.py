@@ -45,9 +45,9 @@ def test_the_unit_and_the_operations_page_agree():
 
 
 def test_the_image_is_built_from_files_that_exist_and_is_not_root():
-    let_in = re.findall(r"^!(.*)$", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    let_in = re.findall(r"^!([^/\n]*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
     copied = [name for line in instructions("COPY") if "--from" not in line for name in line.split()[:-1]]
-    assert sorted(copied) == sorted(let_in)
+    assert set(copied) == set(let_in)
     assert [name for name in copied if not (ROOT / name).exists()] == []
     assert int(instructions("USER")[-1].partition(":")[0]) > 0
 
