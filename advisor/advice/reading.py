@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from advisor.advice.records import Reason
 from advisor.advice.wording import amount, duration
@@ -36,14 +36,30 @@ class TagHistory:
     seen_to_change: bool = False
 
 
-def is_number(value: float) -> bool:
+# The next four rules take a number or an array, since training judges a whole history by them.
+
+
+def is_number(value: Any) -> Any:
     """Control systems mark a failed value with 3.4E+38 and the like."""
     return abs(value) < 1e20
 
 
-def is_usable(tag: Tag, reading: Reading) -> bool:
+def is_in_range(tag: Tag, value: Any) -> Any:
     low, high = range_of(tag)
-    return is_sound(tag, reading) and low <= reading.value <= high
+    return (low <= value) & (value <= high)
+
+
+def is_frozen(tag: Tag, unchanged_s: Any) -> Any:
+    return unchanged_s >= (tag.flatline_s or math.inf)
+
+
+def is_within_hold(tag: Tag, since_good_s: Any, unchanged_s: Any) -> Any:
+    frozen_for = unchanged_s - (tag.flatline_s or math.inf)
+    return (not tag.critical) & (since_good_s <= tag.hold_s) & (frozen_for <= tag.hold_s)
+
+
+def is_usable(tag: Tag, reading: Reading) -> bool:
+    return is_sound(tag, reading) and bool(is_in_range(tag, reading.value))
 
 
 def range_of(tag: Tag) -> tuple[float, float]:
@@ -62,7 +78,7 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
     reading = history.latest
     detail = f" ({reading.detail})" if reading.detail else ""
     if is_usable(tag, reading):
-        if tag.flatline_s is None or history.unchanged_s < tag.flatline_s:
+        if not is_frozen(tag, history.unchanged_s):
             return None
         code = "flatline"
         message = f"has not changed for {duration(history.unchanged_s)}. Check whether the sensor is frozen."
@@ -92,5 +108,4 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
 
 def may_ride(tag: Tag, history: TagHistory) -> bool:
     """Whether a faulty tag's last good value may stand in for it."""
-    frozen_for = history.unchanged_s - tag.flatline_s if tag.flatline_s else 0.0
-    return not tag.critical and max(history.since_good_s, frozen_for) <= tag.hold_s
+    return bool(is_within_hold(tag, history.since_good_s, history.unchanged_s))
