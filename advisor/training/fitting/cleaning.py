@@ -4,19 +4,19 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from advisor.advice.reading import range_of
 from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
 from advisor.training.exports.history import History
 from advisor.training.exports.series import mean_between, noise, quantiles, running_median, spread
-
-Mask = NDArray[np.bool_]
+from advisor.training.fitting.judging import JudgedTag, Mask, judge_tags, shut_down
 
 # How far beyond the middle nine tenths a value is wild, in widths of that band. Outputs may have long tails.
 _INPUT_FENCE, _OUTPUT_FENCE = 2.0, 10.0
+_USUAL_LIMIT = 8.0  # the `training.outlier_limit` at which the fences stand there
 _MOVED_SHARE = 0.15  # of a tag's spread, within one settling time
 _MOVED_SIGMAS = 5.0
 _THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
@@ -33,6 +33,11 @@ class Rows:
     calm_y: Floats
     position: Floats  # the time, or else the row number
 
+    @classmethod
+    def of(cls, values: Floats, inputs: int, position: Floats) -> "Rows":
+        x, y = values[:, :inputs], values[:, inputs:]
+        return cls(x, y, x, y, position)
+
     def __len__(self) -> int:
         return len(self.x)
 
@@ -40,74 +45,112 @@ class Rows:
         return Rows(self.x[rows], self.y[rows], self.calm_x[rows], self.calm_y[rows], self.position[rows])
 
 
-def clean(history: History, config: Config, formulas: Formulas) -> tuple[Rows, Counter[str]]:
-    """The usable rows, and how many went for each cause. A row counts under its first cause only."""
+@dataclass(frozen=True)
+class Dropped:
+    """The rows that one rule dropped for one tag. A row counts under the first rule that it fails."""
+
+    cause: str  # missing, shutdown, frozen, outlier or transient
+    rows: int
+    why: str  # such as "air is outside 20 to 60"
+    key: str  # the config key that changes it
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    rows: Rows  # at rest
+    series: Rows  # on the move too, with each output at the time when it was read
+    dropped: list[Dropped]
+    notes: list[str]
+
+
+def dropped_rows(history: History, config: Config) -> list[Dropped]:
+    """What each rule drops, in the order of the rules. Fitting then drops a few spikes as well."""
+    return clean(history, config, Formulas(config)).dropped
+
+
+def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
     inputs, names = len(config.inputs), [*config.inputs, *config.outputs]
-    values = history.columns(names)
-    dropped = Counter(dict.fromkeys(("missing", "shutdown", "outlier", "transient"), 0))
-    kept = np.ones(len(values), dtype=bool)
+    judged = judge_tags(history, config)
+    stopped = shut_down(history, judged, config, formulas)
+    values = np.column_stack([judged[name].values for name in names])
+    dropped, kept = list[Dropped](), np.ones(len(values), dtype=bool)
 
-    def drop(cause: str, rows: Mask | np.bool_) -> None:
-        dropped[cause] += int(np.count_nonzero(rows & kept))
-        kept[rows] = False
-        values[rows] = np.nan
+    def drop(cause: str, rows: Mask, why: str, key: str) -> None:
+        if count := int(np.count_nonzero(rows & kept)):
+            dropped.append(Dropped(cause, count, why, key))
+            kept[rows] = False
+            values[rows] = np.nan
 
-    stopped = _shut_down(history, config, formulas, values)
-    _check_config_fits(values, stopped, config)
-    drop("shutdown", stopped)
-    _drop_held_values(values[:, inputs:], config)
-    _undo_dead_times(values[:, inputs:], history, config)
-    drop("missing", np.isnan(values[:, :inputs]).any(axis=1) | np.isnan(values[:, inputs:]).all(axis=1))
-    drop("outlier", _invalid(values, config).any(axis=1))
-    drop("outlier", _wild(values, inputs).any(axis=1))
-    if history.times is not None and (settle_s := settling_time(history, config)):
-        drop("transient", _just_started(stopped, history.times, settle_s))
-        drop("transient", _unsettled(values, history.times, settle_s, config))
+    drop("shutdown", stopped, f"`{config.steady_state.running}` is false", "steady_state.running")
+    needed = [*config.inputs, *sorted(formulas.running.names & judged.keys() if formulas.running else ())]
+    for name in needed:
+        for fault in _faults(name, judged[name], history, config):
+            drop(*fault)
+    # One faulty output costs only its own value. A row goes once it has none.
+    unmeasured = np.asarray(np.isnan(values[:, inputs:]).all(axis=1))
+    for name in config.outputs:
+        for cause, rows, why, key in _faults(name, judged[name], history, config):
+            drop(cause, rows & unmeasured, why, key)
+    del judged
+    notes = [] if formulas.running else _notes_on_zeros(values)
+    for name, rows in zip(names, _wild(values, inputs, config.training.outlier_limit).T, strict=True):
+        drop("outlier", rows, f"{name} is far from all its other values", "training.outlier_limit")
     position = np.arange(len(values), dtype=float) if history.times is None else history.times
-    x, y = values[kept, :inputs], values[kept, inputs:]
-    return Rows(x, y, x, y, position[kept]), dropped
+    settle_s = settling_time(history, config)
+    if settle_s:
+        starting = _just_started(stopped, position, settle_s)
+        drop("transient", starting, "the plant has just started", "training.settle_s")
+    _drop_held_values(values[:, inputs:], config)
+    series = Rows.of(values[kept], inputs, position[kept])
+
+    _undo_dead_times(values[:, inputs:], history, config)
+    unmeasured = np.asarray(np.isnan(values[:, inputs:]).all(axis=1))
+    for name, tag in config.outputs.items():
+        if tag.analyser:
+            drop("missing", unmeasured, f"{name} has no new result", f"outputs.{name}.analyser")
+        elif tag.dead_time_s:
+            drop("missing", unmeasured, f"{name} has no value that late", f"outputs.{name}.dead_time_s")
+    if settle_s:
+        unsettled = _unsettled(values, position, settle_s, config)
+        drop("transient", unsettled, f"a tag moved in the last {settle_s:g} s", "training.settle_s")
+    return Cleaned(Rows.of(values[kept], inputs, position[kept]), series, dropped, notes)
 
 
-def _check_config_fits(values: Floats, stopped: Mask, config: Config) -> None:
-    """A setting that rules out all the data is the fault, and not the data."""
-    if stopped.all() and config.steady_state.running:
-        raise InputError(
-            f"{config.file}: steady_state.running is false in every row. "
-            "Correct the condition, or export a period in which the plant runs."
-        )
-    tags = {**config.inputs, **config.outputs}
-    searched = {name: tag.bounds for name, tag in config.setpoints.items() if tag.locked is not True}
-    for (name, tag), column in zip(tags.items(), values.T, strict=True):
-        table, seen = "inputs" if name in config.inputs else "outputs", column[~stopped & ~np.isnan(column)]
-        for key, ends in (("valid_range", tag.valid_range), ("bounds", searched.get(name))):
-            if ends and len(seen) and (seen.max() < ends[0] or seen.min() > ends[1]):
-                raise InputError(
-                    f"{config.file}: {table}.{name}.{key} is {ends[0]:g} to {ends[1]:g}, but the data runs "
-                    f"from {seen.min():.5g} to {seen.max():.5g}. Correct it, or the export's unit."
-                )
+def _faults(name: str, tag: JudgedTag, history: History, config: Config) -> list[tuple[str, Mask, str, str]]:
+    table = next(table for table in ("inputs", "outputs", "signals") if name in getattr(config, table))
+    low, high = range_of(getattr(config, table)[name])
+    cells = history.missing.get(name, Counter[str]())
+    if 2 * cells.total() < np.count_nonzero(tag.missing):
+        why, key = f"{name} has no recent sample", "data.max_hold_s"
+    else:
+        why = f"{name} has no value" + "".join(f" (mostly {text!r})" for text, _ in cells.most_common(1))
+        key = f"{table}.{name}.{'column' if table == 'outputs' else 'critical'}"
+    return [
+        ("missing", tag.missing, why, key),
+        (
+            "outlier",
+            tag.out_of_range,
+            f"{name} is outside {low:g} to {high:g}",
+            f"{table}.{name}.valid_range",
+        ),
+        ("frozen", tag.frozen, f"{name} has stopped changing", f"{table}.{name}.flatline_s"),
+    ]
 
 
-def _shut_down(history: History, config: Config, formulas: Formulas, values: Floats) -> Mask:
-    if formulas.running is None:
-        return _flows_at_zero(values)
-    tags = dict(zip(history.names, history.values.T, strict=True))
-    with np.errstate(all="ignore"):
-        running = np.broadcast_to(formulas.running({**config.constants, **tags}), len(values)).astype(bool)
-    unknown = np.isnan(history.columns(sorted(formulas.running.names & tags.keys()))).any(axis=1)
-    # Where the condition cannot be told, the row is not trusted either.
-    values[unknown] = np.nan
-    return np.asarray(~running & ~unknown)
-
-
-def _flows_at_zero(values: Floats) -> Mask:
-    """Rows where several tags sit at zero, apart from all their other values."""
+def _notes_on_zeros(values: Floats) -> list[str]:
+    """Tags that sit at zero may be a shutdown or a standby pump. Only the engineer knows which."""
     at_zero = np.zeros(len(values), dtype=int)
     for column, usual in zip(values.T, quantiles(values, [0.9])[0], strict=True):
         off = np.abs(column) < 0.1 * usual
         nearly_off = (np.abs(column) < 0.3 * usual) & ~off
         if np.count_nonzero(nearly_off) < 0.3 * np.count_nonzero(off):
             at_zero += off
-    return np.asarray(at_zero >= max(2, 0.2 * values.shape[1]))
+    if not (count := np.count_nonzero(at_zero > max(1, values.shape[1] / 2))):
+        return []
+    return [
+        f"Most tags sit at zero in {count:,} rows. If the plant was shut down then, say when it runs with "
+        "`steady_state.running`, so that training leaves such rows out and the advisor keeps silent in them."
+    ]
 
 
 def _undo_dead_times(outputs: Floats, history: History, config: Config) -> None:
@@ -124,17 +167,11 @@ def _undo_dead_times(outputs: Floats, history: History, config: Config) -> None:
             raise InputError(f"{config.file}: outputs.{name}.dead_time_s is longer than the data. Lower it.")
 
 
-def _invalid(values: Floats, config: Config) -> Mask:
-    tags = [*config.inputs.values(), *config.outputs.values()]
-    low, high = np.array([tag.valid_range or (-np.inf, np.inf) for tag in tags]).T
-    return np.asarray((values < low) | (values > high))
-
-
-def _wild(values: Floats, inputs: int) -> Mask:
+def _wild(values: Floats, inputs: int, limit: float) -> Mask:
     low, middle, high = quantiles(values, [0.05, 0.5, 0.95])
     fence = np.where(np.arange(values.shape[1]) < inputs, _INPUT_FENCE, _OUTPUT_FENCE)
     # A tag that rests for most of the time may still make a real move of a fair part of its size.
-    reach = np.maximum(fence * (high - low), 0.5 * np.abs(middle))
+    reach = limit / _USUAL_LIMIT * np.maximum(fence * (high - low), 0.5 * np.abs(middle))
     reach[reach == 0] = np.inf
     return np.asarray((values < low - reach) | (values > high + reach))
 

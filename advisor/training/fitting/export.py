@@ -4,8 +4,8 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 from advisor.model.card import METADATA_KEY, ModelCard
-from advisor.training.fitting.cleaning import Mask
 from advisor.training.fitting.fit import Model
+from advisor.training.fitting.judging import Mask
 
 
 def to_onnx(network: Model, linear: Model, use_linear: Mask, card: ModelCard) -> bytes:

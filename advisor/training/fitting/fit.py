@@ -8,7 +8,8 @@ import numpy as np
 from advisor.config.history import Training
 from advisor.model.arrays import Floats
 from advisor.training.exports.series import mean_between, robust_sigma, running_median, spread
-from advisor.training.fitting.cleaning import Mask, Rows
+from advisor.training.fitting.cleaning import Rows
+from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.network import BATCH, Layers, fit_network, forward
 
 _PASSES = 150

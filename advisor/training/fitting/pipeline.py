@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,18 @@ from threadpoolctl import threadpool_limits
 
 from advisor.config import Config
 from advisor.config.tags import Tag
-from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.card import ModelCard, Prediction, Variable
 from advisor.model.formulas import Formulas
 from advisor.training.exports.history import History
 from advisor.training.fitting.caveats import output_caveats, setpoint_caveats
-from advisor.training.fitting.cleaning import Mask, Rows, averaged, clean, settling_time
+from advisor.training.fitting.cleaning import Dropped, Rows, averaged, clean, settling_time
+from advisor.training.fitting.enough import check_config_fits, split
 from advisor.training.fitting.export import to_onnx
 from advisor.training.fitting.fit import Model, fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
+from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.region import fit_envelope, inside
 from advisor.training.fitting.scores import Score, scores
-
-HELD_OUT = 0.3
-MIN_ROWS = 50
-_MIN_READINGS = 10  # of each output, on each side of the split
 
 OnProgress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -32,7 +29,7 @@ OnProgress = Callable[[float], None]  # is told the share of the work that is do
 @dataclass(frozen=True)
 class Trained:
     history: History
-    dropped: Counter[str]
+    dropped: list[Dropped]
     trained: Rows
     held: Rows
     network: Model
@@ -52,11 +49,16 @@ class Trained:
         results = zip(
             self.card.outputs, self.use_linear, self.network_scores, self.linear_scores, strict=True
         )
+        by_cause = Counter(dict.fromkeys(("missing", "shutdown", "outlier", "transient"), 0))
+        for rule in self.dropped:
+            by_cause[rule.cause] += rule.rows
+        by_cause.update(self.history.dropped)
         return {
             "rows_read": self.history.rows_read,
             "rows_used": len(self.trained) + len(self.held),
             "rows_held_out": len(self.held),
-            "rows_dropped": dict(self.dropped),
+            "rows_dropped": dict(by_cause),
+            "rows_dropped_by_rule": [asdict(rule) for rule in self.dropped],
             "missing_values": {name: dict(found) for name, found in self.history.missing.items() if found},
             "outputs": {
                 output.name: {
@@ -84,9 +86,11 @@ def tags_to_train_on(config: Config, formulas: Formulas) -> dict[str, Tag]:
 def train_model(history: History, config: Config, on_progress: OnProgress = lambda share: None) -> Trained:
     # The matrices are too small to share out, and one thread gives the same sums on every run.
     with threadpool_limits(1):
-        rows, dropped = clean(history, config, Formulas(config))
-        dropped.update(history.dropped)
-        steps = step_count(len(_split(rows, dropped, config)[0]), config.training)
+        cleaned = clean(history, config, Formulas(config))
+        rows, dropped = cleaned.rows, cleaned.dropped
+        history = replace(history, notes=[*history.notes, *cleaned.notes])
+        check_config_fits(history, dropped, config)
+        steps = step_count(len(split(rows, dropped, config)[0]), config.training)
         rough_steps, done = max(300, steps // 10), 0
 
         def count(more: int) -> None:
@@ -96,39 +100,22 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
 
         rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
         spiked = spikes(rows, rough, config.training.outlier_limit).any(axis=1)
-        dropped["outlier"] += int(np.count_nonzero(spiked))
+        if spiked.any():
+            dropped.append(
+                Dropped("outlier", int(spiked.sum()), "an output spikes", "training.outlier_limit")
+            )
         rows = rows[np.asarray(~spiked)]
         trained, held = (
-            averaged(part, settling_time(history, config)) for part in _split(rows, dropped, config)
+            averaged(part, settling_time(history, config)) for part in split(rows, dropped, config)
         )
         network = fit_nonlinear(trained, config.training, steps, rows_per_fact(trained, rough), count)
         linear = fit_linear(trained)
         return _tested(history, dropped, trained, held, network, linear, config)
 
 
-def _split(rows: Rows, dropped: Counter[str], config: Config) -> tuple[Rows, Rows]:
-    causes = ", ".join(f"{count:,} as {cause.replace('_', ' ')}" for cause, count in dropped.items() if count)
-    needed = max(MIN_ROWS, 3 * len(config.inputs))
-    if len(rows) < needed:
-        raise InputError(
-            f"Only {len(rows)} rows are usable{f' (dropped: {causes})' if causes else ''}, and training "
-            f"needs at least {needed}. Export a longer period in which the plant runs."
-        )
-    cut = round(len(rows) * (1 - HELD_OUT))
-    parts = rows[:cut], rows[cut:]
-    for part, which in zip(parts, ("first 70 %", "last 30 %"), strict=True):
-        for name, count in zip(config.outputs, np.isfinite(part.y).sum(axis=0), strict=True):
-            if count < _MIN_READINGS:
-                raise InputError(
-                    f"{name} has {count} usable values in the {which} of the rows, and needs "
-                    f"{_MIN_READINGS}. Export a period in which it is measured throughout, or remove it."
-                )
-    return parts
-
-
 def _tested(
     history: History,
-    dropped: Counter[str],
+    dropped: list[Dropped],
     trained: Rows,
     held: Rows,
     network: Model,
