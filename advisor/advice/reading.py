@@ -7,18 +7,22 @@ from typing import Any, Literal
 from advisor.advice.records import Reason
 from advisor.advice.wording import amount, duration
 from advisor.config.tags import Tag
+from advisor.model.text_codes import is_text, number_in, text_code
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    value: float  # in engineering units, so already scaled; NaN where there is none
+    value: float  # in engineering units, so already scaled; a text code for text; NaN where there is none
     quality: Literal["good", "uncertain", "bad", "missing"] = "good"
     age_s: float | None = None  # of its source timestamp
     detail: str = ""  # such as the name of its status code
+    text: str | None = None  # of a text tag, or the name of an enumerated tag's state
 
     @classmethod
     def of(cls, value: float | str | None) -> "Reading":
         """A plain value, as from a simulator. None or NaN is a failed reading."""
+        if isinstance(value, str):
+            return cls(text_code(value), text=value)
         number = math.nan if value is None else float(value)
         return cls(number) if number == number else cls(math.nan, "bad", detail="no value")
 
@@ -71,7 +75,22 @@ def is_sound(tag: Tag, reading: Reading) -> bool:
         reading.quality == "good"
         and is_number(reading.value)
         and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
+        and kind_fault(tag, reading) is None
     )
+
+
+def kind_fault(tag: Tag, reading: Reading) -> str | None:
+    """Text never equals a number, so comparing the two would decide a condition for good, and in silence."""
+    if not is_text(reading.value):
+        if words := tag.use.words:
+            return (
+                f"holds the number {reading.value:g}, but a condition compares it with '{min(words)}'. "
+                "Compare it with a number."
+            )
+    elif tag.use.is_number and math.isnan(number_in(reading.value)):
+        held = "text" if reading.text is None else f"the text {reading.text[:40]!r}"
+        return f"holds {held}, but is used as a number. Text can only be a signal, as in mode == 'AUTO'."
+    return None
 
 
 def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
@@ -92,6 +111,8 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
         message = f"has {reading.quality.capitalize()} quality{detail}. Check the instrument."
     elif not is_number(reading.value):
         code, message = "not_finite", f"is not a real reading{detail}. Check the instrument."
+    elif mismatch := kind_fault(tag, reading):
+        code, message = "bad_quality", mismatch
     elif tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
         low, high = tag.valid_range
         code = "out_of_range"

@@ -13,6 +13,7 @@ from advisor.config.history import Data, Training
 from advisor.config.service import Http, Log, StateFolder, User
 from advisor.config.tags import Tag
 from advisor.config.tuning import Bias, ModelFile, Moves, Optimizer, Schedule, SteadyState
+from advisor.config.uses import note_uses
 from advisor.config.variables import Input, Output
 from advisor.errors import InputError, suggest
 
@@ -126,6 +127,7 @@ class Config(Section):
         self._check_names_are_unique()
         self._check_sources_are_unique()
         self._check_references()
+        note_uses(self)
         if self.write_back is not None:
             published = published_names(self.setpoints, self.objectives, self.constraints, self.outputs)
             self.write_back.check_against(self.nodes, published)

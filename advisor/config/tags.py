@@ -1,8 +1,9 @@
 """A tag: where its value is read, and when that value can be believed."""
 
 import re
+from dataclasses import dataclass
 
-from pydantic import field_validator
+from pydantic import PrivateAttr, field_validator
 
 from advisor.config.base import Labelled, NonNegative, Positive, Range
 
@@ -18,6 +19,15 @@ def checked_node_id(text: str) -> str:
     return text
 
 
+@dataclass(frozen=True)
+class Use:
+    """What the rest of the config makes of a tag."""
+
+    words: frozenset[str] = frozenset()  # that conditions compare it with
+    is_number: bool = False
+    is_measured: bool = False  # by an instrument, where a setpoint or a mode is set by someone
+
+
 class Tag(Labelled):
     node: str | None = None
     column: str | None = None
@@ -29,6 +39,12 @@ class Tag(Labelled):
     critical: bool = True
     hold_s: NonNegative = 900.0  # how long a non-critical tag rides on its last good value
     steady_tolerance: Positive | None = None
+
+    _use: Use = PrivateAttr(default=Use())
+
+    @property
+    def use(self) -> Use:
+        return self._use
 
     @property
     def source(self) -> str:

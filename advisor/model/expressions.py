@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-MAX_LENGTH = 2000
+from advisor.config.syntax import MAX_LENGTH, UNREADABLE, name_and_word, parse
+from advisor.model.text_codes import is_word, number_in
 
 Values = Mapping[str, Any]  # numbers, or arrays of one shape
 _Term = Callable[[Values], Any]
@@ -30,15 +31,14 @@ _COMPARISONS = {
 }
 _OF_ONE = {"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log}
 _OF_MANY = {"min": np.minimum, "max": np.maximum}
-# Names get a prefix before parsing, so that a plant may call a tag `yield` or `lambda`.
-_NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not)\b)[A-Za-z_]\w*")
 _ALLOWED = "Use numbers, names, + - * / **, brackets, and min max abs sqrt exp log"
 
 
 class Expression:
     """Raises ValueError, with the cure, on text that is not allowed.
 
-    A condition may also compare (`< <= > >= == !=`) and combine (`and or not`).
+    A condition may also compare (`< <= > >= == !=`) and combine (`and or not`), and may compare a name
+    with a quoted word (`mode == 'AUTO'`), whose value is then a text code.
     """
 
     def __init__(self, text: str, *, condition: bool = False) -> None:
@@ -47,9 +47,8 @@ class Expression:
         self.names: set[str] = set()
         self._condition = condition
         try:
-            tree = ast.parse(_NAME.sub(r"_\g<0>", " ".join(text.split())), mode="eval")
-            self._term = self._compile(tree.body)
-        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            self._term = self._compile(parse(text))
+        except UNREADABLE:
             raise ValueError(f"cannot read {text!r}. {_cure(text, condition)}") from None
 
     def __call__(self, values: Values) -> Any:
@@ -64,7 +63,11 @@ class Expression:
             case ast.Name(id=prefixed):
                 name = prefixed[1:]
                 self.names.add(name)
+                if self._condition:
+                    return lambda values: number_in(values[name])
                 return lambda values: values[name]
+            case ast.Constant(value=str()) if self._condition:
+                raise ValueError("text can only be compared with a signal, by == or !=, as in mode == 'AUTO'")
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._compile(node.operand)
             case ast.UnaryOp(op=ast.USub()):
@@ -90,6 +93,11 @@ class Expression:
 
     def _logic(self, node: ast.expr) -> _Term:
         match node:
+            case ast.Compare() if compared := name_and_word(node):
+                name, word = compared
+                self.names.add(name)
+                is_wanted = isinstance(node.ops[0], ast.Eq)
+                return lambda values: np.equal(is_word(values[name], word), is_wanted)
             case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
                 pairs = zip(node.ops, [node.left, *node.comparators], node.comparators, strict=False)
                 return _fold(np.logical_and, [self._call(_COMPARISONS[type(op)], a, b) for op, a, b in pairs])

@@ -1,0 +1,41 @@
+"""What the rest of a config makes of each tag: a number, text, or a measurement to learn from."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+from advisor.config.syntax import uses_of_names
+from advisor.config.tags import Use
+
+if TYPE_CHECKING:
+    from advisor.config.root import Config
+
+
+def note_uses(config: "Config") -> None:
+    """Sets each tag's `use`. Raises ValueError where one that must be a number is compared with text."""
+    conditions = {f"inputs.{name}.locked": tag.locked for name, tag in config.inputs.items()}
+    conditions["steady_state.running"] = config.steady_state.running or ""
+    balanced = {name for balance in config.balances.values() for name, _ in uses_of_names(balance.value)}
+    numbers = {*config.inputs, *config.outputs, *balanced}
+    numbers.update(tag.entered for tag in config.inputs.values() if tag.entered)
+    numbers.update(price.signal for price in config.prices.values() if price.signal)
+    plain_numbers = {*numbers, *config.constants}
+    words: dict[str, set[str]] = defaultdict(set)
+    for key, condition in conditions.items():
+        for name, word in uses_of_names(condition if isinstance(condition, str) else ""):
+            if word is None:
+                numbers.add(name)
+            elif name in plain_numbers:
+                raise ValueError(
+                    f"{key}: '{name}' is a number, so it cannot be compared with '{word}'. "
+                    "Read the text as a signal of its own"
+                )
+            else:
+                words[name].add(word)
+    for name, tag in {**config.inputs, **config.outputs, **config.signals}.items():
+        if name in words and (tag.valid_range or (tag.scale, tag.offset) != (1, 0)):
+            raise ValueError(
+                f"signals.{name}: it is compared with text, so remove its `scale`, `offset` and `valid_range`"
+            )
+        is_number = name in numbers or tag.valid_range is not None
+        is_measured = name in balanced or (name not in config.signals and name not in config.setpoints)
+        tag._use = Use(frozenset(words.get(name, ())), is_number, is_measured)
