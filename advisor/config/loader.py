@@ -1,7 +1,6 @@
 """Reads a config file, lays the environment over it, and words its faults."""
 
 import codecs
-import os
 import re
 import tomllib
 import typing
@@ -11,40 +10,33 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
+from advisor.config.environment import Location, merged, with_environment
 from advisor.config.root import Config
 from advisor.errors import InputError, suggest
 
 Root = TypeVar("Root", bound=BaseModel)
 
 MAX_BYTES = 2_000_000
-_PREFIX = "ADVISOR_"
 _NOT_CONFIGS = {".onnx": "a model"} | dict.fromkeys((".csv", ".tsv", ".xlsx", ".parquet"), "data")
-
-
-class _Environment(BaseSettings, Config):
-    """Tells pydantic-settings which variables to look for, and which of them hold JSON."""
-
-    model_config = SettingsConfigDict()
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """The validated config. The environment wins over the file, and `overrides` over both."""
-    tables = _merged(_merged(_read_toml(path), _read_environment()), overrides or {})
-    return _validated(Config, tables, path)
+    tables, setters = with_environment(_read_toml(path))
+    return _validated(Config, merged(tables, overrides or {}), path, setters)
 
 
 def load_file(root: type[Root], path: Path) -> Root:
     """Another kind of config, from its file alone."""
-    return _validated(root, _read_toml(path), path)
+    return _validated(root, _read_toml(path), path, {})
 
 
-def _validated(root: type[Root], tables: dict[str, Any], path: Path) -> Root:
+def _validated(root: type[Root], tables: dict[str, Any], path: Path, setters: dict[Location, str]) -> Root:
     try:
         return root.model_validate(tables, context={"file": path, "folder": path.absolute().parent})
     except ValidationError as error:
-        faults = dict.fromkeys(f"{path}: {_describe(fault, root)}" for fault in error.errors())
+        faults = dict.fromkeys(f"{path}: {_describe(fault, root, setters)}" for fault in error.errors())
         raise InputError("\n".join(faults)) from None
 
 
@@ -94,31 +86,7 @@ def _toml_cure(error: str, text: str) -> str:
     return 'Correct that line: text goes in "quotes", and numbers take a decimal point.'
 
 
-def _read_environment() -> dict[str, Any]:
-    for variable in os.environ:
-        table, nested, _ = variable.removeprefix(_PREFIX).lower().partition("__")
-        if variable.startswith(_PREFIX) and nested and table not in Config.model_fields:
-            raise InputError(
-                f"{variable}: the config has no [{table}]. {suggest(table, Config.model_fields)}"
-            )
-    try:
-        return EnvSettingsSource(_Environment, env_prefix=_PREFIX, env_nested_delimiter="__")()
-    except SettingsError as error:
-        raise InputError(f"An {_PREFIX} environment variable holds a bad list or table: {error}.") from None
-
-
-def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    # Environment variables lose the case of names.
-    spelling = {key.lower(): key for key in base}
-    for given, value in over.items():
-        key = given if given in base else spelling.get(given.lower(), given)
-        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merged(merged[key], value) if both_tables else value
-    return merged
-
-
-def _describe(fault: ErrorDetails, root: type[BaseModel]) -> str:
+def _describe(fault: ErrorDetails, root: type[BaseModel], setters: dict[Location, str]) -> str:
     """One fault in words. The value is never quoted, since it may be a password."""
     location = [str(part) for part in fault["loc"] if part != "[key]"]
     key = ".".join(location)
@@ -141,8 +109,8 @@ def _describe(fault: ErrorDetails, root: type[BaseModel]) -> str:
             message = 'give one character, such as ";", or "\\t" for a tab'
         case _:
             message = fault["msg"].removeprefix("Value error, ").replace("Input should", "the value should")
-    if _PREFIX + "__".join(location).upper() in os.environ:
-        key += f" (set by {_PREFIX}{'__'.join(location).upper()})"
+    if variable := setters.get(tuple(location)):
+        key += f" (set by {variable})"
     ending = "" if message.endswith((".", "?")) else "."
     return f"{key}: {message}{ending}" if key else message + ending
 

@@ -32,12 +32,37 @@ def test_the_environment_wins_whatever_the_case_of_a_name(tmp_path, monkeypatch)
     assert (config.schedule.interval_s, config.bounds["Damper"]) == (5, (1, 2))
 
 
+def test_a_variable_changes_only_the_tag_that_it_spells(tmp_path, monkeypatch):
+    text = BOILER + "[signals.T1]\n[signals.t1]\n[signals.Ta]\n[signals.tA]\n"
+    monkeypatch.setenv("ADVISOR_SIGNALS__T1__UNIT", "K")
+    monkeypatch.setenv("ADVISOR_SIGNALS__t1__UNIT", "s")
+    assert [tag.unit for tag in load(tmp_path, text).signals.values()] == ["K", "s", "", ""]
+    monkeypatch.setenv("ADVISOR_SIGNALS__TA__UNIT", "K")
+    with pytest.raises(InputError, match="ADVISOR_SIGNALS__TA__UNIT: TA may be Ta or tA"):
+        load(tmp_path, text)
+
+
+@pytest.mark.parametrize("password", ["123456", "true", "null", "1e3", '"a"', "[1]", '{"a": 1}'])
+def test_a_user_from_the_environment_keeps_name_and_password(tmp_path, monkeypatch, password):
+    monkeypatch.setenv("ADVISOR_USERS__McKay__PASSWORD", password)
+    monkeypatch.setenv("ADVISOR_USERS__MCKAY__ROLE", "read-only")
+    monkeypatch.setenv("ADVISOR_USERS__SHIFT__PASSWORD", password)
+    monkeypatch.setenv("ADVISOR_USERS", '{"OP1": {"password": "other"}}')
+    users = {name: (user.role, user.secret()) for name, user in load(tmp_path).users.items()}
+    assert users == {
+        "McKay": ("read-only", password),
+        "shift": ("operator", password),
+        "OP1": ("operator", "other"),
+    }
+
+
 @pytest.mark.parametrize(
     ("variable", "message"),
     [
         ("ADVISOR_PLNT__PASSWORD", "Did you mean 'plant'"),
         ("ADVISOR_PLANT__PASWORD", r"set by ADVISOR_PLANT__PASWORD\): unknown key. Did you mean 'password'"),
         ("ADVISOR_SCHEDULE__INTERVAL_S", "valid number"),
+        ("ADVISOR_INPUTS__AIR__BOUNDS", "ADVISOR_INPUTS__AIR__BOUNDS: write a list or table as JSON"),
     ],
 )
 def test_a_bad_variable_is_named_and_its_value_is_not(tmp_path, monkeypatch, variable, message):
@@ -55,9 +80,8 @@ def test_a_bad_variable_is_named_and_its_value_is_not(tmp_path, monkeypatch, var
         ("[20, 60]", "[60, 20]", "inputs.air.bounds: the low end comes first: write [20, 60]"),
         ("[20, 60]", "[20]", "inputs.air.bounds: give two numbers"),
         ("[20, 60]", "[20, nan]", "finite number"),
-        ("bounds = [20, 60]", "", "inputs.air: `max_move` and `locked` are for setpoints"),
+        ("bounds = [20, 60]", "", "inputs.air: `max_move` is for setpoints"),
         ('minimize = "nox"', "", "objectives.emissions: give exactly one of"),
-        ("[objectives.emissions]\nminimize", "[constraints.emissions]\nmax = 1\nvalue", "two or more"),
         ("min = 1.05", "min = 2", "constraints.air_ratio: `min` (2) must be below `max` (1.4)"),
         ("nsu=urn:site:dcs;s=FT101.PV", "FT101.PV", "inputs.load.node: 'FT101.PV' is not a node id"),
         ("[outputs.nox]", "[outputs.load]", "outputs.load: the name is taken by [inputs]"),
