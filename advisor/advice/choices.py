@@ -1,13 +1,23 @@
 """What operators have chosen, and the actions that change it."""
 
-from datetime import datetime
-from typing import Annotated, Literal
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
+from advisor.advice.adjustable import Adjustment, check_sides, check_value, entry_of, typed
 from advisor.advice.records import Advice, Record, Response
+from advisor.advice.wording import duration
 from advisor.config import Config
-from advisor.errors import InputError, suggest
+from advisor.errors import InputError
+
+# The field of `Choices` that holds each kind of order by name.
+TABLES = {"lock": "locks", "limit": "limits", "bounds": "bounds", "price": "prices"}
+
+_Name = Annotated[str, Field(max_length=64)]
+_Note = Annotated[str, Field(max_length=500)]
+_Value = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+_Seconds = Annotated[_Value, Field(gt=0, le=366 * 86400)]
 
 
 class Order(Record):
@@ -50,18 +60,30 @@ class Choices(Record):
 
         left: dict[str, object] = {
             table: {name: order for name, order in getattr(self, table).items() if stands(order)}
-            for table in ("locks", "limits", "bounds", "prices")
+            for table in TABLES.values()
         }
         left["locked"] = frozenset(name for name in self.locked if stands(self.locks.get(name)))
         left["pause"] = self.pause if stands(self.pause) else None
         standing = self.model_copy(update=left)
         return self if standing == self else standing
 
+    def with_order(self, kind: str, name: str, order: Order | None) -> "Choices":
+        """With this order in place of any of its kind and name. None ends it. A pause has no name."""
+        if kind == "pause":
+            return self.model_copy(update={"pause": order})
+        table = {key: held for key, held in getattr(self, TABLES[kind]).items() if key != name}
+        update: dict[str, object] = {TABLES[kind]: table if order is None else {**table, name: order}}
+        if kind == "lock":
+            update["locked"] = self.locked - {name} if order is None else self.locked | {name}
+        return self.model_copy(update=update)
+
 
 class Lock(Record):
     kind: Literal["lock"] = "lock"
-    setpoint: str = Field(max_length=64)
+    setpoint: _Name
     locked: bool
+    note: _Note = ""
+    for_s: _Seconds | None = None
 
 
 class Prefer(Record):
@@ -72,45 +94,165 @@ class Prefer(Record):
 
 
 class Respond(Record):
+    """Answer the advice that the operator saw, named by its move, its target or both."""
+
     kind: Literal["respond"] = "respond"
-    target_id: int  # of the advice that the operator saw
+    target_id: int | None = None
+    move_id: int | None = None
     decision: Literal["accepted", "declined"]
-    note: str = Field(default="", max_length=500)
+    note: _Note = ""
 
 
-Action = Lock | Prefer | Respond
+class _Noted(Record):
+    model_config = ConfigDict(extra="forbid")  # a misspelt `max` must not pass for one left out
+
+    note: _Note = ""
+
+
+class Pause(_Noted):
+    """Withhold advice; `paused: false` resumes it."""
+
+    kind: Literal["pause"] = "pause"
+    paused: bool = True
+    for_s: _Seconds | None = None
+
+
+class _SetSides(_Noted):
+    min: _Value | None = None
+    max: _Value | None = None
+    for_s: _Seconds
+
+
+class SetLimit(_SetSides):
+    """Set a constraint's `min`, `max` or both for a time. A side left out stays as it is."""
+
+    kind: Literal["limit"] = "limit"
+    constraint: _Name
+
+
+class SetBounds(_SetSides):
+    """Set a setpoint's `min`, `max` or both for a time. A side left out stays as it is."""
+
+    kind: Literal["bounds"] = "bounds"
+    setpoint: _Name
+
+
+class SetPrice(_Noted):
+    kind: Literal["price"] = "price"
+    price: _Name
+    value: _Value
+    for_s: _Seconds
+
+
+class End(_Noted):
+    """End a limit, bounds or a price early."""
+
+    kind: Literal["end"] = "end"
+    order: Adjustment
+    name: _Name
+
+
+class ResetLearning(_Noted):
+    """Forget what has been learned of the plant."""
+
+    kind: Literal["reset_learning"] = "reset_learning"
+
+
+Action = Lock | Prefer | Respond | Pause | SetLimit | SetBounds | SetPrice | End | ResetLearning
 
 
 def apply_action(
     choices: Choices, action: Action, by: str, time: datetime, config: Config, advice: Advice
 ) -> tuple[Choices, str]:
     """The new choices, and a sentence for the log. Raises InputError where the action does not apply."""
+    if isinstance(action, Prefer):
+        return _prefer(choices, action.objectives, config, advice)
+    for_s = getattr(action, "for_s", None)
+    until = time + timedelta(seconds=for_s) if for_s else None
+    order = Order(by=by, note=action.note, since=time, until=until)
+    choices, summary = _apply(choices, action, order, config, advice)
+    return choices, f"{summary}: {action.note}" if action.note else summary
+
+
+def _apply(
+    choices: Choices, action: Action, order: Order, config: Config, advice: Advice
+) -> tuple[Choices, str]:
+    term = f" for {duration((order.until - order.since).total_seconds())}" if order.until else ""
     match action:
         case Lock(setpoint=name):
-            if name not in config.setpoints:
-                raise InputError(f"{name!r} is not a setpoint. {suggest(name, config.setpoints)}")
-            locked = choices.locked | {name} if action.locked else choices.locked - {name}
-            verb = "Locked" if action.locked else "Unlocked"
-            return choices.model_copy(update={"locked": locked}), f"{verb} {name}"
-        case Prefer(objectives=None):
-            return choices.model_copy(update={"trade_off": None}), "Returned to the configured trade-off"
-        case Prefer():
-            wanted = action.objectives or {}
-            trade_off = _position_on_front(wanted, advice)
-            values = ", ".join(f"{name} {value:.5g}" for name, value in wanted.items())
-            return choices.model_copy(update={"trade_off": trade_off}), f"Chose the trade-off at {values}"
+            title = entry_of(config, "bounds", name).title(name)
+            if action.locked:
+                return choices.with_order("lock", name, order), f"Locked {title}{term}"
+            return choices.with_order("lock", name, None), f"Unlocked {title}"
+        case Pause(paused=True):
+            return choices.with_order("pause", "", order), f"Paused the advice{term}"
+        case Pause():
+            return choices.with_order("pause", "", None), "Resumed the advice"
+        case SetLimit(constraint=name) | SetBounds(setpoint=name):
+            sides, entry = _sides(choices, action, name, config), entry_of(config, action.kind, name)
+            words = [f"{side}imum {typed(at, entry.unit)}" for side, at in sides.items() if at is not None]
+            summary = f"Set the {action.kind} of {entry.title(name)} to {' and '.join(words)}{term}"
+            return choices.with_order(action.kind, name, LimitOrder(**dict(order), **sides)), summary
+        case SetPrice(price=name, value=value):
+            check_value(config, "price", name, value)
+            price = config.prices[name]
+            summary = f"Set {price.title(name)} to {typed(value, price.unit)}{term}"
+            return choices.with_order("price", name, PriceOrder(**dict(order), value=value)), summary
+        case End(order=kind, name=name):
+            title = entry_of(config, kind, name).title(name)
+            if name not in getattr(choices, TABLES[kind]):
+                raise InputError(f"There is nothing to end: no operator has set the {kind} of {title}.")
+            return choices.with_order(kind, name, None), f"Returned to the usual {kind} of {title}"
         case Respond():
-            if advice.target_id != action.target_id or advice.status == "withheld":
-                raise InputError("That advice no longer stands. Look at the present advice, and answer that.")
-            if action.decision == "declined" and not action.note.strip():
-                raise InputError("Give a reason for declining.")
-            response = Response(
-                target_id=action.target_id, decision=action.decision, by=by, time=time, note=action.note
-            )
-            summary = f"{action.decision.capitalize()} the advice" + (
-                f": {action.note}" if action.note else ""
-            )
-            return choices.model_copy(update={"response": response}), summary
+            response = _response(action, order, choices, advice)
+            what = "the advice" if response.move_id is None else f"move {response.move_id}"
+            return choices.model_copy(update={"response": response}), f"{action.decision.capitalize()} {what}"
+        case _:
+            return choices.model_copy(update={"learning_reset": order.since}), "Reset what was learned"
+
+
+def _sides(choices: Choices, action: SetLimit | SetBounds, name: str, config: Config) -> dict[str, Any]:
+    """Setting one side must not quietly undo another operator's order on the other."""
+    low, high = action.min, action.max
+    earlier = getattr(choices, TABLES[action.kind]).get(name)
+    if earlier is not None and (low, high) != (None, None):
+        low, high = earlier.min if low is None else low, earlier.max if high is None else high
+    check_sides(config, action.kind, name, low, high)
+    return {"min": low, "max": high}
+
+
+def _response(action: Respond, order: Order, choices: Choices, advice: Advice) -> Response:
+    open_move = advice.move.id if advice.move and advice.move.state != "settling" else None
+    if action.move_id is None and action.target_id is None:
+        raise InputError("Say which advice is answered: give its `move_id` or its `target_id`.")
+    # A move stands still while it is entered, though the target may not.
+    stands = action.target_id == advice.target_id if action.move_id is None else action.move_id == open_move
+    # The next cycle has yet to hear of a move that was just declined, and no later answer may hide that.
+    last = choices.response
+    has_declined = last is not None and last.decision == "declined" and last.time > advice.time
+    is_unheard = has_declined and advice.move is None
+    if not stands or is_unheard or advice.status == "withheld":
+        raise InputError("That advice no longer stands. Look at the present advice, and answer that.")
+    if action.decision == "declined" and not action.note.strip():
+        raise InputError("Give a reason for declining.")
+    return Response(
+        target_id=advice.target_id or 0,
+        move_id=open_move,
+        decision=action.decision,
+        by=order.by,
+        time=order.since,
+        note=action.note,
+    )
+
+
+def _prefer(
+    choices: Choices, wanted: dict[str, float] | None, config: Config, advice: Advice
+) -> tuple[Choices, str]:
+    if wanted is None:
+        return choices.model_copy(update={"trade_off": None}), "Returned to the configured trade-off"
+    trade_off = _position_on_front(wanted, advice)
+    values = ", ".join(f"{config.objectives[name].title(name)} {at:.5g}" for name, at in wanted.items())
+    return choices.model_copy(update={"trade_off": trade_off}), f"Chose the trade-off at {values}"
 
 
 def _position_on_front(wanted: dict[str, float], advice: Advice) -> dict[str, float]:

@@ -13,9 +13,13 @@ _SHAPING_ADVICE = (
     "outputs",
     "signals",
     "constants",
+    "prices",
     "derived",
     "objectives",
     "constraints",
+    "money",
+    "balances",
+    "moves",
     "policy",
 )
 

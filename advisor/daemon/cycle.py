@@ -6,8 +6,8 @@ import time
 from dataclasses import replace
 from functools import partial
 
-from advisor.advice import Advice, Reason, Snapshot, State, advise, without_advice
-from advisor.daemon.board import Board
+from advisor.advice import Advice, Choices, Reason, Snapshot, State, advise, without_advice
+from advisor.daemon.latest import LatestAdvice
 from advisor.daemon.link import PlantLink
 from advisor.daemon.logs import Outage
 from advisor.daemon.metrics import Metrics
@@ -21,10 +21,10 @@ GRACE_S = 10.0  # beyond the life of a piece of advice, before a cycle counts as
 
 
 class Cycles:
-    def __init__(self, recorder: Recorder, board: Board, metrics: Metrics) -> None:
+    def __init__(self, recorder: Recorder, latest: LatestAdvice, metrics: Metrics) -> None:
         self.last_completed = time.monotonic()
         self._recorder = recorder
-        self._board = board
+        self._latest = latest
         self._metrics = metrics
         self._outage = Outage(log, "The advice cycle")
         self._calculation: asyncio.Future[tuple[Advice, State]] | None = None
@@ -38,7 +38,7 @@ class Cycles:
                 snapshot = await link.snapshot(self._recorder.choices, schedule.deadline)
             expires = time.monotonic() + schedule.valid_for
             with timed("advise"):
-                advice, state = await self._advise(plant, snapshot, started + schedule.deadline)
+                advice, state, choices = await self._advise(plant, snapshot, started + schedule.deadline)
             advice = self._recorder.with_notes(advice)
         except Exception as error:
             await self._fail(plant, error)
@@ -49,7 +49,7 @@ class Cycles:
         self._outage.end()
         self._metrics.count_cycle(advice, self.last_completed - started)
         with timed("publish"):
-            await self._board.post(advice, expires, completed=True)
+            await self._latest.post(advice, choices, expires, completed=True)
         log.debug("Cycle %d took %.3f s: %s", advice.cycle, time.monotonic() - started, advice.status)
 
     async def stop(self) -> None:
@@ -58,13 +58,17 @@ class Cycles:
         if self._calculation is not None:
             await asyncio.wait([self._calculation], timeout=5)
 
-    async def _advise(self, plant: PlantModel, snapshot: Snapshot, deadline: float) -> tuple[Advice, State]:
-        result = await self._calculate(plant, snapshot, deadline)
-        if self._recorder.choices is snapshot.choices:
-            return result
-        # An operator acted meanwhile, and must not see fresh advice move the setpoint just locked.
-        snapshot = replace(snapshot, choices=self._recorder.choices)
-        return await self._calculate(plant, snapshot, time.monotonic() + plant.config.schedule.deadline / 2)
+    async def _advise(
+        self, plant: PlantModel, snapshot: Snapshot, deadline: float
+    ) -> tuple[Advice, State, Choices]:
+        """With the choices that the advice heeds."""
+        advice, state = await self._calculate(plant, snapshot, deadline)
+        if self._recorder.choices is not snapshot.choices:
+            # An operator acted meanwhile, and a move that nobody may see should not count as offered.
+            snapshot = replace(snapshot, choices=self._recorder.choices)
+            deadline = time.monotonic() + plant.config.schedule.deadline / 2
+            advice, state = await self._calculate(plant, snapshot, deadline)
+        return advice, state, snapshot.choices
 
     async def _calculate(
         self, plant: PlantModel, snapshot: Snapshot, deadline: float
@@ -97,7 +101,7 @@ class Cycles:
         advice = without_advice(config, state.cycle + 1, time.time(), reason)
         await self._recorder.record_advice(advice, state.model_copy(update={"cycle": advice.cycle}))
         self._metrics.count_failure()
-        await self._board.post(advice, time.monotonic() + config.schedule.valid_for)
+        await self._latest.post(advice, self._recorder.choices, time.monotonic() + config.schedule.valid_for)
         if is_hung and self._calculation is not None:
             # A thread cannot be stopped, and cycles never overlap. Its answer will be too old to use.
             await asyncio.wait([self._calculation])

@@ -1,16 +1,16 @@
-"""Reads the stored advice and actions. Each query is short, so that none keeps a cycle from writing."""
+"""Reads the stored advice, moves and actions. Each query is short, so as not to hold up a cycle's write."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from pydantic import ValidationError
 
 from advisor.daemon.store import Store
-from advisor.web.backend import LoggedAction, LoggedAdvice
+from advisor.web.backend import LoggedAdvice
+from advisor.web.reports import LoggedAction, LoggedMove
 
 _ADVICE = "SELECT cycle, json, response, outcome FROM advice"
 _PAGE_ROWS = 200
@@ -31,10 +31,9 @@ def trend(store: Store, since: datetime, max_points: int) -> list[LoggedAdvice]:
         stride = math.ceil((last - first) / (max_points - 1))
         # Multiples of the stride, so that a chart keeps its points from one refresh to the next.
         cycles += range(first + -first % stride, last, stride)
+    chosen = ",".join(map(str, cycles))
     rows = store.query(
-        f"{_ADVICE} WHERE cycle IN (SELECT value FROM json_each(?)) AND +time >= ? ORDER BY cycle",
-        json.dumps(cycles),
-        since.timestamp(),
+        f"{_ADVICE} WHERE cycle IN ({chosen}) AND +time >= ? ORDER BY cycle", since.timestamp()
     )
     return list(_parsed(rows))
 
@@ -49,20 +48,44 @@ def advice_log(store: Store, before_cycle: int | None, only_moves: bool) -> Iter
         before = rows[-1][0]
 
 
-def action_log(store: Store, limit: int) -> list[LoggedAction]:
+def action_log(
+    store: Store, limit: int, period: tuple[datetime, datetime] | None = None
+) -> list[LoggedAction]:
     actions = []
+    times = [moment.timestamp() for moment in period or ()]
+    during = "WHERE time >= ? AND time <= ?" if period else ""
     limit = max(min(limit, _LARGEST_INTEGER), 0)
-    for (text,) in store.query("SELECT json FROM actions ORDER BY id DESC LIMIT ?", limit):
+    for (text,) in store.query(f"SELECT json FROM actions {during} ORDER BY id DESC LIMIT ?", *times, limit):
         with suppress(ValidationError):
             actions.append(LoggedAction.model_validate_json(text))
     return actions
 
 
+def moves(store: Store, start: datetime, end: datetime, limit: int) -> list[LoggedMove]:
+    rows = store.query(
+        "SELECT entered, json, response, outcome FROM moves WHERE time >= ? AND offered <= ? "
+        "ORDER BY cycle DESC LIMIT ?",
+        *(start.timestamp(), end.timestamp(), limit),
+        since_format=2,
+    )
+    found = []
+    for entered, *texts in reversed(rows):
+        with suppress(ValidationError):
+            move = LoggedMove.model_validate_json(_whole(*texts))
+            steps = move.outcome.steps if move.outcome and move.outcome.steps else move.steps
+            entered_at = entered and datetime.fromtimestamp(entered, UTC)
+            found.append(move.model_copy(update={"steps": steps, "entered_at": entered_at}))
+    return found
+
+
 def _parsed(rows: Iterable[Any]) -> Iterator[LoggedAdvice]:
-    for _, advice, response, outcome in rows:
-        whole = f'{advice[:-1]},"response":{response or "null"},"outcome":{outcome or "null"}}}'
+    for _, *texts in rows:
         try:
-            logged = LoggedAdvice.model_validate_json(whole)
+            logged = LoggedAdvice.model_validate_json(_whole(*texts))
         except ValidationError:
             continue  # one spoilt row should not hide the rest
         yield logged
+
+
+def _whole(record: str, response: str | None, outcome: str | None) -> str:
+    return f'{record[:-1]},"response":{response or "null"},"outcome":{outcome or "null"}}}'

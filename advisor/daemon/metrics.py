@@ -20,8 +20,10 @@ from prometheus_client.registry import Collector
 
 from advisor import __version__
 from advisor.advice import Advice
+from advisor.advice.choices import Action
 from advisor.advice.records import Health, Status, Steps
 
+_ACTIONS = tuple(action.model_fields["kind"].default for action in get_args(Action))
 _STAGES = ("read", "advise", "record", "publish")
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 
@@ -55,7 +57,7 @@ class Metrics:
                     made.labels(value)  # a series that starts at 0 shows its first increase
             return made
 
-        self.actions = counter("actions", "Operator actions.", kind=("lock", "prefer", "respond"))
+        self.actions = counter("actions", "Operator actions.", kind=_ACTIONS)
         self.deadlines_reached = counter("deadlines_reached", "Searches cut short by the deadline.")
         self._cycles = counter("cycles", "Cycles, by the status of their advice.", status=get_args(Status))
         self._failures = counter("cycle_failures", "Cycles that ended in an internal error, or hung.")

@@ -46,6 +46,8 @@ class Schedule:
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._last_due: dict[str, datetime] = {}
         self._running: set[asyncio.Task[object]] = set()
+        self._extra: set[asyncio.Task[None]] = set()
+        self._asked: set[str] = set()  # extra runs that have yet to begin
         self._scheduler = _Scheduler(self._begin_anew)
         self._scheduler.add_listener(self._count_missed, EVENT_JOB_SUBMITTED | EVENT_JOB_MAX_INSTANCES)
 
@@ -56,6 +58,19 @@ class Schedule:
         if not self._scheduler.running:
             self._scheduler.start()
 
+    def run_once(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
+        """As soon as any earlier run of it has ended. Ignored before `start` and after `stop`."""
+        if self._jobs and name not in self._asked:
+
+            async def asked() -> None:
+                self._asked.discard(name)
+                await job()
+
+            self._asked.add(name)
+            task = asyncio.create_task(self._run(name, asked))
+            self._extra.add(task)
+            task.add_done_callback(self._extra.discard)
+
     async def stop(self) -> None:
         """Cancel whatever is running, and wait for it."""
         if self._scheduler.running:
@@ -63,8 +78,10 @@ class Schedule:
             self._scheduler.remove_all_jobs()
             self._scheduler.shutdown()
             await asyncio.sleep(0)  # the scheduler shuts down on the loop's next turn
-        if self._running:
-            await asyncio.wait(self._running)
+        for task in self._extra:
+            task.cancel()
+        if tasks := self._running | self._extra:
+            await asyncio.wait(tasks)
 
     def _begin_anew(self) -> None:
         now = datetime.now(UTC)

@@ -13,8 +13,8 @@ from advisor.advice import Advice, Choices, Reason, SampleWindow, WhatIf, learni
 from advisor.advice.choices import Action, apply_action
 from advisor.advice.records import Learning
 from advisor.config import Config
-from advisor.daemon import changes, cycle, history, systemd
-from advisor.daemon.board import Board
+from advisor.daemon import benefit, changes, cycle, history, systemd
+from advisor.daemon.latest import LatestAdvice
 from advisor.daemon.link import PlantLink
 from advisor.daemon.logs import configure_logging
 from advisor.daemon.metrics import Metrics, Vitals
@@ -27,11 +27,13 @@ from advisor.errors import AdvisorError
 from advisor.model.plant import PlantModel
 from advisor.opcua.certificates import expiry_times
 from advisor.opcua.server.advice_server import AdviceServer
-from advisor.web.backend import LoggedAction, LoggedAdvice
+from advisor.web.backend import LoggedAdvice
+from advisor.web.reports import Benefit, LoggedAction, LoggedMove
 from advisor.web.server import WebServer
 
 log = logging.getLogger(__name__)
 
+_LAPSE_CHECK_S = 1.0
 _STARTING = Reason(code="starting", message="The advisor is starting. Advice follows its first cycle.")
 
 
@@ -81,9 +83,10 @@ class Daemon:
         self._plant = plant
         self._recorder = Recorder(store, config)
         self._link = PlantLink(config, SampleWindow(config))
-        self._board = Board(without_advice(config, 0, time.time(), _STARTING), self._publish)
+        first = without_advice(config, 0, time.time(), _STARTING)
+        self._latest = LatestAdvice(first, lambda: self.choices, self._publish)
         self._metrics = Metrics(self._vitals)
-        self._cycles = cycle.Cycles(self._recorder, self._board, self._metrics)
+        self._cycles = cycle.Cycles(self._recorder, self._latest, self._metrics)
         self._schedule = Schedule()
         self._opcua = AdviceServer(config, self.act)
         self._web = WebServer(self)
@@ -117,7 +120,7 @@ class Daemon:
 
     async def _start_advising(self) -> None:
         await self._link.start()
-        await self._board.publish()
+        await self._latest.publish()
         await self._link.wait_for_connection()
         self._cycles.last_completed = time.monotonic()
         self._start_schedule()
@@ -129,7 +132,7 @@ class Daemon:
         log.info("Stopping")
         systemd.notify("STOPPING=1")
         await self._schedule.stop()
-        self._board.stop()
+        self._latest.stop()
         await asyncio.gather(self._cycles.stop(), self._link.stop(), self._recorder.flush())
 
     def _start_schedule(self) -> None:
@@ -137,6 +140,7 @@ class Daemon:
             {
                 "cycle": (self.config.schedule.interval_s, self._cycle),
                 "sample": (self.config.steady_state.sample_period, self._sample),
+                "orders": (_LAPSE_CHECK_S, self._end_lapsed_orders),
                 "watchdog": (systemd.watchdog_period(), self._feed_watchdog),
             }
         )
@@ -144,6 +148,21 @@ class Daemon:
     async def _cycle(self) -> None:
         async with self._between_cycles:
             await self._cycles.run(self._plant, self._link)
+
+    async def _catch_up(self) -> None:
+        """An extra cycle, so that an action need not wait for the next one that is due."""
+        async with self._between_cycles:
+            if self._latest.is_behind_choices():
+                await self._cycles.run(self._plant, self._link)
+
+    async def _end_lapsed_orders(self) -> None:
+        if self._recorder.end_lapsed_orders():
+            await self._heed_choices()
+
+    async def _heed_choices(self) -> None:
+        await self._latest.publish()
+        self._schedule.run_once("catch up", self._catch_up)
+        await self._recorder.flush()
 
     async def _sample(self) -> None:
         await self._link.sample()
@@ -188,10 +207,10 @@ class Daemon:
             self._cycles.last_completed, time.monotonic() - new.schedule.interval_s
         )
         if advice_stands:
-            await self._board.publish()
+            await self._latest.publish()
         else:
             blank = without_advice(new, self.advice().cycle, time.time(), _STARTING)
-            await self._board.post(blank, time.monotonic() + new.schedule.valid_for)
+            await self._latest.post(blank, self.choices, time.monotonic() + new.schedule.valid_for)
         if link is not old_link:
             self._earlier_write_back_failures += old_link.write_back_failures
             await _to_its_end(old_link.stop())  # first, since the plant may have no session to spare
@@ -228,10 +247,10 @@ class Daemon:
         return self._recorder.choices
 
     def advice(self) -> Advice:
-        return self._board.advice()
+        return self._latest.advice()
 
     def valid_for_s(self) -> float:
-        return self._board.valid_for_s()
+        return self._latest.valid_for_s()
 
     def is_alive(self) -> bool:
         return time.monotonic() - self._cycles.last_completed < self.config.schedule.valid_for + cycle.GRACE_S
@@ -247,8 +266,14 @@ class Daemon:
     ) -> Iterator[LoggedAdvice]:
         return history.advice_log(self._recorder.store, before_cycle, only_moves)
 
-    def action_log(self, limit: int) -> list[LoggedAction]:
-        return history.action_log(self._recorder.store, limit)
+    def action_log(self, limit: int, period: tuple[datetime, datetime] | None = None) -> list[LoggedAction]:
+        return history.action_log(self._recorder.store, limit, period)
+
+    def moves(self, start: datetime, end: datetime, limit: int) -> list[LoggedMove]:
+        return history.moves(self._recorder.store, start, end, limit)
+
+    def benefit(self, start: datetime, end: datetime) -> Benefit:
+        return benefit.report(self._recorder.store, self.config, start, end)
 
     def what_if(self, setpoints: Mapping[str, float]) -> WhatIf:
         return what_if(self._plant, self.advice(), self._recorder.state, setpoints)
@@ -262,4 +287,5 @@ class Daemon:
         log.info("Action by %s over %s: %s", by, via, summary)
         self._metrics.actions.labels(action.kind).inc()
         logged = LoggedAction(time=now, by=by, via=via, summary=summary)
-        await self._recorder.record_action(logged, choices, advice.cycle)
+        self._recorder.take_action(logged, choices, advice.cycle)
+        await self._heed_choices()

@@ -16,63 +16,22 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from advisor.advice import Advice, Choices, State
+from advisor.advice import Choices, State
+from advisor.daemon.schema import FORMAT_VERSION, PRUNED_TABLES, Statement, has_tables_of, upgrade
 from advisor.errors import AdvisorError, InputError
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "advisor.sqlite"
-FORMAT_VERSION = 1
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE latest (name TEXT PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE advice (
-    cycle INTEGER PRIMARY KEY, time REAL NOT NULL, status TEXT NOT NULL,
-    json TEXT NOT NULL, response TEXT, outcome TEXT
-);
-CREATE INDEX advice_by_time ON advice (time);
-CREATE INDEX advice_moves ON advice (cycle) WHERE status = 'move';
-CREATE TABLE actions (id INTEGER PRIMARY KEY, time REAL NOT NULL, json TEXT NOT NULL);
-CREATE INDEX actions_by_time ON actions (time);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-_STEPS = {"__all__": {"current", "next", "target", "unit"}}
-_KEPT_OF_ADVICE: dict[str, Any] = {
-    **dict.fromkeys(["cycle", "time", "status", "reasons", "health", "target_id"], True),
-    **dict.fromkeys(["setpoints", "objectives", "constraints"], _STEPS),
-}
 # Few enough that a clock set years ahead by mistake does not wipe the history at a stroke.
 _PRUNED_AT_ONCE = 100
+_CODES_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
-Statement = tuple[str, tuple[object, ...]]
 Stored = TypeVar("Stored", bound=BaseModel)
 
 
-def advice_statements(advice: Advice) -> list[Statement]:
-    row = (
-        advice.cycle,
-        advice.time.timestamp(),
-        advice.status,
-        advice.model_dump_json(include=_KEPT_OF_ADVICE),
-    )
-    statements: list[Statement] = [("REPLACE INTO advice VALUES (?, ?, ?, ?, NULL, NULL)", row)]
-    if advice.response:
-        statements.append(response_statement(advice.cycle, advice.response))
-    if outcome := advice.outcome:
-        statements.append(
-            ("UPDATE advice SET outcome = ? WHERE cycle = ?", (outcome.model_dump_json(), outcome.cycle))
-        )
-    return statements
-
-
-def response_statement(cycle: int, response: BaseModel) -> Statement:
-    return "UPDATE advice SET response = ? WHERE cycle = ?", (response.model_dump_json(), cycle)
-
-
-def action_statement(time: datetime, action: BaseModel) -> Statement:
-    return "INSERT INTO actions VALUES (NULL, ?, ?)", (time.timestamp(), action.model_dump_json())
+class _Damage(sqlite3.DatabaseError):
+    """The file is at fault, and not its surroundings or a statement of ours."""
 
 
 class Store:
@@ -88,16 +47,17 @@ class Store:
         os.close(self._lock)
 
     def load(self) -> tuple[State, Choices]:
-        """What the last run left. A damaged file is set aside, and a newer one refused."""
+        """What the last run left. A damaged file is set aside, and a newer one refused.
+
+        An older one is upgraded by the first write, so a start that fails leaves it as it was.
+        """
         try:
             try:
                 if not self.path.exists():
                     return State(), Choices()
                 self._check_header()
                 return self._load_checked()
-            except sqlite3.DatabaseError as error:
-                if not _is_damage(error):
-                    raise
+            except _Damage as error:
                 self._set_aside(str(error))
                 return State(), Choices()
         except (OSError, sqlite3.Error) as error:
@@ -116,10 +76,10 @@ class Store:
         with self._connect() as db:
             version = db.execute("PRAGMA user_version").fetchone()[0]
             self._refuse_newer(version)
-            if version == 0:
-                db.executescript(_SCHEMA)
+            if 0 <= version < FORMAT_VERSION:
+                upgrade(db, version)
             with db:
-                for table in ("advice", "actions"):
+                for table in PRUNED_TABLES:
                     oldest = f"SELECT rowid FROM {table} WHERE time < ? LIMIT {_PRUNED_AT_ONCE}"
                     db.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (keep_from,))
                 for statement in statements:
@@ -127,17 +87,17 @@ class Store:
                 latest = [("state", state.model_dump_json()), ("choices", choices.model_dump_json())]
                 db.executemany("REPLACE INTO latest VALUES (?, ?)", latest)
 
-    def query(self, sql: str, *parameters: object) -> list[Any]:
-        """No rows where nothing has been written yet, or the file is damaged."""
+    def query(self, sql: str, *parameters: object, since_format: int = 1) -> list[Any]:
+        """No rows where the tables of that format are yet to be written, or the file is damaged."""
         if not self.path.exists():
             return []
         try:
             with self._connect() as db:
-                has_tables = db.execute("PRAGMA user_version").fetchone()[0]
+                has_tables = db.execute("PRAGMA user_version").fetchone()[0] >= since_format
                 return db.execute(sql, parameters).fetchall() if has_tables else []
+        except _Damage:
+            return []
         except sqlite3.Error as error:
-            if _is_damage(error):
-                return []
             raise AdvisorError(f"The history cannot be read now: {error}.") from None
 
     def _keep_hold_of_folder(self) -> None:
@@ -155,11 +115,26 @@ class Store:
                 yield db
         except UnicodeDecodeError:  # SQLite's own message quotes the damage
             self._damage = "its schema is not text"
-            raise sqlite3.DatabaseError(self._damage) from None
+            raise _Damage(self._damage) from None
         except sqlite3.DatabaseError as error:
-            if _is_damage(error):
-                self._damage = str(error)  # only the writer moves the file
-            raise
+            if not self._is_damage(error):
+                raise
+            self._damage = str(error)  # only the writer moves the file
+            raise _Damage(self._damage) from None
+
+    def _is_damage(self, error: sqlite3.Error) -> bool:
+        """A plain ERROR may be a lost table, or a function that this SQLite lacks. The schema tells which."""
+        if _code(error) != sqlite3.SQLITE_ERROR:
+            return isinstance(error, _Damage) or _code(error) in _CODES_OF_DAMAGE
+        try:
+            with closing(sqlite3.connect(self.path)) as db:
+                version = db.execute("PRAGMA user_version").fetchone()[0]
+                is_blank = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
+                return not (is_blank or has_tables_of(db, version))
+        except UnicodeDecodeError:
+            return True
+        except sqlite3.Error as second:
+            return _code(second) in (sqlite3.SQLITE_ERROR, *_CODES_OF_DAMAGE)
 
     def _load_checked(self) -> tuple[State, Choices]:
         with self._connect() as db:
@@ -168,9 +143,9 @@ class Store:
             if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 return State(), Choices()
             if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise sqlite3.DatabaseError(" ".join(verdict.split()))
-            if version != FORMAT_VERSION or not _has_our_tables(db):
-                raise sqlite3.DatabaseError("its tables are not the advisor's")
+                raise _Damage(" ".join(verdict.split()))
+            if not has_tables_of(db, version):
+                raise _Damage("its tables are not the advisor's")
             latest = dict(db.execute("SELECT name, json FROM latest"))
             last_cycle = db.execute("SELECT max(cycle) FROM advice").fetchone()[0] or 0
         state = self._parsed(State, "state", latest)
@@ -195,10 +170,10 @@ class Store:
         with self.path.open("rb") as file:
             header = file.read(64)
         if not header:
-            raise sqlite3.DatabaseError("it is empty")
+            raise _Damage("it is empty")
         if len(header) == 64 and header.startswith(b"SQLite format 3\0"):
             if header[18] > 2:  # SQLite would call this file read-only for ever
-                raise sqlite3.DatabaseError("its header is spoilt")
+                raise _Damage("its header is spoilt")
             self._refuse_newer(int.from_bytes(header[60:64], signed=True))
 
     def _refuse_newer(self, version: int) -> None:
@@ -221,17 +196,9 @@ class Store:
         return self.path.with_name(f"{name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}")
 
 
-def _has_our_tables(db: sqlite3.Connection) -> bool:
-    listing = "SELECT sql FROM sqlite_master"
-    with closing(sqlite3.connect(":memory:")) as blank:
-        blank.executescript(_SCHEMA)
-        return set(blank.execute(listing)) <= set(db.execute(listing))
-
-
-def _is_damage(error: sqlite3.Error) -> bool:
-    """Whether the file is at fault, and not its surroundings. A plain ERROR is a missing table or column."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+def _code(error: sqlite3.Error) -> int:
+    """0 for an error of Python's own module, which says nothing about the file."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def _lock(folder: Path) -> int:

@@ -13,13 +13,15 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from advisor.advice import Advice, Choices, WhatIf
 from advisor.advice.choices import Action
-from advisor.advice.records import Record
-from advisor.web.backend import Backend, LoggedAction, LoggedAdvice
+from advisor.advice.records import Learning, Record
+from advisor.web.backend import Backend, LoggedAdvice
 from advisor.web.display import DisplayFeed
 from advisor.web.export import csv_chunks
 from advisor.web.guard import client_of
 from advisor.web.limits import Lane, RateLimit
 from advisor.web.operators import Operators
+from advisor.web.report_routes import report_routes
+from advisor.web.reports import LoggedAction
 
 _CYCLES = TypeAdapter(list[LoggedAdvice])
 
@@ -86,6 +88,11 @@ def advice_routes(backend: Backend) -> APIRouter:
         trials.take(client_of(request))
         return _json(await lane.run(lambda: backend.what_if(trial.setpoints).model_dump_json()))
 
+    @router.get("/learning", response_model=Learning)
+    async def learning() -> Response:
+        """Each output's slope in each setpoint, as the model has it and as learned from the plant."""
+        return _json(await lane.run(lambda: backend.learning().model_dump_json()))
+
     return router
 
 
@@ -135,6 +142,7 @@ def history_routes(backend: Backend) -> APIRouter:
         """Operators' actions, over HTTP and OPC UA alike, newest first."""
         return await lane.run(lambda: backend.action_log(limit))
 
+    router.include_router(report_routes(backend, lane))
     return router
 
 
@@ -152,7 +160,7 @@ def action_routes(backend: Backend) -> APIRouter:
     async def act(
         action: Annotated[Action, Body(discriminator="kind")], name: Annotated[str, operator]
     ) -> Choices:
-        """Lock a setpoint, prefer a trade-off, or answer advice. Returns the choices now in force."""
+        """Apply an operator's action, of the `kind` given. Returns the choices now in force."""
         actions.take(name)
         await backend.act(action, name, "http")
         return backend.choices

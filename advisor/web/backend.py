@@ -8,6 +8,7 @@ from advisor.advice import Advice, Choices, WhatIf
 from advisor.advice.choices import Action
 from advisor.advice.records import Learning, Move, Outcome, Reason, Record, Response, Status, Steps
 from advisor.config import Config
+from advisor.web.reports import Benefit, LoggedAction, LoggedMove
 
 
 class LoggedAdvice(Record):
@@ -25,13 +26,6 @@ class LoggedAdvice(Record):
     move: Move | None = None
     response: Response | None
     outcome: Outcome | None  # of this cycle's advice, once known
-
-
-class LoggedAction(Record):
-    time: datetime
-    by: str
-    via: str  # "http" or "opcua"
-    summary: str
 
 
 class Backend(Protocol):
@@ -64,8 +58,13 @@ class Backend(Protocol):
     ) -> Iterator[LoggedAdvice]:
         """Cycles, newest first, read lazily in pages. Each step may come from another thread."""
 
-    def action_log(self, limit: int) -> list[LoggedAction]:
-        """The latest operator actions, newest first."""
+    def action_log(self, limit: int, period: tuple[datetime, datetime] | None = None) -> list[LoggedAction]:
+        """The latest operator actions, of all time or of a period, newest first."""
+
+    def moves(self, start: datetime, end: datetime, limit: int) -> list[LoggedMove]:
+        """The latest moves that stood at some time in the period, oldest first."""
+
+    def benefit(self, start: datetime, end: datetime) -> Benefit: ...
 
     def what_if(self, setpoints: Mapping[str, float]) -> WhatIf:
         """Raises InputError for an unknown name, or where the plant's present inputs are not known."""

@@ -1,26 +1,50 @@
-"""The advice log as CSV."""
+"""The advice log and the benefit report as CSV."""
 
-import csv
-import io
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterator
+from datetime import datetime
 from itertools import islice
 
 from advisor.advice.records import Steps
 from advisor.config import Config
+from advisor.spreadsheet import csv_lines
 from advisor.web.backend import LoggedAdvice
 from advisor.web.limits import Lane
+from advisor.web.reports import Benefit, Period
 
+_UTF8_MARK = "\ufeff"  # without it, Excel misreads UTF-8
 _ROWS_AT_ONCE = 200
 _STEPS = ("current", "next", "target")
+_OF_MOVE = ("id", "purpose", "state")
 
 
 async def csv_chunks(config: Config, entries: Iterator[LoggedAdvice], lane: Lane) -> AsyncIterator[str]:
     def next_chunk() -> str:
-        return _lines(_row(config, entry) for entry in islice(entries, _ROWS_AT_ONCE))
+        return csv_lines(_row(config, entry) for entry in islice(entries, _ROWS_AT_ONCE))
 
-    yield "\ufeff" + _lines([_header(config)])  # without the mark, Excel misreads UTF-8
+    yield _UTF8_MARK + csv_lines([_header(config)])
     while chunk := await lane.run(next_chunk, may_refuse=False):
         yield chunk
+
+
+def benefit_csv(benefit: Benefit) -> str:
+    rows = [_benefit_row("whole", benefit, benefit)]
+    rows += [_benefit_row("part", part, benefit) for part in benefit.parts]
+    return _UTF8_MARK + csv_lines([rows[0].keys(), *(row.values() for row in rows)])
+
+
+def _benefit_row(kind: str, period: Period, whole: Benefit) -> dict[str, object]:
+    tables = {f"objectives.{name}": earned for name, earned in period.objectives.items()}
+    return {
+        "period": kind,
+        "start": _utc(period.start),
+        "end": _utc(period.end),
+        **{f"money.{key}": value for key, value in period.money or ()},
+        **{f"{table}.{key}": value for table, earned in tables.items() for key, value in earned},
+        **{f"moves.{key}": value for key, value in period.moves},
+        "advised_s": period.advised_s,
+        "unrecorded_s": period.unrecorded_s,
+        **{f"withheld_s.{code}": period.withheld_s.get(code, 0.0) for code in whole.withheld_s},
+    }
 
 
 def _header(config: Config) -> list[object]:
@@ -33,6 +57,9 @@ def _header(config: Config) -> list[object]:
         ),
         *(f"objectives.{name}.{step}" for name in config.objectives for step in _STEPS),
         *(f"setpoints.{name}.{step}" for name in config.setpoints for step in _STEPS),
+        *(f"constraints.{name}.{step}" for name in config.constraints for step in _STEPS),
+        *(f"inputs.{name}" for name in config.inputs if name not in config.setpoints),
+        *(f"move.{key}" for key in _OF_MOVE),
     ]
 
 
@@ -41,8 +68,9 @@ def _row(config: Config, entry: LoggedAdvice) -> list[object]:
     gains = (outcome.predicted, outcome.realised) if outcome else ({}, {})
     steps = [entry.objectives.get(name, Steps()) for name in config.objectives]
     steps += [entry.setpoints.get(name, Steps()) for name in config.setpoints]
+    steps += [entry.constraints.get(name, Steps()) for name in config.constraints]
     return [
-        entry.time.isoformat(timespec="seconds").replace("+00:00", "Z"),
+        _utc(entry.time),
         entry.cycle,
         entry.status,
         " ".join(reason.message for reason in entry.reasons),
@@ -50,17 +78,10 @@ def _row(config: Config, entry: LoggedAdvice) -> list[object]:
         outcome.followed if outcome else "",
         *(gain.get(name) for name in config.objectives for gain in gains),
         *(getattr(values, step) for values in steps for step in _STEPS),
+        *(entry.inputs.get(name) for name in config.inputs if name not in config.setpoints),
+        *(getattr(entry.move, key, None) for key in _OF_MOVE),
     ]
 
 
-def _lines(rows: Iterable[list[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_MINIMAL).writerows([_inert(cell) for cell in row] for row in rows)
-    return text.getvalue()
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
-    return cell
+def _utc(time: datetime) -> str:
+    return time.isoformat(timespec="seconds").replace("+00:00", "Z")

@@ -7,7 +7,7 @@ from advisor.advice.records import Response
 from advisor.daemon import history
 from advisor.daemon import recorder as module
 from advisor.daemon.recorder import Recorder
-from advisor.web.backend import LoggedAction
+from advisor.web.reports import LoggedAction
 
 
 async def record(recorder, first_cycle, *cycles):
@@ -65,7 +65,8 @@ async def test_an_answer_is_logged_on_the_advice_that_was_answered(store, model,
     await record(recorder, first_cycle, 1)
     response = Response(target_id=1, decision="declined", by="ana", time=now, note="burner work")
     action = LoggedAction(time=now, by="ana", via="http", summary="Declined")
-    await recorder.record_action(action, Choices(response=response), 1)
+    recorder.take_action(action, Choices(response=response), 1)
+    await recorder.flush()
     assert [entry.response for entry in history.advice_log(store, None, False)] == [response]
 
 

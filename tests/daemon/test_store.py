@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 from advisor.advice import Choices, State
 from advisor.advice.records import Outcome
 from advisor.daemon import history
-from advisor.daemon.store import Store, action_statement, advice_statements
+from advisor.daemon.schema import action_statement, advice_statements
+from advisor.daemon.store import Store
 from advisor.errors import AdvisorError, InputError
-from advisor.web.backend import LoggedAction
+from advisor.web.reports import LoggedAction
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
 WEEK = 7 * 24 * 60
@@ -142,9 +143,9 @@ def test_unreadable_state_costs_neither_history_nor_locks(store, first_cycle):
 
 def test_a_newer_format_is_refused_untouched(store, first_cycle):
     fill(store, first_cycle, [1])
-    execute(store, "PRAGMA user_version = 2; PRAGMA journal_mode = WAL")
+    execute(store, "PRAGMA user_version = 3; PRAGMA journal_mode = WAL")
     before = store.path.read_bytes()
-    with pytest.raises(InputError, match=r"state format 2, and this release reads format 1.*Upgrade"):
+    with pytest.raises(InputError, match=r"state format 3, and this release reads format 2.*Upgrade"):
         store.load()
     assert store.path.read_bytes() == before
     assert list(store.path.parent.iterdir()) == [store.path]

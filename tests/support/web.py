@@ -1,15 +1,21 @@
 """The web server on a thread of its own, with the real core and the test boiler behind it."""
 
 import asyncio
+import tempfile
 import threading
 import time
 from datetime import UTC, datetime
+from pathlib import Path
 
 import httpx
 
-from advisor.advice import advise, expired, what_if
+from advisor.advice import advise, expired, learning, what_if
 from advisor.advice.choices import apply_action
-from advisor.web.backend import LoggedAction, LoggedAdvice
+from advisor.daemon import benefit, history
+from advisor.daemon.schema import advice_statements
+from advisor.daemon.store import Store
+from advisor.web.backend import LoggedAdvice
+from advisor.web.reports import LoggedAction
 from advisor.web.server import WebServer
 from tests.support.rig import Rig
 
@@ -29,6 +35,7 @@ class RigBackend:
         self.config = self.rig.plant.config
         self.alive = True
         self.entries, self.actions = [], []
+        self.store, self._advice = Store(Path(tempfile.mkdtemp(dir=folder))), None
         self.cycle()
 
     @property
@@ -44,6 +51,8 @@ class RigBackend:
             index = advice.outcome.cycle - 1
             self.entries[index] = self.entries[index].model_copy(update={"outcome": advice.outcome})
         self.entries.append(LoggedAdvice.model_validate({**advice.model_dump(), "outcome": None}))
+        statements = [*advice_statements(advice), *benefit.benefit_statements(self._advice, advice)]
+        self.store.write(statements, rig.state, rig.choices, 0.0)
         self._advice, self._expires = advice, time.monotonic() + self.config.schedule.valid_for - ago_s
         return advice
 
@@ -72,8 +81,18 @@ class RigBackend:
             if is_earlier and (entry.status == "move" or not only_moves):
                 yield entry
 
-    def action_log(self, limit):
-        return self.actions[::-1][:limit]
+    def action_log(self, limit, period=None):
+        during = [entry for entry in self.actions if not period or period[0] <= entry.time <= period[1]]
+        return during[::-1][:limit]
+
+    def moves(self, start, end, limit):
+        return history.moves(self.store, start, end, limit)
+
+    def benefit(self, start, end):
+        return benefit.report(self.store, self.config, start, end)
+
+    def learning(self):
+        return learning(self.rig.plant, self._advice, self.rig.state)
 
     def what_if(self, setpoints):
         return what_if(self.rig.plant, self._advice, self.rig.state, setpoints)
@@ -102,6 +121,7 @@ class Site:
     def __exit__(self, *_):
         self.stop()
         self.http.close()
+        self.backend.store.close()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()

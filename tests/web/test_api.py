@@ -152,7 +152,7 @@ def test_the_export_holds_every_cycle_with_its_gains(site):
     assert float(first["objectives.efficiency.realised_gain"]) == outcome.realised["efficiency"]
 
 
-@pytest.mark.parametrize("note", ["=1+1", "+1", "-2 is too cold", "@SUM(A1)", "\t=1"])
+@pytest.mark.parametrize("note", ["=1+1", "+1", "-2 is too cold", "@SUM(A1)", " =1"])
 def test_a_note_is_never_a_formula_in_the_export(site, note):
     site.act(kind="respond", target_id=1, decision="declined", note=note)
     site.backend.cycle()
@@ -164,7 +164,8 @@ def test_the_description_covers_the_api_and_names_no_other_site(site):
     description = answer.json()
     assert set(description["paths"]) == {
         *("/healthz", "/readyz", "/metrics", "/api/advice", "/api/what-if", "/api/trend"),
-        *("/api/log", "/api/log.csv", "/api/actions", "/api/sign-in"),
+        *("/api/log", "/api/log.csv", "/api/actions", "/api/sign-in", "/api/learning", "/api/moves"),
+        *("/api/benefit", "/api/benefit.csv", "/api/handover", "/api/summary"),
     }
     assert description["paths"]["/api/actions"]["post"]["security"] == [{"operator": []}]
     assert description["components"]["securitySchemes"]["operator"]["scheme"] == "basic"

@@ -4,26 +4,35 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from advisor.advice import Advice, expired
+from advisor.advice import Advice, Choices, expired
 from advisor.daemon.logs import Outage
+from advisor.daemon.orders import overruled
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class _Posting:
-    advice: Advice
+    advice: Advice  # as its cycle gave it
+    made_under: Choices
+    shown: Advice  # less what operators have ruled out since
     expires: float  # on the monotonic clock
 
 
-class Board:
+class LatestAdvice:
     """`advice` and `valid_for_s` may be called from any thread."""
 
-    def __init__(self, first: Advice, publish: Callable[[Advice, int], Awaitable[None]]) -> None:
+    def __init__(
+        self,
+        first: Advice,
+        choices: Callable[[], Choices],
+        publish: Callable[[Advice, int], Awaitable[None]],
+    ) -> None:
         self.heartbeat = 0
-        self._posting = _Posting(first, time.monotonic())
+        self._choices = choices
+        self._posting = _Posting(first, choices(), first, time.monotonic())
         self._publish = publish
         self._publishing = asyncio.Lock()
         self._outage = Outage(log, "Publishing advice")
@@ -32,21 +41,31 @@ class Board:
 
     def advice(self) -> Advice:
         posting = self._posting
-        has_lapsed = posting.advice.status != "withheld" and time.monotonic() >= posting.expires
-        return expired(posting.advice) if has_lapsed else posting.advice
+        has_lapsed = posting.shown.status != "withheld" and time.monotonic() >= posting.expires
+        return expired(posting.shown) if has_lapsed else posting.shown
+
+    def is_behind_choices(self) -> bool:
+        return self._posting.made_under is not self._choices()
 
     def valid_for_s(self) -> float:
         return max(self._posting.expires - time.monotonic(), 0.0)
 
-    async def post(self, advice: Advice, expires: float, *, completed: bool = False) -> None:
+    async def post(
+        self, advice: Advice, made_under: Choices, expires: float, *, completed: bool = False
+    ) -> None:
         """`completed` says that it comes from a cycle that ran to its end."""
         self.stop()
-        self._posting = _Posting(advice, expires)
+        self._posting = _Posting(advice, made_under, advice, expires)
         self.heartbeat = (self.heartbeat + completed) % 2**32
-        self._expiry = asyncio.create_task(self._expire(self._posting))
+        self._expiry = asyncio.create_task(self._expire(expires))
         await self.publish()
 
     async def publish(self) -> None:
+        """Call it whenever the choices change. `advice` heeds them before this gives way to another task."""
+        posting = self._posting
+        if self.is_behind_choices():
+            shown = overruled(posting.advice, posting.made_under, self._choices())
+            self._posting = replace(posting, shown=shown)
         async with self._publishing:
             advice = self.advice()
             self._log_a_change(advice)
@@ -60,12 +79,14 @@ class Board:
         if self._expiry is not None:
             self._expiry.cancel()
 
-    async def _expire(self, posting: _Posting) -> None:
-        while (left := posting.expires - time.monotonic()) > 0:
+    async def _expire(self, expires: float) -> None:
+        while (left := expires - time.monotonic()) > 0:
             await asyncio.sleep(left)
+        advice = self._posting.advice
         # Withheld advice lapses too, since its reasons and present values are as old as any other.
-        if posting.advice.cycle and not any(r.code == "internal_error" for r in posting.advice.reasons):
-            self._posting = _Posting(expired(posting.advice), posting.expires)
+        if advice.cycle and not any(reason.code == "internal_error" for reason in advice.reasons):
+            lapsed = expired(advice)
+            self._posting = replace(self._posting, advice=lapsed, shown=lapsed)
             await asyncio.shield(self.publish())
 
     def _log_a_change(self, advice: Advice) -> None:
