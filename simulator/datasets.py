@@ -80,9 +80,11 @@ def history_rows(days: float, scenario: Scenario, seed: int) -> Iterator[Row]:
         if random.random() < minutes * MINUTE / _MEAN_TIME_TO_TRIP_S:
             plant.trip()
         for sample in plant.run(minutes, MINUTE, setpoints):
+            loops: Row = {f"{name}_auto": 1 for name in SETPOINTS}
+            loops |= {f"{name}_sp": sample.setpoints[name] for name in SETPOINTS}
             row: Row = {"time": (_HISTORY_START + timedelta(seconds=sample.time)).isoformat()}
             row |= {name: "Bad" if name in sample.bad else sample.values[name] for name in INSTRUMENTS}
-            yield row | {"running": int(sample.running)} | {f"{name}_auto": 1 for name in SETPOINTS}
+            yield row | {"running": int(sample.running)} | loops
 
 
 def write_csv(rows: Iterable[Row], file: TextIO) -> None:

@@ -46,6 +46,7 @@ class Sample:
     values: dict[str, float]  # every instrument
     bad: frozenset[str]  # those whose quality is Bad
     running: bool
+    setpoints: dict[str, float]  # the value entered in each loop
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class _Moment:
     inputs: Value  # (inputs,), as they would be without a trip
     condition: Condition
     throughput: float
+    setpoints: dict[str, float]
 
 
 class Plant:
@@ -139,7 +141,7 @@ class Plant:
         return self._moment()
 
     def _moment(self) -> _Moment:
-        return _Moment(self.time, self._inputs, self.condition, self.throughput)
+        return _Moment(self.time, self._inputs, self.condition, self.throughput, dict(self.setpoints))
 
     @staticmethod
     def _steady(moments: list[_Moment]) -> Value:
@@ -179,4 +181,5 @@ class Plant:
             values=dict(zip(INSTRUMENTS, self._shown.tolist(), strict=True)),
             bad=frozenset([scenario.bad_sensor] if failed and scenario.bad_sensor else []),
             running=moment.throughput >= 0.5,  # the unit counts as running while it is still warming up
+            setpoints=moment.setpoints,
         )

@@ -38,6 +38,8 @@ def test_the_config_names_the_simulators_tags(model):
         tag = config.tags[name]
         assert (tag.node, tag.unit) == (f"nsu={NAMESPACE};s={instrument.tag}.PV", instrument.unit)
         assert tag.flatline_s > instrument.hold_s
+    for tag in config.setpoints.values():
+        assert config.signals[tag.entered].node == tag.node.replace(".PV", ".SP")
     assert {name: tag.nominal for name, tag in config.inputs.items()} == NOMINAL
     assert all(tag.analyser == bool(OUTPUTS[name].hold_s) for name, tag in config.outputs.items())
     assert all(LIMITS[name][0] < low < high < LIMITS[name][1] for name, (low, high) in config.bounds.items())
