@@ -34,8 +34,17 @@ def list_certificates(config: ConfigArgument) -> None:
     pki = _pki(config)
     rows = [_cells("own", "in use", pki.identity().certificate, pki.certificate_file)]
     for peer, known in pki.lists.items():
-        for standing, found in (("trusted", known.trusted()), ("rejected", known.rejected())):
+        authorities = known.authorities()
+        standings = {
+            "trusted": known.trusted(),
+            "authority": authorities.certificates,
+            "rejected": known.rejected(),
+        }
+        for standing, found in standings.items():
             rows += [_cells(peer, standing, certificate, path) for path, certificate in found.items()]
+        for path, revoked in authorities.lists.items():
+            due = f"{revoked.next_update_utc:%Y-%m-%d}" if revoked.next_update_utc else "-"
+            rows.append((peer, "revocations", f"{len(revoked)} revoked", due, "-", str(path)))
     print_columns(("Whose", "Standing", "Name", "Expires", "Fingerprint", "File"), rows)
 
 
@@ -45,28 +54,42 @@ def trust(
     which: Annotated[
         str,
         typer.Argument(
-            metavar="CERTIFICATE", help="The fingerprint of a rejected one, or a PEM or DER file."
+            metavar="CERTIFICATE",
+            help="A rejected one's fingerprint, or a PEM or DER file of a certificate or revocation list.",
         ),
     ],
     side: Annotated[
         Side | None, typer.Option("--as", help="For a file: the plant's server, or a client of ours.")
     ] = None,
+    authority: Annotated[
+        bool, typer.Option("--authority", help="The file is an authority's: trust all that it issues.")
+    ] = False,
 ) -> None:
-    """Trust a certificate, from its next connection on."""
-    from advisor.opcua.certificates import date_fault, describe, read_certificate
+    """Trust a certificate or an authority, or add a revocation list. It holds from the next connection."""
+    from advisor.opcua.certificates import date_fault, describe
+    from advisor.opcua.certificates.formats import read_chain, read_revocation_list
 
     pki = _pki(config)
     peer: Peer
     if not os.path.exists(which):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        peer, certificate = _by_fingerprint(pki, which, side)
+        peer, *chain = _by_fingerprint(pki, which, side)
     elif side is None:
         raise InputError(f"Say whose certificate {which} is: add --as plant, or --as client.")
+    elif (revoked := read_revocation_list(Path(which))) is not None:
+        path = pki.lists[side.value].add_revocation_list(revoked)
+        typer.echo(f"Added the revocation list, with {len(revoked)} revoked, as {path}.")
+        return
     else:
-        peer, certificate = side.value, read_certificate(Path(which))
-    if fault := date_fault(certificate):
-        raise InputError(f"The certificate ({describe(certificate)}) {fault}. Ask for a current one.")
-    path = pki.lists[peer].trust(certificate)
-    typer.echo(f"Trusted the {peer}'s certificate ({describe(certificate)}). To undo that, delete {path}.")
+        peer, chain = side.value, read_chain(Path(which))
+    known = pki.lists[peer]
+    for certificate in chain if authority else chain[:1]:
+        if fault := date_fault(certificate):
+            raise InputError(f"The certificate ({describe(certificate)}) {fault}. Ask for a current one.")
+        path = known.trust_authority(certificate) if authority else known.trust(certificate)
+        what = "authority" if authority else "certificate"
+        typer.echo(f"Trusted the {peer}'s {what} ({describe(certificate)}). To undo that, delete {path}.")
+        if authority and known.authorities().newest_list(certificate) is None:
+            typer.echo(f"It needs its revocation list: `advisor certs trust {config} FILE --as {peer}`.")
 
 
 @certs.command()

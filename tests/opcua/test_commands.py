@@ -1,27 +1,15 @@
 """`advisor check`, `browse` and `certs`."""
 
-import asyncio
 import re
 
 import pytest
 from asyncua import ua
-from typer.testing import CliRunner
 
-from advisor.cli.main import app
-from advisor.errors import AdvisorError
 from advisor.opcua.certificates import fingerprint
+from tests.support.commands import advisor
 from tests.support.opcua import identity, write_identity
 from tests.support.plant_server import PlantServer, node
 from tests.support.plants import BOILER, free_port, write_boiler
-
-
-async def advisor(*arguments):
-    """The exit status, and all that is printed."""
-    result = await asyncio.to_thread(CliRunner().invoke, app, list(map(str, arguments)))
-    if isinstance(result.exception, AdvisorError):
-        return result.exception.exit_status, f"{result.output}{result.exception}"
-    assert result.exception is None
-    return 0, result.output
 
 
 def config_for(folder, endpoint, text=BOILER):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from advisor.config.tags import checked_node_id
 from advisor.errors import InputError
 from advisor.opcua import certificates
-from advisor.opcua.certificates import Pki, expiry_times, fingerprint
+from advisor.opcua.certificates import Pki, expiry_times, fingerprint, trust
 from advisor.opcua.stack import resolve, spell
 from tests.support.opcua import boiler_config, identity
 from tests.support.plant_server import node
@@ -96,10 +96,10 @@ def test_a_damaged_identity_is_reported_and_left_alone(tmp_path):
 
 
 def test_rejected_certificates_are_limited_in_number(tmp_path, monkeypatch):
-    monkeypatch.setattr(certificates, "MAX_REJECTED", 2)
-    clients = Pki.of(boiler_config(tmp_path)).lists["client"]
-    assert not any(clients.admits(identity(name).certificate) for name in ("hmi", "dcs", "panel"))
-    assert len(clients.rejected()) == 2
+    monkeypatch.setattr(trust, "MAX_REJECTED", 2)
+    pki = Pki.of(boiler_config(tmp_path))
+    assert all(pki.peer_fault("client", identity(name).certificate) for name in ("hmi", "dcs", "panel"))
+    assert len(pki.lists["client"].rejected()) == 2
 
 
 def test_expiry_covers_the_certificates_in_use(tmp_path):

@@ -1,0 +1,178 @@
+"""The pki folder: our own certificate, and whom we trust.
+
+pki/own/identity.pem holds the private key and its certificate, so that the two change together.
+"""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+from urllib.parse import urlsplit
+
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from advisor.config import Config
+from advisor.errors import AdvisorError, InputError
+from advisor.opcua.certificates.formats import (
+    date_fault,
+    describe,
+    fingerprint,
+    plain_fingerprint,
+    read_certificate,
+)
+from advisor.opcua.certificates.identity import Identity, read_identity, self_signed
+from advisor.opcua.certificates.trust import TrustList
+from advisor.opcua.files import write_whole
+
+Peer = Literal["plant", "client"]
+PEERS: tuple[Peer, ...] = ("plant", "client")
+
+
+class Pki:
+    """`command` is what follows `advisor certs VERB` in a cure: the config's path."""
+
+    def __init__(self, folder: Path, name: str, host: str = "", command: str = "CONFIG") -> None:
+        self.folder = folder
+        self.command = command
+        self.identity_file = folder / "own" / "identity.pem"
+        self.certificate_file = folder / "own" / "certificate.der"
+        self.lists = {peer: TrustList(folder / peer) for peer in PEERS}
+        self._name = name
+        self._host = host
+
+    @classmethod
+    def of(cls, config: Config) -> "Pki":
+        host = urlsplit(config.publish.endpoint).hostname or ""
+        return cls(config.state.dir / "pki", config.name, host, str(config.file))
+
+    @property
+    def has_identity(self) -> bool:
+        return os.path.lexists(self.identity_file)
+
+    def identity(self) -> Identity:
+        """Our key and certificate, made on first use."""
+        if not self.has_identity:
+            self._make(replace=False)
+        try:
+            identity = read_identity(self.identity_file, self.identity_file)
+        except InputError as error:
+            raise InputError(f"{error} Restore it, or run `advisor certs renew {self.command}`.") from None
+        exported = identity.certificate.public_bytes(Encoding.DER)
+        with suppress(OSError):
+            if not self.certificate_file.exists() or self.certificate_file.read_bytes() != exported:
+                write_whole(self.certificate_file, exported)
+        return identity
+
+    def renew(self) -> Identity:
+        """A new key and certificate. The old pair stays beside it, as identity.previous.pem."""
+        self._make(replace=True)
+        return self.identity()
+
+    def own_fault(self, identity: Identity) -> str | None:
+        if fault := date_fault(identity.certificate):
+            return (
+                f"The advisor's own certificate {fault}. Check this machine's clock, or run "
+                f"`advisor certs renew {self.command}` and have its peers trust the new one."
+            )
+        return None
+
+    def peer_fault(
+        self,
+        peer: Peer,
+        certificate: x509.Certificate,
+        issuers: Sequence[x509.Certificate] = (),
+        host: str = "",
+    ) -> str | None:
+        """Why this peer must be refused, with the cure; None where it may connect.
+
+        `issuers` are those that it sent with its certificate, and `host` is where a server was dialled.
+        """
+        whose, known = f"The {peer}'s certificate ({describe(certificate)})", self.lists[peer]
+        if fault := date_fault(certificate):
+            return (
+                f"{whose} {fault}. Check both clocks, or renew it on the {peer}'s side and trust the new one."
+            )
+        authorities = known.authorities()
+        if revoked := authorities.revocation(certificate, issuers):
+            return f"{whose} {revoked}. Have a new one issued."
+        if certificate in known.trusted().values():
+            return None
+        doubt = authorities.doubt(certificate, issuers, host)
+        if doubt is None:
+            return None
+        known.reject(certificate)
+        return f"{whose} is not trusted.{doubt} If that fingerprint is right, {self.trust_cure(certificate)}."
+
+    def trust_cure(self, certificate: x509.Certificate) -> str:
+        return f"run `advisor certs trust {self.command} {fingerprint(certificate)}`"
+
+    def _make(self, replace: bool) -> None:
+        key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+        pem = key.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        pem += self_signed(key, self._name, self._host, datetime.now(UTC)).public_bytes(Encoding.PEM)
+        try:
+            if replace and self.identity_file.exists():
+                write_whole(
+                    self.identity_file.with_suffix(".previous.pem"), self.identity_file.read_bytes(), 0o600
+                )
+            write_whole(self.identity_file, pem, 0o600, replace)
+        except OSError as error:
+            raise AdvisorError(
+                f"Cannot write {self.identity_file}: {error.strerror}. Let this user write there."
+            ) from None
+
+
+class BrowsingPki(Pki):
+    """With no config for `advisor certs`, the fingerprint to trust comes as an option."""
+
+    def __init__(self, folder: Path, expected: str) -> None:
+        super().__init__(folder, "browse")
+        self._expected = plain_fingerprint(expected)
+
+    def peer_fault(
+        self,
+        peer: Peer,
+        certificate: x509.Certificate,
+        issuers: Sequence[x509.Certificate] = (),
+        host: str = "",
+    ) -> str | None:
+        if fingerprint(certificate) == self._expected:
+            self.lists[peer].trust(certificate)
+        return super().peer_fault(peer, certificate, issuers, host)
+
+    def trust_cure(self, certificate: x509.Certificate) -> str:
+        return f"add --trust {fingerprint(certificate)}"
+
+
+def expiry_times(config: Config) -> dict[str, float]:
+    """When each certificate in use expires, in seconds since the epoch."""
+    pki = Pki.of(config)
+    secure = {"plant": bool(config.plant and config.plant.is_secure), "client": config.publish.is_secure}
+    files = {f"user {name}": user.certificate for name, user in config.publish.certificate_users.items()}
+    if any(secure.values()) or config.users:
+        files["own"] = pki.identity_file
+    if config.plant and config.plant.user_certificate:
+        files["plant login"] = config.plant.user_certificate
+    found = {
+        f"{peer} {fingerprint(certificate)[:8]}": certificate
+        for peer in PEERS
+        if secure[peer]
+        for certificate in pki.lists[peer].trusted().values()
+    }
+    for label, path in files.items():
+        with suppress(InputError):
+            found[label] = read_certificate(path)
+    times = {label: certificate.not_valid_after_utc for label, certificate in found.items()}
+    for peer in filter(secure.get, PEERS):
+        authorities = pki.lists[peer].authorities()
+        for authority in authorities.certificates.values():
+            short = fingerprint(authority)[:8]
+            times[f"{peer} authority {short}"] = authority.not_valid_after_utc
+            if (newest := authorities.newest_list(authority)) is not None and newest.next_update_utc:
+                times[f"{peer} revocation list {short}"] = newest.next_update_utc
+    return {label: time.timestamp() for label, time in times.items()}
