@@ -58,3 +58,8 @@ def node_plant(tmp_path_factory):
 def node_client(tmp_path_factory):
     with _running("client.js", tmp_path_factory.mktemp("node-client")) as script:
         yield script
+
+
+@pytest.fixture
+def node_subscriber(tmp_path):
+    return lambda endpoint: _running("subscriber.js", tmp_path / "subscriber", endpoint)

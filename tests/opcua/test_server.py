@@ -10,9 +10,12 @@ from asyncua import ua
 from advisor.config.connection import published_names
 from advisor.errors import AdvisorError
 from advisor.opcua.server.advice_server import AdviceServer
+from advisor.opcua.server.channel import Channel
+from advisor.opcua.server.sessions import Session
 from advisor.opcua.values import values, variables
 from tests.support.opcua import advice, boiler_config, serving, until, visitor
 from tests.support.plants import BOILER
+from tests.support.visitors import let_sessions_time_out, watch
 
 
 def at(client, path):
@@ -21,31 +24,6 @@ def at(client, path):
 
 async def read(client, *paths):
     return await client.read_attributes([at(client, path) for path in paths])
-
-
-async def watch(client, paths, interval_ms=50, data_filter=None):
-    """A list that gains a {path: data value} for each notification."""
-    seen = []
-
-    def receive(result):
-        for change in result.NotificationMessage.NotificationData:
-            seen.append({paths[item.ClientHandle]: item.Value for item in change.MonitoredItems})
-
-    wanted = ua.CreateSubscriptionParameters(interval_ms, 10000, 100, 0, True)
-    granted = await client.uaclient.create_subscription(wanted, receive)
-    items = [
-        ua.MonitoredItemCreateRequest(
-            ua.ReadValueId(ua.NodeId(path, 2), ua.AttributeIds.Value),
-            ua.MonitoringMode.Reporting,
-            ua.MonitoringParameters(handle, 0, data_filter or ua.ExtensionObject()),
-        )
-        for handle, path in enumerate(paths)
-    ]
-    await client.uaclient.create_monitored_items(
-        ua.CreateMonitoredItemsParameters(granted.SubscriptionId, ItemsToCreate=items)
-    )
-    await until(lambda: seen)
-    return seen
 
 
 @pytest.fixture
@@ -206,9 +184,6 @@ async def test_a_reload_follows_the_tags_and_keeps_subscriptions(tmp_path, serve
 
 
 async def test_clients_that_come_and_go_leave_nothing_behind(server):
-    core = server._core
-    core.min_session_timeout_ms = core.max_session_timeout_ms = 1000
-
     async def visits(count):
         for number in range(count):
             guest = await visitor(server.endpoint)
@@ -219,14 +194,20 @@ async def test_clients_that_come_and_go_leave_nothing_behind(server):
                 guest.uaclient.protocol.transport.abort()
                 await until(lambda guest=guest: guest.uaclient.protocol.is_closed)
             await guest.disconnect()
-        await until(lambda: not core.sessions() and not core.subscription_service.subscriptions)
-        gc.collect()
-        return sum(type(each) is logging.Logger for each in gc.get_objects())
+        await until(lambda: not server._connections)
+        assert len(list(server._sessions)) == count // 2, "those cut off are kept for their clients"
+        await let_sessions_time_out(server)
+        assert not server._core.aspace._handle_to_attribute_map
 
-    # The count covers the whole process, where an earlier test's leftovers may go meanwhile.
-    before = await visits(2)
-    assert await visits(8) <= before
-    assert not core.aspace._handle_to_attribute_map
+    def held(kind):
+        gc.collect()
+        return sum(type(each) is kind for each in gc.get_objects())
+
+    # The counts cover the whole process, where an earlier test's leftovers may go meanwhile.
+    await visits(2)
+    before = {kind: held(kind) for kind in (logging.Logger, Channel, Session)}
+    await visits(8)
+    await until(lambda: all(held(kind) <= count for kind, count in before.items()))
 
 
 async def test_a_port_in_use_is_one_clear_message(tmp_path, caplog):
@@ -238,5 +219,5 @@ async def test_a_port_in_use_is_one_clear_message(tmp_path, caplog):
 
 
 async def test_it_listens_on_its_own_address_only_and_makes_no_needless_key(tmp_path, server):
-    assert [each.getsockname()[0] for each in server._server.bserver._server.sockets] == ["127.0.0.1"]
+    assert [each.getsockname()[0] for each in server._listener.sockets] == ["127.0.0.1"]
     assert not (tmp_path / "state").exists()

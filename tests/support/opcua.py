@@ -111,11 +111,11 @@ async def running_client(config):
 
 
 @asynccontextmanager
-async def serving(folder, act=None, publish=None, **tables):
+async def serving(folder, act=None, publish=None, limits=None, **tables):
     """The boiler's AdviceServer on a free port, with its `endpoint` and `config`."""
     endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
     config = boiler_config(folder, publish={"endpoint": endpoint, **(publish or {})}, **tables)
-    server = AdviceServer(config, act)
+    server = AdviceServer(config, act, limits)
     server.endpoint, server.config = endpoint, config
     await server.start()
     try:

@@ -2,25 +2,19 @@
 
 import hashlib
 import hmac
-import logging
 import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from asyncua.common.utils import ServiceError
-from asyncua.ua.uaerrors._base import UaError
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.config import Config
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, date_fault, describe, parse_certificate, read_certificate
-from advisor.opcua.stack import status
-
-log = logging.getLogger(__name__)
+from advisor.opcua.server.refusals import RefusalLog
 
 MAX_FAILURES = 10  # of one user from one address, within the window
 _WINDOW_S = 60.0
-_REPEAT_LOG_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,7 @@ class Logins:
         self._secure = config.publish.is_secure
         self._pki = Pki.of(config)
         self._failures: deque[tuple[float, str, str]] = deque(maxlen=1000)
-        self._logged_at: dict[str, float] = {}
+        self.refusals = RefusalLog()
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -62,21 +56,21 @@ class Logins:
         return self._roles.get(login)
 
     def check_application(self, certificate: bytes | None, address: str) -> None:
-        """asyncua opens a channel for any certificate, and one without security whatever it offers."""
+        """A channel opens for any certificate, or for none. It is a session that needs a trusted one."""
         if not self._secure:
             return
         if not certificate:
-            raise self.refusal(
+            raise self.refusals.refusal(
                 "BadSecurityPolicyRejected", address, "It asked for a session without security."
             )
         parsed = parse_certificate(certificate)
         if fault := self._pki.peer_fault("client", parsed):
             code = "BadCertificateTimeInvalid" if date_fault(parsed) else "BadCertificateUntrusted"
-            raise self.refusal(code, address, fault)
+            raise self.refusals.refusal(code, address, fault)
 
     def anonymous(self, address: str) -> Login:
         if Login() not in self._roles:
-            raise self.refusal("BadIdentityTokenRejected", address, "It gave no login.")
+            raise self.refusals.refusal("BadIdentityTokenRejected", address, "It gave no login.")
         return Login()
 
     def by_password(self, name: str, password: str, address: str) -> Login:
@@ -88,12 +82,12 @@ class Logins:
             sum(now - at < _WINDOW_S and rest == [address, who] for at, *rest in self._failures)
             >= MAX_FAILURES
         ):
-            raise self.refusal(
+            raise self.refusals.refusal(
                 "BadUserAccessDenied", address, f"Too many wrong passwords for {who}; wait a minute."
             )
         if not hmac.compare_digest(_digest(password), known.proof if known else b"") or known is None:
             self._failures.append((now, address, who))
-            raise self.refusal("BadUserAccessDenied", address, f"Wrong password for {who}.")
+            raise self.refusals.refusal("BadUserAccessDenied", address, f"Wrong password for {who}.")
         return known
 
     def by_certificate(self, certificate: bytes, address: str) -> Login:
@@ -101,20 +95,10 @@ class Logins:
         login = self._certificates.get(parsed.public_bytes(Encoding.DER))
         fault = date_fault(parsed) if login else "is not among publish.certificate_users"
         if fault or login is None:
-            raise self.refusal(
+            raise self.refusals.refusal(
                 "BadUserAccessDenied", address, f"Its user certificate ({describe(parsed)}) {fault}."
             )
         return login
-
-    def refusal(self, code: str, address: str, why: str) -> UaError:
-        """The error for the client. It is logged, though not for each retry."""
-        now = time.monotonic()
-        self._logged_at = {line: at for line, at in self._logged_at.items() if now - at < _REPEAT_LOG_S}
-        line = f"Refused an OPC UA client at {address}. {why}"
-        if line not in self._logged_at and len(self._logged_at) < 100:
-            self._logged_at[line] = now
-            log.warning("%s", line)
-        return ServiceError(status(code).value)
 
 
 def _digest(password: str) -> bytes:

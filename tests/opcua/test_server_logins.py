@@ -1,6 +1,7 @@
 """Who may connect to our server, and what each may do."""
 
 import math
+from contextlib import nullcontext
 
 import pytest
 from asyncua import ua
@@ -9,9 +10,18 @@ from asyncua.ua import uaerrors
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, fingerprint
-from advisor.opcua.server import guard
 from advisor.opcua.server.logins import MAX_FAILURES
-from tests.support.opcua import Cable, advice, boiler_config, identity, serving, visitor, write_identity
+from tests.support.opcua import (
+    Cable,
+    advice,
+    boiler_config,
+    identity,
+    serving,
+    until,
+    visitor,
+    write_identity,
+)
+from tests.support.visitors import wires
 
 USERS = {
     "ann": {"password": "ann-secret"},
@@ -76,9 +86,7 @@ async def test_nobody_can_write_add_or_delete_a_node(tmp_path, login):
             step.delete(),
             client.uaclient.register_server(ua.RegisteredServer(ServerNames=[ua.LocalizedText("x")])),
         ):
-            with pytest.raises(
-                (uaerrors.BadNotWritable, uaerrors.BadUserAccessDenied, uaerrors.BadServiceUnsupported)
-            ):
+            with pytest.raises((uaerrors.BadNotWritable, uaerrors.BadServiceUnsupported)):
                 await attempt
         assert await step.read_value() == 1.25
 
@@ -167,10 +175,9 @@ async def test_a_secure_server_refuses_expired_unsecured_and_plant_certificates(
         # A client that ignores the advertised endpoints, and stays on the channel that it discovered them on.
         plain = await visitor(server.endpoint)
         await plain.connect_sessionless()
-        await plain.uaclient.create_session(ua.CreateSessionParameters())
         with pytest.raises(uaerrors.BadSecurityPolicyRejected):
-            await plain.activate_session()
-        with pytest.raises(uaerrors.BadSessionNotActivated):
+            await plain.uaclient.create_session(ua.CreateSessionParameters())
+        with pytest.raises(uaerrors.BadSessionIdInvalid):
             await plain.get_node("ns=2;s=Status").read_value()
         await plain.disconnect()
 
@@ -199,7 +206,7 @@ async def test_a_reload_changes_users_for_open_sessions_too(tmp_path, desk):
             await server.reconfigure(boiler_config(tmp_path, users=users))
             assert await call(ann, "Lock", "air", True) == "BadUserAccessDenied"
             assert await call(bob, "Lock", "air", True) == "Good"
-            with pytest.raises(uaerrors.BadSessionNotActivated):
+            with pytest.raises(uaerrors.BadSessionIdInvalid):
                 await call(admin, "Lock", "air", True)
             with pytest.raises(InputError, match="nobody can log in"):
                 await server.reconfigure(boiler_config(tmp_path, publish={"anonymous": False}))
@@ -229,16 +236,71 @@ async def test_a_password_encrypted_for_another_session_is_refused(tmp_path):
         await client.disconnect()
 
 
-async def test_sessions_that_never_log_in_make_room_for_one_that_does(tmp_path, monkeypatch):
-    async with serving(tmp_path) as server:
-        monkeypatch.setattr(guard, "MAX_SESSIONS", 2)
-        idlers = [await visitor(server.endpoint) for _ in range(3)]
-        for idler in idlers:
-            await idler.connect_sessionless()
-            await idler.create_session()
-        async with await visitor(server.endpoint), await visitor(server.endpoint):
-            assert await outcome(server) == "refused: BadTooManySessions"
-        for idler in idlers:
-            with pytest.raises((ua.UaError, ConnectionError)):
-                await idler.activate_session()
-            idler.disconnect_socket()
+@pytest.mark.parametrize(
+    ("publish", "refusal"), [(SECURE, "BadSecurityPolicyRejected"), ({}, "BadIdentityTokenRejected")]
+)
+async def test_an_operators_token_alone_gives_another_connection_nothing(tmp_path, desk, publish, refusal):
+    lock = ua.CallMethodRequest(
+        ua.NodeId("Actions", 2), ua.NodeId("Actions.Lock", 2), [ua.Variant("air"), ua.Variant(True)]
+    )
+    async with serving(tmp_path, desk, publish, users=USERS) as server, wires(server) as connect:
+        hmi = trust(server, identity("hmi")) if publish else None
+        async with await visitor(server.endpoint, hmi, login=ANN) as ann:
+            other = await (await connect()).open()
+            other.token = ann.uaclient.session.authentication_token
+            assert await other.result("ActivateSession") == refusal
+            assert await other.result("Call", MethodsToCall=[lock]) == "BadSecureChannelIdInvalid"
+            assert await other.result("CloseSession") == "BadSecureChannelIdInvalid"
+            other.writer.close()
+            await until(lambda: len(server._connections) == 1)
+            assert not desk.actions
+            assert await call(ann, "Lock", "air", True) == "Good"
+
+
+@pytest.mark.parametrize(
+    ("application", "login", "expected"),
+    [
+        ("hmi", ANN, "Good"),
+        ("hmi", ("ann", "wrong"), "BadUserAccessDenied"),
+        ("hmi", BOB, "BadIdentityTokenRejected"),
+        ("panel", ANN, "BadSecurityChecksFailed"),
+    ],
+)
+async def test_a_session_moves_only_with_its_own_certificate_and_login(
+    tmp_path, desk, application, login, expected
+):
+    async with serving(tmp_path, desk, SECURE, users=USERS) as server:
+        first = await visitor(server.endpoint, trust(server, identity("hmi")), login=ANN)
+        second = await visitor(server.endpoint, trust(server, identity(application)))
+        await first.connect()
+        await second.connect_sessionless()
+        second.uaclient.protocol.authentication_token = first.uaclient.session.authentication_token
+        second._server_nonce, second._policy_ids = first._server_nonce, first._policy_ids
+        with nullcontext() if expected == "Good" else pytest.raises(getattr(uaerrors, expected)):
+            await second.activate_session(*login)
+        holder, other = (second, first) if expected == "Good" else (first, second)
+        with pytest.raises(uaerrors.BadSecureChannelIdInvalid):
+            await call(other, "Lock", "air", True)
+        assert await call(holder, "Lock", "air", True) == "Good"
+        await other.disconnect()
+        await holder.disconnect()
+
+
+@pytest.mark.parametrize(
+    ("policy", "mode"), [("Basic256Sha256", "Sign"), ("Aes256Sha256RsaPss", "SignAndEncrypt")]
+)
+async def test_no_other_policy_or_mode_than_the_configs_is_accepted(tmp_path, desk, caplog, policy, mode):
+    async with serving(tmp_path, desk, SECURE) as server:
+        client = await visitor(server.endpoint, trust(server, identity("hmi")), policy, mode)
+        with pytest.raises((ua.UaError, ConnectionError)):
+            await client.connect()
+    assert "not secured as publish.security and publish.mode ask" in caplog.text
+
+
+async def test_withdrawn_trust_holds_from_the_next_connection(tmp_path, desk):
+    async with serving(tmp_path, desk, SECURE, users=USERS) as server:
+        hmi = trust(server, identity("hmi"))
+        assert await outcome(server, hmi, login=ANN) == "Good"
+        (trusted,) = (server.config.state.dir / "pki/client/trusted").iterdir()
+        trusted.unlink()
+        assert await outcome(server, hmi, login=ANN) == "refused: BadCertificateUntrusted"
