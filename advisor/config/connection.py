@@ -1,6 +1,6 @@
 """Settings of the two OPC UA ends: the plant's server, and our own."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import unquote, urlsplit
 
@@ -168,22 +168,6 @@ def split_node_id(text: str) -> tuple[int | str, str]:
     if text.startswith("i="):
         return namespace, f"i={int(text[2:])}"
     return namespace, text.lower() if text.startswith("g=") else text
-
-
-def published_names(
-    setpoints: Iterable[str], objectives: Iterable[str], constraints: Iterable[str], outputs: Iterable[str]
-) -> set[str]:
-    """The identifiers of the values on our server."""
-    steps = ("Current", "Next", "Target")
-    groups = (
-        (setpoints, [*(f"Setpoints.{{}}.{part}" for part in (*steps, "Locked")), "Front.Setpoints.{}"]),
-        (objectives, [*(f"Objectives.{{}}.{part}" for part in steps), "Front.Objectives.{}"]),
-        (constraints, [f"Constraints.{{}}.{part}" for part in (*steps, "Binding")]),
-        (outputs, [f"Outputs.{{}}.{part}" for part in ("Predicted", "Residual", "Bias")]),
-    )
-    single = {"Status", "Reason", "Health", "Cycle", "Heartbeat", "ValidUntil", "TargetId", "RetrainingDue"}
-    named = {form.format(name) for names, forms in groups for name in names for form in forms}
-    return single | named | {"Front.Size"}
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -7,9 +7,10 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from advisor.config.base import Name, Section
-from advisor.config.connection import Plant, Publish, WriteBack, published_names
+from advisor.config.connection import Plant, Publish, WriteBack
 from advisor.config.goals import Balance, Constraint, Money, Objective, Policy, Price
 from advisor.config.history import Data, Training
+from advisor.config.published import published_names
 from advisor.config.service import Http, Log, StateFolder, User
 from advisor.config.tags import Tag
 from advisor.config.tuning import Bias, ModelFile, Moves, Optimizer, Schedule, SteadyState
@@ -129,8 +130,7 @@ class Config(Section):
         self._check_references()
         note_uses(self)
         if self.write_back is not None:
-            published = published_names(self.setpoints, self.objectives, self.constraints, self.outputs)
-            self.write_back.check_against(self.nodes, published)
+            self.write_back.check_against(self.nodes, published_names(self))
         return self
 
     def _check_names_are_unique(self) -> None:

@@ -55,17 +55,14 @@ class LatestAdvice:
     ) -> None:
         """`completed` says that it comes from a cycle that ran to its end."""
         self.stop()
-        self._posting = _Posting(advice, made_under, advice, expires)
+        self._posting = self._heeding(_Posting(advice, made_under, advice, expires))
         self.heartbeat = (self.heartbeat + completed) % 2**32
         self._expiry = asyncio.create_task(self._expire(expires))
         await self.publish()
 
     async def publish(self) -> None:
         """Call it whenever the choices change. `advice` heeds them before this gives way to another task."""
-        posting = self._posting
-        if self.is_behind_choices():
-            shown = overruled(posting.advice, posting.made_under, self._choices())
-            self._posting = replace(posting, shown=shown)
+        self._posting = self._heeding(self._posting)
         async with self._publishing:
             advice = self.advice()
             self._log_a_change(advice)
@@ -78,6 +75,11 @@ class LatestAdvice:
     def stop(self) -> None:
         if self._expiry is not None:
             self._expiry.cancel()
+
+    def _heeding(self, posting: _Posting) -> _Posting:
+        if posting.made_under is (choices := self._choices()):
+            return posting
+        return replace(posting, shown=overruled(posting.advice, posting.made_under, choices))
 
     async def _expire(self, expires: float) -> None:
         while (left := expires - time.monotonic()) > 0:

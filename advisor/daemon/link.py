@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from typing import Any
 
 from advisor.advice import Advice, Choices, SampleWindow, Snapshot
 from advisor.config import Config
@@ -29,7 +30,7 @@ class PlantLink:
         self.write_back = WriteBack(config, self.client) if config.write_back else None
         self._reading: asyncio.Task[str | None] | None = None
         self._writing: asyncio.Task[None] | None = None
-        self._to_write: tuple[Advice, int] | None = None
+        self._to_write: tuple[Advice, int, dict[str, Any]] | None = None
         self._read_outage = Outage(log, "Reading the plant")
         self._write_outage = Outage(log, "Write-back")
 
@@ -68,11 +69,11 @@ class PlantLink:
         error = done.pop().result() if done else f"The plant has not answered a read for {patience:g} s."
         return self.window.snapshot(time.monotonic(), time.time(), choices, error)
 
-    def send(self, advice: Advice, heartbeat: int) -> None:
+    def send(self, advice: Advice, heartbeat: int, more: dict[str, Any]) -> None:
         """Starts the write-back. A slow plant gets the latest advice, and holds up nothing else."""
         if self.write_back is None:
             return
-        self._to_write = advice, heartbeat
+        self._to_write = advice, heartbeat, more
         if self._writing is None or self._writing.done():
             self._writing = asyncio.create_task(self._write_latest(self.write_back))
 
@@ -99,10 +100,10 @@ class PlantLink:
 
     async def _write_latest(self, write_back: WriteBack) -> None:
         while self._to_write is not None:
-            (advice, heartbeat), self._to_write = self._to_write, None
+            (advice, heartbeat, more), self._to_write = self._to_write, None
             try:
                 async with asyncio.timeout(self._abandon_s):
-                    await write_back.publish(advice, heartbeat)
+                    await write_back.publish(advice, heartbeat, more)
                 self._write_outage.end()
             except Exception as error:
                 self._write_outage.fail(repr(error), error)

@@ -19,11 +19,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from advisor import __version__
-from advisor.advice import Advice
-from advisor.advice.choices import Action
+from advisor.advice import Advice, Choices
+from advisor.advice.choices import TABLES, Action
 from advisor.advice.records import Health, Status, Steps
 
 _ACTIONS = tuple(action.model_fields["kind"].default for action in get_args(Action))
+_ENDINGS = ("judged", "lost", "declined", "withdrawn")
 _STAGES = ("read", "advise", "record", "publish")
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 
@@ -35,6 +36,7 @@ class Vitals:
     unit: str
     model_digest: str
     advice: Advice
+    choices: Choices
     alive: bool
     plant_connected: bool
     store_writable: bool
@@ -62,7 +64,8 @@ class Metrics:
         self._cycles = counter("cycles", "Cycles, by the status of their advice.", status=get_args(Status))
         self._failures = counter("cycle_failures", "Cycles that ended in an internal error, or hung.")
         self._evaluations = counter("evaluations", "Operating points evaluated by the optimiser.")
-        self._outcomes = counter("outcomes", "Advised moves, once judged.", followed=("yes", "partly", "no"))
+        self._outcomes = counter("outcomes", "Advised moves, once ended.", followed=("yes", "partly", "no"))
+        self._moves = counter("moves", "Advised moves, by how they ended.", ended=_ENDINGS)
         self._cycle_seconds = Histogram(
             "advisor_cycle_duration_seconds", "Time to a cycle's advice.", buckets=_SECONDS, registry=registry
         )
@@ -89,8 +92,9 @@ class Metrics:
         self._cycles.labels(advice.status).inc()
         self._cycle_seconds.observe(seconds)
         self._evaluations.inc(advice.evaluations)
-        if advice.outcome:
-            self._outcomes.labels(advice.outcome.followed).inc()
+        if outcome := advice.outcome:
+            self._outcomes.labels(outcome.followed).inc()
+            self._moves.labels("lost" if outcome.lost else outcome.ended or "judged").inc()
         if advice.status != "withheld":
             self._last_good.set(time.time())
 
@@ -109,6 +113,8 @@ class _Gauges(Collector):
         vitals = self._vitals()
         yield from _of_daemon(vitals)
         yield from _of_advice(vitals.advice)
+        yield from _of_conditions(vitals.advice, vitals.choices)
+        yield from _of_benefit(vitals.advice)
         yield from _of_model(vitals.advice)
 
 
@@ -145,6 +151,30 @@ def _of_advice(advice: Advice) -> Iterator[Metric]:
     yield _steps("constraint", advice.constraints)
     binding = {name: constraint.binding for name, constraint in advice.constraints.items()}
     yield _gauges("constraint_binding", "1 if the constraint binds at the target.", "name", binding)
+    present = advice.move.state if advice.move else None
+    stages = {state: state == present for state in ("offered", "entering", "settling")}
+    yield _gauges("move", "1 for the state of the present move.", "state", stages)
+
+
+def _of_conditions(advice: Advice, choices: Choices) -> Iterator[Metric]:
+    counts = {kind: len(getattr(choices, table)) for kind, table in TABLES.items()}
+    counts |= {"lock": len(choices.locked), "pause": choices.pause is not None}
+    yield _gauges("orders", "Operators' orders in force.", "kind", counts)
+    limits = {name: {"min": each.min, "max": each.max} for name, each in advice.constraints.items()}
+    yield _table("constraint_limit", "Each limit in force.", "side", limits)
+    yield _gauges(
+        "price", "Each price in force.", "name", {name: at.value for name, at in advice.prices.items()}
+    )
+    is_open = {name: balance.open for name, balance in advice.balances.items()}
+    yield _gauges("balance_open", "1 if the instruments of a balance do not add up.", "name", is_open)
+
+
+def _of_benefit(advice: Advice) -> Iterator[Metric]:
+    rates = {name: dict(rate) for name, rate in advice.benefit.items()}
+    yield _table("benefit", "Each objective's gain: realised, its uncertainty, and left.", "part", rates)
+    yield _gauges("money_benefit", "The same in money an hour.", "part", dict(advice.money_benefit or ()))
+    money = _points(advice.money or Steps())
+    yield _gauges("money", "Money an hour now, after the next step and at the target.", "point", money)
 
 
 def _of_model(advice: Advice) -> Iterator[Metric]:
@@ -171,9 +201,17 @@ def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float | No
 
 def _steps(kind: str, table: Mapping[str, Steps]) -> Metric:
     meaning = f"Each {kind} now, after the next step and at the target, in engineering units."
-    family = GaugeMetricFamily(f"advisor_{kind}", meaning, labels=["name", "point"])
-    for name, steps in table.items():
-        for point in ("current", "next", "target"):
-            if (value := getattr(steps, point)) is not None:
-                family.add_metric([name, point], value)
+    return _table(kind, meaning, "point", {name: _points(steps) for name, steps in table.items()})
+
+
+def _points(steps: Steps) -> dict[str, float | None]:
+    return {"current": steps.current, "next": steps.next, "target": steps.target}
+
+
+def _table(metric: str, meaning: str, label: str, rows: Mapping[str, Mapping[str, float | None]]) -> Metric:
+    family = GaugeMetricFamily(f"advisor_{metric}", meaning, labels=["name", label])
+    for name, row in rows.items():
+        for key, value in row.items():
+            if value is not None:
+                family.add_metric([name, key], value)
     return family

@@ -27,6 +27,7 @@ from advisor.errors import AdvisorError
 from advisor.model.plant import PlantModel
 from advisor.opcua.certificates import expiry_times
 from advisor.opcua.server.advice_server import AdviceServer
+from advisor.opcua.values import operator_values
 from advisor.web.backend import LoggedAdvice
 from advisor.web.reports import Benefit, LoggedAction, LoggedMove
 from advisor.web.server import WebServer
@@ -172,8 +173,9 @@ class Daemon:
             systemd.notify("WATCHDOG=1")
 
     async def _publish(self, advice: Advice, heartbeat: int) -> None:
-        self._link.send(advice, heartbeat)
-        await self._opcua.publish(advice, heartbeat)
+        more = operator_values(self.config, advice, self.choices)
+        self._link.send(advice, heartbeat, more)
+        await self._opcua.publish(advice, heartbeat, more)
 
     async def reload(self, load: Callable[[], Config]) -> None:
         """A bad config or model leaves the old in force."""
@@ -222,6 +224,7 @@ class Daemon:
             unit=self.config.name,
             model_digest=self._plant.surrogate.digest,
             advice=self.advice(),
+            choices=self.choices,
             alive=self.is_alive(),
             plant_connected=self._link.client.connected,
             store_writable=not self._recorder.outage.active,

@@ -105,6 +105,60 @@ tests:
           - exp_labels: {job: advisor, instance: bad, tag: load, severity: warning}
             exp_annotations: {summary: "bad cannot use the tag load."}
 
+  - name: a pause is no fault, until it is forgotten
+    interval: 5m
+    input_series:
+      - series: 'advisor_advice_valid{job="advisor", instance="paused"}'
+        values: 0x300
+      - series: 'advisor_withheld{job="advisor", instance="paused", code="paused"}'
+        values: 1x300
+      - series: 'advisor_orders{job="advisor", instance="paused", kind="pause"}'
+        values: 1x300
+      - series: 'advisor_orders{job="advisor", instance="locked", kind="lock"}'
+        values: 1x300
+    alert_rule_test:
+      - {alertname: AdvisorNoAdvice, eval_time: 5h, exp_alerts: []}
+      - {alertname: AdvisorLeftPaused, eval_time: 23h, exp_alerts: []}
+      - alertname: AdvisorLeftPaused
+        eval_time: 24h30m
+        exp_alerts:
+          - exp_labels: {job: advisor, instance: paused, kind: pause, severity: info}
+            exp_annotations: {summary: "paused has been paused for a day."}
+
+  - name: a meter drifts
+    interval: 1m
+    input_series:
+      - series: 'advisor_balance_open{job="advisor", instance="bad", name="carbon"}'
+        values: 1x70
+      - series: 'advisor_balance_open{job="advisor", instance="bad", name="water"}'
+        values: 1x20 0x50
+    alert_rule_test:
+      - {alertname: AdvisorBalanceOpen, eval_time: 59m, exp_alerts: []}
+      - alertname: AdvisorBalanceOpen
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {job: advisor, instance: bad, name: carbon, severity: warning}
+            exp_annotations: {summary: "The instruments of the balance carbon of bad do not add up."}
+
+  - name: a few moves lose while it learns, but most must not
+    interval: 1h
+    input_series:
+      - series: 'advisor_moves_total{job="advisor", instance="bad", ended="lost"}'
+        values: 0+1x8
+      - series: 'advisor_moves_total{job="advisor", instance="bad", ended="judged"}'
+        values: 0x4 1x4
+      - series: 'advisor_moves_total{job="advisor", instance="learning", ended="lost"}'
+        values: 0+1x8
+      - series: 'advisor_moves_total{job="advisor", instance="learning", ended="judged"}'
+        values: 0+3x8
+    alert_rule_test:
+      - {alertname: AdvisorMovesLosing, eval_time: 2h, exp_alerts: []}
+      - alertname: AdvisorMovesLosing
+        eval_time: 8h
+        exp_alerts:
+          - exp_labels: {job: advisor, instance: bad, severity: warning}
+            exp_annotations: {summary: "Most moves of bad made things worse in the last day."}
+
   - name: the model ages
     interval: 1m
     input_series:

@@ -32,7 +32,7 @@ groups:
       - alert: AdvisorNoAdvice
         expr: >-
           advisor_advice_valid == 0
-          unless on (job, instance) advisor_withheld{code=~"not_running|plant_starting|all_locked"}
+          unless on (job, instance) advisor_withheld{code=~"not_running|plant_starting|all_locked|paused"}
           unless on (job, instance) advisor_plant_connected == 0
         for: 4h
         labels: {severity: warning}
@@ -54,6 +54,28 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "The model of {{ $labels.instance }} no longer fits the plant."
+
+      - alert: AdvisorBalanceOpen
+        expr: advisor_balance_open == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The instruments of the balance {{ $labels.name }} of {{ $labels.instance }} do not add up."
+
+      - alert: AdvisorMovesLosing
+        expr: >-
+          increase(advisor_moves_total{ended="lost"}[1d]) > 3
+          > ignoring (ended) increase(advisor_moves_total{ended="judged"}[1d])
+        labels: {severity: warning}
+        annotations:
+          summary: "Most moves of {{ $labels.instance }} made things worse in the last day."
+
+      - alert: AdvisorLeftPaused
+        expr: advisor_orders{kind="pause"} == 1
+        for: 1d
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.instance }} has been paused for a day."
 
       - alert: AdvisorCyclesSlow
         expr: >-

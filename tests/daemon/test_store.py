@@ -7,20 +7,24 @@ import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from advisor.advice import Choices, State
-from advisor.advice.records import Outcome
+from advisor.advice.records import Outcome, Response
 from advisor.daemon import history
 from advisor.daemon.schema import action_statement, advice_statements
 from advisor.daemon.store import Store
 from advisor.errors import AdvisorError, InputError
 from advisor.web.reports import LoggedAction
+from tests.support.conditions import NOON, move, outcome
+from tests.support.opcua import advice as boiler_advice
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
+FORMAT_1 = Path(__file__).parent / "data" / "format-1.sqlite"
 WEEK = 7 * 24 * 60
 
 
@@ -65,10 +69,10 @@ def test_state_choices_and_advice_come_back_as_written(store, first_cycle):
 
 def test_an_outcome_lands_on_the_cycle_that_it_judges(store, first_cycle):
     advice, state = first_cycle
-    outcome = Outcome(cycle=1, followed="yes", predicted={"efficiency": 1.0}, realised={"efficiency": None})
-    later = advice.model_copy(update={"cycle": 4, "outcome": outcome})
+    judged = Outcome(cycle=1, followed="yes", predicted={"efficiency": 1.0}, realised={"efficiency": None})
+    later = advice.model_copy(update={"cycle": 4, "outcome": judged})
     store.write(advice_statements(advice) + advice_statements(later), state, Choices(), 0.0)
-    assert [(e.cycle, e.outcome) for e in history.advice_log(store, None, False)] == [(4, None), (1, outcome)]
+    assert [(e.cycle, e.outcome) for e in history.advice_log(store, None, False)] == [(4, None), (1, judged)]
 
 
 def test_actions_are_newest_first_and_stay_text(store):
@@ -227,3 +231,75 @@ def test_a_folder_that_was_removed_is_made_and_held_again(tmp_path, first_cycle)
     with pytest.raises(AdvisorError, match="Another advisor is using"):
         Store(tmp_path / "unit")
     store.close()
+
+
+def test_a_statement_that_this_sqlite_cannot_run_does_not_condemn_the_file(store, first_cycle):
+    fill(store, first_cycle, [1])
+    for sql in ("SELECT * FROM a_missing_extension('[]')", "SELECT ?, ?"):
+        with pytest.raises(AdvisorError, match="cannot be read now"):
+            store.query(sql)
+        with pytest.raises(sqlite3.Error):
+            store.write([(sql, ())], State(), Choices(), 0.0)
+    fill(store, first_cycle, [2])
+    assert logged_cycles(store) == [2, 1] and not set_aside(store)
+
+
+def test_a_table_lost_while_running_is_damage(store, first_cycle):
+    fill(store, first_cycle, [1])
+    execute(store, "DROP TABLE advice")
+    assert logged_cycles(store) == []
+    fill(store, first_cycle, [2])
+    assert logged_cycles(store) == [2] and len(set_aside(store)) == 1
+
+
+def test_a_file_of_format_1_opens_whole_and_is_upgraded_by_the_first_write(store, first_cycle):
+    """The daemon of 3fe04ad wrote it, on the test boiler."""
+    shutil.copy(FORMAT_1, store.path)
+
+    def everything():
+        return store.load()[1], list(history.advice_log(store, 8, False)), history.action_log(store, 10)
+
+    state, _ = store.load()
+    choices, cycles, actions = before = everything()
+    assert (state.cycle, state.target_id, len(state.archive["air"]) > 10) == (7, 2, True)
+    assert (choices.locked, choices.response.note, len(choices.trade_off)) == ({"damper"}, "Ölpumpe B", 2)
+    assert [entry.outcome and entry.outcome.followed for entry in cycles] == [None, *["no"] * 5, "yes"]
+    assert (cycles[0].response, cycles[-1].setpoints["air"].next) == (choices.response, pytest.approx(42))
+    assert (len(actions), actions[-1].summary) == (3, "Locked damper")
+    assert history.moves(store, START, cycles[0].time, 10) == []
+    assert store.path.read_bytes() == FORMAT_1.read_bytes()
+
+    store.write(advice_statements(first_cycle[0].model_copy(update={"cycle": 8})), state, choices, 0.0)
+    assert store.query("PRAGMA user_version") == [(2,)]
+    assert everything() == before and logged_cycles(store)[0] == 8 and not set_aside(store)
+
+
+def test_a_move_is_one_entry_from_its_offer_to_its_outcome(store):
+    def minute(count):
+        return NOON + timedelta(minutes=count)
+
+    answer = Response(target_id=7, move_id=4, decision="accepted", by="ana", time=NOON)
+    ended = outcome(steps=move("settling").steps)
+    cycles = [
+        {"move": move(), "tags": {"load": {"value": 40, "quality": "good"}}},
+        {"move": move(), "response": answer, "tags": {"load": {"value": 0, "quality": "bad_quality"}}},
+        {"move": move("entering")},
+        {"move": move("entering")},
+        {"move": move(id=5, cycle=5, offered_at=minute(4)), "outcome": ended},
+    ]
+    for index, fields in enumerate(cycles):
+        statements = advice_statements(boiler_advice(index + 1, time=minute(index), **fields), ("load",))
+        store.write(statements, State(), Choices(), 0.0)
+    made, offered = history.moves(store, minute(3), minute(9), 10)
+    assert (made.entered_at, made.response, made.outcome, made.steps) == (
+        minute(2),
+        answer,
+        ended,
+        ended.steps,
+    )
+    assert (offered.id, offered.entered_at, offered.response, offered.outcome) == (5, None, None, None)
+    assert history.moves(store, minute(0), minute(1), 10) == [made]
+    assert history.moves(store, minute(0), minute(9), 1) == [offered]
+    second, first = history.advice_log(store, 3, False)
+    assert (first.inputs, second.inputs, first.move) == ({"load": 40}, {"load": None}, move())
+    assert first.constraints["air_ratio"].current == 1.125

@@ -118,6 +118,6 @@ def test_every_query_of_the_dashboard_finds_its_series(daemon, prometheus):
         return not results
 
     empty = [target for panel in DASHBOARD["panels"] for target in panel["targets"] if is_empty(target)]
-    assert [target["legendFormat"] for target in empty] == ["{{code}}"]  # since nothing is withheld
+    assert [target["legendFormat"] for target in empty] == ["{{code}}", "{{name}}", "money"]
     daemon.plant.fail("load")
     wait_for(lambda: not is_empty(empty[0]), "a reason to withhold")

@@ -7,12 +7,10 @@ import socket
 import pytest
 from asyncua import ua
 
-from advisor.config.connection import published_names
 from advisor.errors import AdvisorError
 from advisor.opcua.server.advice_server import AdviceServer
 from advisor.opcua.server.channel import Channel
 from advisor.opcua.server.sessions import Session
-from advisor.opcua.values import values, variables
 from tests.support.opcua import advice, boiler_config, serving, until, visitor
 from tests.support.plants import BOILER
 from tests.support.visitors import let_sessions_time_out, watch
@@ -37,12 +35,6 @@ async def server(tmp_path):
 async def client(server):
     async with await visitor(server.endpoint) as connected:
         yield connected
-
-
-def test_the_config_the_nodes_and_the_values_agree_on_the_names(tmp_path):
-    config = boiler_config(tmp_path)
-    names = published_names(config.setpoints, config.objectives, config.constraints, config.outputs)
-    assert {variable.path for variable in variables(config)} == values(advice(), 0).keys() == names
 
 
 async def test_values_have_their_types(server, client):

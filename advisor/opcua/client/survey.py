@@ -12,11 +12,10 @@ from advisor.opcua.client.browse import units_of
 from advisor.opcua.client.faults import explain
 from advisor.opcua.client.readings import TagReader, type_name
 from advisor.opcua.client.session import Session
-from advisor.opcua.client.targets import look_up
+from advisor.opcua.client.targets import CODES, look_up
 from advisor.opcua.values import Variable, variables
 
 _WAKE_UP_POLLS = 10
-_SAMPLE_TEXT = {"Status": "stay", "Health": "normal"}
 
 
 @dataclass(frozen=True)
@@ -117,7 +116,7 @@ async def _write_back_problems(config: Config, session: Session) -> list[str]:
 def _sample(variable: Variable, config: Config, session: Session) -> object:
     """A value as demanding as any that will be written."""
     if variable.type.name == "String":
-        return _SAMPLE_TEXT.get(variable.path, "text")
+        return CODES.get(f"values.{variable.path}", ["text"])[-1]
     if variable.type.name == "DateTime":
         return session.server_time()
     if variable.type.name != "Double":

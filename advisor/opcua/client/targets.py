@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import ua
@@ -11,6 +11,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.opcua.client.session import Session
 from advisor.opcua.stack import content, status_of
+from advisor.opcua.values import may_be_blank
 
 _INTEGERS = {
     VariantType.SByte: range(-(2**7), 2**7),
@@ -24,12 +25,25 @@ _INTEGERS = {
 }
 _FLOATS = {VariantType.Float: 3.4028234e38, VariantType.Double: math.inf}
 _WRITABLE = {*_INTEGERS, *_FLOATS, VariantType.Boolean, VariantType.String, VariantType.DateTime}
-_COUNTERS = {"heartbeat", "values.Heartbeat", "values.Cycle", "values.TargetId"}
+_COUNTERS = {
+    "heartbeat",
+    "values.Heartbeat",
+    "values.Cycle",
+    "values.TargetId",
+    "values.Move.Id",
+    "values.LastMove.Id",
+}
 # For control systems without text tags. Health has the numbers of OPC UA's DeviceHealthEnumeration.
-_CODES = {
+CODES = {
     "values.Status": ["withheld", "stay", "move"],
     "values.Health": ["normal", "failure", "function_check", "out_of_specification", "maintenance_required"],
+    "values.Move.Purpose": ["", "gain", "recover", "test", "return"],
+    "values.Move.State": ["", "offered", "entering", "settling"],
+    "values.LastMove.Ended": ["", "judged", "declined", "withdrawn"],
+    "values.LastMove.Followed": ["", "yes", "partly", "no"],
+    "values.LastMove.Then": ["", "finish", "go_back"],
 }
+_NO_TIME = datetime(1601, 1, 1, tzinfo=UTC)  # OPC UA's null DateTime
 _MAX_TEXT_BYTES = 254  # an S7 string
 
 
@@ -64,10 +78,12 @@ class Target:
         if self.type == VariantType.String:
             text = value.isoformat() if isinstance(value, datetime) else "" if value is None else str(value)
             return text.encode()[:_MAX_TEXT_BYTES].decode(errors="ignore")
+        if value is None and self.type not in _FLOATS and may_be_blank(self.key):
+            value = _NO_TIME if self.type == VariantType.DateTime else 0
         if self.type == VariantType.DateTime and isinstance(value, datetime):
             return value
-        if self.key in _CODES:
-            value = _CODES[self.key].index(value)
+        if self.key in CODES:
+            value = CODES[self.key].index(value)
         if self.key in _COUNTERS:
             value %= self._count_limit()
         if self.type in _FLOATS and value is None:

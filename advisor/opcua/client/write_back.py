@@ -12,7 +12,7 @@ from advisor.config import Config
 from advisor.opcua.client.connection import PlantClient, PlantUnreachable
 from advisor.opcua.client.session import Session
 from advisor.opcua.client.targets import Target, look_up
-from advisor.opcua.values import values
+from advisor.opcua.values import may_be_blank, values
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,10 @@ class WriteBack:
         self._session: Session | None = None
         self._targets: dict[str, Target] = {}
 
-    async def publish(self, advice: Advice, heartbeat: int) -> None:
+    async def publish(self, advice: Advice, heartbeat: int, more: dict[str, Any] | None = None) -> None:
         """Bounded in time, and never raises."""
         if self._settings is not None:
-            await self._attempt(values(advice, heartbeat), advice.status != "withheld")
+            await self._attempt(values(advice, heartbeat) | (more or {}), advice.status != "withheld")
 
     async def clear(self) -> None:
         """Take the validity flag down, on shutdown."""
@@ -64,7 +64,11 @@ class WriteBack:
             return faults
         mapped = {f"values.{name}": published.get(name) for name in self._settings.values}
         if not is_valid:
-            mapped = {key: value for key, value in mapped.items() if value not in (None, [])}
+            mapped = {
+                key: value
+                for key, value in mapped.items()
+                if value != [] and (value is not None or may_be_blank(key))
+            }
         faults = await self._write(session, {**mapped, "heartbeat": published["Heartbeat"]})
         return await self._write(session, {"valid": True}) if is_valid and not faults else faults
 

@@ -97,10 +97,10 @@ class AdviceServer:
             clock.cancel()  # asyncua would wait out its second
         await self._core.stop()
 
-    async def publish(self, advice: Advice, heartbeat: int) -> None:
+    async def publish(self, advice: Advice, heartbeat: int, more: dict[str, Any] | None = None) -> None:
         """All values at once: no read or notification mixes two cycles."""
         if self._tree is not None:
-            found = dict.fromkeys(self._paths) | values(advice, heartbeat)
+            found = dict.fromkeys(self._paths) | values(advice, heartbeat) | (more or {})
             await self._tree.write(found, advice.time)
 
     async def reconfigure(self, config: Config) -> None:

@@ -1,25 +1,13 @@
-"""What is published: each value's name and type, and its content for a piece of advice."""
+"""The verdict, the front, and each setpoint, objective, constraint and output."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from asyncua.ua import VariantType
 
 from advisor.advice.records import Advice, Steps
 from advisor.config import Config
-
-
-@dataclass(frozen=True)
-class Variable:
-    path: str
-    type: VariantType
-    description: str
-    unit: str = ""
-    range: tuple[float, float] | None = None
-    is_array: bool = False
-
+from advisor.opcua.values.variable import Variable, encodable, finite
 
 _SUMMARY = (
     Variable("Status", VariantType.String, "move, stay or withheld"),
@@ -40,20 +28,20 @@ _OUTPUT = {
 }
 
 
-def variables(config: Config) -> Iterator[Variable]:
+def front_variables(config: Config) -> Iterator[Variable]:
     yield from _SUMMARY
     for name, tag in config.setpoints.items():
-        yield from _with_front("Setpoints", name, tag.description or name, tag.unit, tag.bounds)
+        yield from _with_front("Setpoints", name, tag.title(name), tag.unit, tag.bounds)
         yield Variable(f"Setpoints.{name}.Locked", VariantType.Boolean, "Held at its present value")
     for name, goal in config.objectives.items():
-        yield from _with_front("Objectives", name, goal.description or name, goal.unit, None)
+        yield from _with_front("Objectives", name, goal.title(name), goal.unit, None)
     for name, limit in config.constraints.items():
         band = None if limit.min is None or limit.max is None else (limit.min, limit.max)
-        yield from _steps(f"Constraints.{name}", limit.description or name, limit.unit, band)
+        yield from step_variables(f"Constraints.{name}", limit.title(name), limit.unit, band)
         yield Variable(f"Constraints.{name}.Binding", VariantType.Boolean, "This limit holds the target back")
     for name, output in config.outputs.items():
         for part, meaning in _OUTPUT.items():
-            title = f"{output.description or name}: {meaning}"
+            title = f"{output.title(name)}: {meaning}"
             yield Variable(f"Outputs.{name}.{part}", VariantType.Double, title, output.unit)
 
 
@@ -64,7 +52,7 @@ def values(advice: Advice, heartbeat: int) -> dict[str, Any]:
     reason = " ".join(reason.message for reason in advice.reasons)
     found: dict[str, Any] = {
         "Status": advice.status,
-        "Reason": reason.encode(errors="replace").decode(),
+        "Reason": encodable(reason),
         "Health": advice.health,
         "Cycle": advice.cycle % 2**32,
         "Heartbeat": heartbeat % 2**32,
@@ -74,23 +62,25 @@ def values(advice: Advice, heartbeat: int) -> dict[str, Any]:
         "Front.Size": len(front),
     }
     for name, setpoint in advice.setpoints.items():
-        found.update(_step_values(f"Setpoints.{name}", setpoint, given))
+        found.update(step_values(f"Setpoints.{name}", setpoint, given))
         found[f"Setpoints.{name}.Locked"] = setpoint.locked_by is not None
         found[f"Front.Setpoints.{name}"] = [point.setpoints[name] for point in front]
     for name, objective in advice.objectives.items():
-        found.update(_step_values(f"Objectives.{name}", objective, given))
+        found.update(step_values(f"Objectives.{name}", objective, given))
         found[f"Front.Objectives.{name}"] = [point.objectives[name] for point in front]
     for name, constraint in advice.constraints.items():
-        found.update(_step_values(f"Constraints.{name}", constraint, given))
+        found.update(step_values(f"Constraints.{name}", constraint, given))
         found[f"Constraints.{name}.Binding"] = given and constraint.binding
     for name, output in advice.outputs.items():
-        found[f"Outputs.{name}.Predicted"] = _finite(output.predicted)
-        found[f"Outputs.{name}.Residual"] = _finite(output.residual)
-        found[f"Outputs.{name}.Bias"] = _finite(output.bias)
+        found[f"Outputs.{name}.Predicted"] = finite(output.predicted)
+        found[f"Outputs.{name}.Residual"] = finite(output.residual)
+        found[f"Outputs.{name}.Bias"] = finite(output.bias)
     return found
 
 
-def _steps(folder: str, title: str, unit: str, band: tuple[float, float] | None) -> Iterator[Variable]:
+def step_variables(
+    folder: str, title: str, unit: str, band: tuple[float, float] | None
+) -> Iterator[Variable]:
     for part, when in _STEPS.items():
         yield Variable(f"{folder}.{part}", VariantType.Double, f"{title}, {when}", unit, band)
 
@@ -98,17 +88,14 @@ def _steps(folder: str, title: str, unit: str, band: tuple[float, float] | None)
 def _with_front(
     group: str, name: str, title: str, unit: str, band: tuple[float, float] | None
 ) -> Iterator[Variable]:
-    yield from _steps(f"{group}.{name}", title, unit, band)
+    yield from step_variables(f"{group}.{name}", title, unit, band)
     yield Variable(f"Front.{group}.{name}", VariantType.Double, f"{title}, along the front", unit, band, True)
 
 
-def _step_values(folder: str, steps: Steps, given: bool) -> dict[str, float | None]:
+def step_values(folder: str, steps: Steps | None, given: bool) -> dict[str, float | None]:
+    steps = steps or Steps()
     return {
-        f"{folder}.Current": _finite(steps.current),
-        f"{folder}.Next": _finite(steps.next) if given else None,
-        f"{folder}.Target": _finite(steps.target) if given else None,
+        f"{folder}.Current": finite(steps.current),
+        f"{folder}.Next": finite(steps.next) if given else None,
+        f"{folder}.Target": finite(steps.target) if given else None,
     }
-
-
-def _finite(number: float | None) -> float | None:
-    return float(number) if number is not None and math.isfinite(number) else None

@@ -1,0 +1,142 @@
+"""The checklist and the day's conditions as nodes and in write-back, and the methods that set them."""
+
+import math
+from datetime import timedelta
+
+import pytest
+from asyncua import ua
+from asyncua.ua import VariantType
+
+from advisor.advice import Choices
+from advisor.advice.choices import End, Lock, Pause, ResetLearning, Respond, SetBounds, SetLimit, SetPrice
+from advisor.config.published import published_names
+from advisor.opcua.client.survey import _write_back_problems
+from advisor.opcua.client.write_back import WriteBack
+from advisor.opcua.values import operator_values, values, variables
+from tests.support.conditions import ADJUSTABLE, NOON, after, move, outcome
+from tests.support.opcua import advice, boiler_config, running_client, serving, until, visitor
+from tests.support.plant_server import BOILER_TAGS, PlantServer, node
+
+LIMIT = SetLimit(constraint="air_ratio", min=1.1, for_s=3600, note="wet fuel")
+
+
+@pytest.mark.parametrize("tables", [{}, ADJUSTABLE, {"moves": {"max_setpoints": 1}}])
+def test_the_config_the_nodes_and_the_values_agree_on_the_names(tmp_path, tables):
+    config, given = boiler_config(tmp_path, **tables), advice(move=move(), last_move=outcome())
+    found = values(given, 0) | operator_values(config, given, Choices())
+    assert sorted(each.path for each in variables(config)) == sorted(found) == sorted(published_names(config))
+
+
+async def test_the_nodes_show_the_checklist_the_last_outcome_and_the_orders(tmp_path):
+    last = outcome("partly", move_id=3, ended="withdrawn", then="go_back", message="Go back.")
+    prices = {"gas": {"value": 650, "source": "operator"}}
+    given = advice(move=move("entering"), last_move=last, prices=prices, money={"current": 700, "next": 730})
+    expected = {
+        "Move.Id": 4,
+        "Move.State": "entering",
+        "Move.Why": "Less air saves fuel.",
+        "Move.SettlesAt": None,
+        "Move.Steps": 2,
+        "Move.Step1.Entered": True,
+        "Move.Step2.Label": "Combustion air",
+        "Move.Step2.After": 42,
+        "Move.Step2.Entered": False,
+        "Move.Gain.efficiency": 1.5,
+        "Move.Money": 30,
+        "Setpoints.air.Step": 2,
+        "LastMove.Then": "go_back",
+        "LastMove.Realised.efficiency": 1.25,
+        "Pause.Active": False,
+        "Setpoints.damper.Lock.By": "ana",
+        "Setpoints.damper.Lock.Until": None,
+        "Constraints.air_ratio.Min": 1.1,
+        "Constraints.air_ratio.Max": 1.4,
+        "Constraints.air_ratio.Order.Note": "wet fuel",
+        "Constraints.air_ratio.Order.Until": NOON + timedelta(hours=1),
+        "Prices.gas.Value": 650,
+        "Money.Next": 730,
+    }
+    async with serving(tmp_path, **ADJUSTABLE) as server, await visitor(server.endpoint) as client:
+        choices, _ = after(Choices(), server.config, LIMIT, Lock(setpoint="damper", locked=True))
+
+        async def shown(given):
+            await server.publish(given, 1, operator_values(server.config, given, choices))
+            read = await client.read_attributes([client.get_node(f"ns=2;s={path}") for path in expected])
+            return {path: data.Value.Value for path, data in zip(expected, read, strict=True)}
+
+        assert await shown(given) == expected
+        withheld = await shown(given.model_copy(update={"status": "withheld"}))
+    gone = [withheld[path] for path in ("Move.Id", "Move.Step2.Label", "Move.Step2.After", "Money.Next")]
+    assert gone == [0, "", None, None]
+    assert (withheld["LastMove.Then"], withheld["Constraints.air_ratio.Min"]) == ("go_back", 1.1)
+
+
+async def test_write_back_clears_what_is_gone_and_stays_valid_without_a_move(tmp_path):
+    tags = {
+        "Move.State": ua.Variant(-1, VariantType.Int16),
+        "Move.SettlesAt": ua.Variant(NOON, VariantType.DateTime),
+        "Move.Step2.Label": ua.Variant(""),
+        "Move.Step2.After": ua.Variant(0, VariantType.Int16),
+        "Move.Step2.Entered": ua.Variant(False),
+    }
+    flags = {"valid": ua.Variant(False), "beat": ua.Variant(0, VariantType.Int16)}
+    table = {"valid": node("valid"), "heartbeat": node("beat"), "values": {key: node(key) for key in tags}}
+    async with PlantServer(BOILER_TAGS | tags | flags) as plant:
+        config = boiler_config(tmp_path, plant={"endpoint": plant.endpoint}, write_back=table, **ADJUSTABLE)
+        async with running_client(config) as client:
+            await until(client.read)
+            async with client.session(30) as session:
+                assert await _write_back_problems(config, session) == []
+            write_back = WriteBack(config, client)
+
+            async def written(given):
+                await write_back.publish(given, 1, operator_values(config, given, Choices()))
+                return [plant.get(key) for key in ("valid", *tags)]
+
+            settling = advice(status="stay", move=move("settling", settles_at=NOON))
+            blank = [0, NOON.replace(year=1601, day=1, hour=0), "", 0, False]
+            for status in ("stay", "withheld"):
+                assert await written(settling) == [True, 3, NOON, "Combustion air", 42, True]
+                assert await written(advice(status=status)) == [status == "stay", *blank]
+
+
+async def test_each_method_gives_its_action(tmp_path):
+    four, taken = ua.Variant(4, VariantType.UInt32), []
+    calls = [
+        (("LockFor", "air", 0.0, "fan"), Lock(setpoint="air", locked=True, note="fan")),
+        (("Pause", 60, ""), Pause(for_s=60)),
+        (("Resume", ""), Pause(paused=False)),
+        (("AcceptMove", four, ""), Respond(move_id=4, decision="accepted")),
+        (("DeclineMove", four, "no"), Respond(move_id=4, decision="declined", note="no")),
+        (("SetLimit", "air_ratio", 1.1, math.nan, 3600.0, "wet fuel"), LIMIT),
+        (("SetBounds", "air", math.nan, 50.0, 60.0, ""), SetBounds(setpoint="air", max=50, for_s=60)),
+        (("SetPrice", "gas", 650.0, 60.0, ""), SetPrice(price="gas", value=650, for_s=60)),
+        (("End", "price", "gas", ""), End(order="price", name="gas")),
+        (("ResetLearning", "new burners"), ResetLearning(note="new burners")),
+    ]
+    refused = [
+        (("SetLimit", "air_ratio", 1.1, math.inf, 60.0, ""), "Max: Input should be a finite number."),
+        (("SetPrice", "gas", 650.0, 0.0, ""), "Seconds: Input should be greater than 0."),
+        (("End", "lock", "air", ""), "Order: Input should be 'limit', 'bounds' or 'price'."),
+    ]
+
+    async def act(action, by, via):
+        taken.append(action)
+
+    async def call(client, method, *arguments):
+        variants = [each if isinstance(each, ua.Variant) else ua.Variant(each) for each in arguments]
+        request = ua.CallMethodRequest(ua.NodeId("Actions", 2), ua.NodeId(f"Actions.{method}", 2), variants)
+        return (await client.uaclient.call([request]))[0].StatusCode.name
+
+    async with (
+        serving(tmp_path, act, users={"ana": {"password": "secret"}}) as server,
+        await visitor(server.endpoint) as reader,
+        await visitor(server.endpoint, login=("ana", "secret")) as operator,
+    ):
+        for arguments, _ in calls:
+            assert await call(reader, *arguments) == "BadUserAccessDenied"
+            assert await call(operator, *arguments) == "Good"
+        for arguments, sentence in refused:
+            assert await call(operator, *arguments) == "BadInvalidArgument"
+            assert await reader.get_node("ns=2;s=Actions.Refusal").read_value() == sentence
+    assert taken == [action for _, action in calls]
