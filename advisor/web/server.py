@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import functools
 import socket
 import ssl
 from collections.abc import Iterator
+from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -13,8 +15,9 @@ from advisor.config.service import Http
 from advisor.errors import AdvisorError, InputError
 from advisor.web.app import create_app
 from advisor.web.backend import Backend
+from advisor.web.connections import MAX_CONNECTIONS, Connection, Places
 
-MAX_CONNECTIONS = 256
+_MAX_HEAD_BYTES = 64 * 1024  # a request's line and headers
 
 
 class _Uvicorn(uvicorn.Server):
@@ -27,15 +30,16 @@ class HttpServer:
     def __init__(self, app: ASGIApp, http: Http) -> None:
         self._app = app
         self._http = http
+        self._places = Places()
         self._running: tuple[_Uvicorn, asyncio.Task[None]] | None = None
         self.url = _url(http, http.port)
 
     async def start(self) -> None:
         http = self._http
-        tls = _tls_context(http)
+        connection: Any = functools.partial(Connection, self._places, _tls_context(http))
         settings = uvicorn.Config(
             self._app,
-            http="h11",
+            http=connection,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -43,10 +47,9 @@ class HttpServer:
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            limit_concurrency=MAX_CONNECTIONS,
+            backlog=MAX_CONNECTIONS // 2,  # accepted at one go, which must not displace each other
+            h11_max_incomplete_event_size=_MAX_HEAD_BYTES,
         )
-        settings.load()
-        settings.ssl = tls
         listener = _listen(http)
         self.url = _url(http, listener.getsockname()[1])
         server = _Uvicorn(settings)
@@ -69,10 +72,14 @@ class HttpServer:
         await asyncio.wait([task], timeout=0.5)
         while not task.done():
             server.force_exit = True
-            for connection in list(server.server_state.connections):
-                connection.transport.abort()
+            self._abort_connections()
             if not (await asyncio.wait([task], timeout=0.5))[0]:
                 task.cancel()
+        self._abort_connections()  # uvicorn knows nothing of those still in their TLS handshake
+
+    def _abort_connections(self) -> None:
+        for connection in list(self._places.taken):
+            connection.abort()
 
 
 class WebServer(HttpServer):
