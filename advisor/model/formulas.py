@@ -8,6 +8,7 @@ import numpy as np
 
 from advisor.config import Config
 from advisor.errors import InputError, suggest
+from advisor.model.balances import BalanceFormulas
 from advisor.model.expressions import Expression, Values
 
 
@@ -30,6 +31,7 @@ class Formulas:
         worth = config.policy.maximize or config.policy.minimize
         self.worth = self._parse("policy", worth, modelled | set(config.objectives)) if worth else None
         self.money = self._parse("money.value", config.money.value, modelled) if config.money else None
+        self.balances = BalanceFormulas(config, self._derived)
 
         read = {*config.tags, *config.constants}
         running = config.steady_state.running
