@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 from asyncua import ua
@@ -10,7 +11,7 @@ from asyncua.ua import uaerrors
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, fingerprint
-from advisor.opcua.server.logins import MAX_FAILURES
+from advisor.opcua.server import logins
 from tests.support.opcua import (
     Cable,
     advice,
@@ -134,23 +135,31 @@ async def test_each_action_and_its_refusals(tmp_path, desk):
     ]
 
 
-async def test_without_channel_security_a_password_is_still_encrypted(tmp_path, desk):
-    async with serving(tmp_path, desk, users=USERS) as server:
+@pytest.mark.parametrize("publish", [{}, SECURE | {"mode": "Sign"}])
+async def test_where_the_channel_is_readable_a_password_is_still_encrypted(tmp_path, desk, publish):
+    async with serving(tmp_path, desk, publish, users=USERS) as server:
+        hmi = trust(server, identity("hmi")) if publish else None
         async with Cable(int(server.endpoint.rpartition(":")[2])) as cable:
-            assert await outcome(cable, login=ANN) == "Good"
-        assert b"ann-secret" not in cable.carried
-        careless = await visitor(server.endpoint, login=ANN)
+            assert await outcome(cable, hmi, mode="Sign", login=ANN) == "Good"
+        assert b"Actions.Lock" in cable.carried and b"ann-secret" not in cable.carried
+        careless = await visitor(server.endpoint, hmi, mode="Sign", login=ANN)
         careless.server_policy = lambda kind: ua.UserTokenPolicy("username", kind)
         with pytest.raises(uaerrors.BadIdentityTokenRejected):
             await careless.connect()
 
 
-async def test_wrong_passwords_are_slowed_and_logged_once(tmp_path, desk, caplog):
+async def test_wrong_passwords_are_slowed_and_logged_once(tmp_path, desk, caplog, monkeypatch):
+    caplog.set_level("DEBUG")
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(logins, "time", clock)
     async with serving(tmp_path, desk, users=USERS) as server:
-        for _ in range(MAX_FAILURES):
+        await outcome(server, login=("misplaced-secret", "ann"))
+        for _ in range(logins.MAX_FAILURES):
             await outcome(server, login=("ann", "typo-secret"))
         assert await outcome(server, login=ANN) == "refused: BadUserAccessDenied"
         assert await outcome(server, login=ADMIN) == "Good"
+        clock.monotonic = lambda: 60.0
+        assert await outcome(server, login=ANN) == "Good"
     assert caplog.text.count("Wrong password for 'ann'") == 1
     assert "-secret" not in caplog.text
 
@@ -211,6 +220,9 @@ async def test_a_reload_changes_users_for_open_sessions_too(tmp_path, desk):
             with pytest.raises(InputError, match="nobody can log in"):
                 await server.reconfigure(boiler_config(tmp_path, publish={"anonymous": False}))
             assert await call(bob, "Lock", "air", False) == "Good"
+            await server.reconfigure(boiler_config(tmp_path, users={"bob": {"password": "another-secret"}}))
+            with pytest.raises(uaerrors.BadSessionIdInvalid):
+                await call(bob, "Lock", "air", True)
 
 
 async def test_sessions_are_kept_apart(tmp_path):
