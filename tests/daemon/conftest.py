@@ -2,10 +2,13 @@ import time
 
 import pytest
 from asyncua import ua
+from asyncua.server.internal_server import InternalServer
 
 from advisor.advice import Snapshot, State, advise
 from advisor.daemon.store import Store
+from tests.support.plant_server import load_standard_nodes
 from tests.support.plants import boiler
+from tests.support.site import Site
 from tests.support.threaded_plant import ThreadedPlant
 
 
@@ -34,3 +37,9 @@ def store(tmp_path):
 def plant():
     with ThreadedPlant(Valid=ua.Variant(False), Beat=ua.Variant(0, ua.VariantType.UInt32), Air=0.0) as plant:
         yield plant
+
+
+@pytest.fixture
+def site(tmp_path, plant, monkeypatch):
+    monkeypatch.setattr(InternalServer, "load_standard_address_space", load_standard_nodes)
+    return Site(tmp_path, plant)

@@ -4,80 +4,18 @@ import asyncio
 import socket
 import threading
 import time
-from contextlib import asynccontextmanager
 
-import httpx
 import pytest
-from asyncua import Client, ua
-from asyncua.server.internal_server import InternalServer
+from asyncua import ua
 
 from advisor.advice import advise
 from advisor.advice.choices import Lock, Prefer, Respond
-from advisor.config import load_config
 from advisor.daemon import cycle, link, systemd
 from advisor.daemon.service import Daemon
 from advisor.errors import AdvisorError, InputError
-from tests.support.plant_server import load_standard_nodes, node
-from tests.support.plants import BOILER, free_port, write_boiler
-from tests.support.processes import samples
-
-
-async def until(condition):
-    async with asyncio.timeout(60):
-        while not (value := condition()):
-            await asyncio.sleep(0.01)
-    return value
-
-
-class Site:
-    """A boiler's folder, and daemons on it."""
-
-    def __init__(self, folder, plant):
-        self.path = write_boiler(folder)
-        self.overrides = {
-            "plant": {"endpoint": plant.endpoint},
-            "publish": {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}"},
-            "http": {"listen": "127.0.0.1:0"},
-            "schedule": {"interval_s": 0.2, "deadline_s": 0.2, "valid_for_s": 30},
-        }
-
-    def load(self):
-        return load_config(self.path, self.overrides)
-
-    @asynccontextmanager
-    async def running(self, **schedule):
-        self.overrides["schedule"].update(schedule)
-        async with Daemon.running(self.load()) as self.daemon:
-            await self.advice()
-            yield self.daemon
-
-    async def advice(self, wanted=lambda advice: advice.status != "withheld"):
-        return await until(lambda: wanted(advice := self.daemon.advice()) and advice)
-
-    async def withheld_for(self, code):
-        return await self.advice(lambda advice: [reason.code for reason in advice.reasons] == [code])
-
-    async def next_cycles(self, count):
-        last = self.daemon.advice().cycle + count
-        return await self.advice(lambda advice: advice.cycle >= last)
-
-    def metric(self, name):
-        return samples(self.daemon.metrics().decode()).get(f"advisor_{name}")
-
-    async def status_of(self, path):
-        async with httpx.AsyncClient(trust_env=False) as client:
-            return (await client.get(self.daemon.url + path, timeout=30)).status_code
-
-    async def nodes(self, *names):
-        async with Client(self.overrides["publish"]["endpoint"], timeout=30) as client:
-            index = await client.get_namespace_index("urn:advisor:boiler")
-            return await client.read_attributes([client.get_node(ua.NodeId(name, index)) for name in names])
-
-
-@pytest.fixture
-def site(tmp_path, plant, monkeypatch):
-    monkeypatch.setattr(InternalServer, "load_standard_address_space", load_standard_nodes)
-    return Site(tmp_path, plant)
+from tests.support.plant_server import node
+from tests.support.plants import BOILER
+from tests.support.site import until
 
 
 async def test_advice_expires_and_the_heartbeat_stops_while_a_cycle_hangs(site, monkeypatch):
