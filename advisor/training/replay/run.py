@@ -14,6 +14,7 @@ from advisor.config import Config
 from advisor.config.tuning import Schedule
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from advisor.spreadsheet import inert
 from advisor.training.exports.history import History
 
 _LONGEST_INTERVAL_S = 7 * 86400.0
@@ -76,7 +77,7 @@ class Replay:
         table = np.column_stack(list(self.numbers.values()))
         for at, row in enumerate(table):
             cells = ("" if np.isnan(value) else f"{value:.7g}" for value in row)
-            writer.writerow([when[at], self.statuses[at], self.causes[at], *cells, self.messages[at]])
+            writer.writerow([when[at], self.statuses[at], self.causes[at], *cells, inert(self.messages[at])])
         return text.getvalue()
 
     def _when(self) -> tuple[str, list[str]]:
