@@ -29,6 +29,7 @@ def train(
     from advisor.training.files import check_writable, report_beside, write_whole
     from advisor.training.fitting.pipeline import tags_to_train_on, train_model
     from advisor.training.fitting.report import training_report
+    from advisor.training.fitting.summary import summary_of
 
     settings = load_config(config)
     model_path = out or settings.model.path
@@ -41,7 +42,7 @@ def train(
         result = train_model(history, settings, on_progress)
     write_whole(model_path, result.onnx())
     write_whole(report_path, training_report(result, settings).encode())
-    summary = {**result.summary(), "model": str(model_path), "report": str(report_path)}
+    summary = {**summary_of(result, settings), "model": str(model_path), "report": str(report_path)}
     if as_json:
         typer.echo(json.dumps(summary, indent=2))
     else:

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 METADATA_KEY = "advisor.card"
-CARD_VERSION = 1
+CARD_VERSION = 2  # version 1 lacks `gains`, `lag` and `whole`, and has only the first four caveats
 
 
 class _Record(BaseModel):
@@ -52,13 +52,26 @@ class Ellipsoid(_Record):
 class Caveat(_Record):
     """A way in which the training data falls short, and what the advice does about it.
 
-    output_not_predicted      advice that rests on the output is withheld
+    output_not_predicted      no move for gain rests on the output until it has been learned on line
     setpoint_never_moved      the setpoint is locked
-    setpoints_moved_together  a warning; the envelope keeps them together
-    output_drifts             a warning; only the bias correction keeps the output right
+    setpoints_moved_together  the envelope keeps them together
+    output_drifts             only what is learned on line keeps the output right
+    setpoint_follows_output   names the setpoint, then the output that it was moved in answer to
+    setpoint_never_held       no clean steps tell cause from effect
+    gain_contradicted         names the input, then the output; the graph follows the declared sign
+
+    Each is shown as a note, and is already allowed for in the errors of the gains.
     """
 
-    code: Literal["output_not_predicted", "setpoint_never_moved", "setpoints_moved_together", "output_drifts"]
+    code: Literal[
+        "output_not_predicted",
+        "setpoint_never_moved",
+        "setpoints_moved_together",
+        "output_drifts",
+        "setpoint_follows_output",
+        "setpoint_never_held",
+        "gain_contradicted",
+    ]
     names: list[str]
     message: str
 

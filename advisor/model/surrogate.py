@@ -84,7 +84,7 @@ def _card_in(metadata: Mapping[str, str]) -> ModelCard | None:
         # Before the rest is looked at, since a newer card may be laid out differently.
         if (version := stored.get("version", CARD_VERSION)) > CARD_VERSION:
             raise UnusableModel(
-                f"its metadata is version {version}, and this release reads version {CARD_VERSION}. "
+                f"its metadata is version {version}, and this release reads up to version {CARD_VERSION}. "
                 f"Upgrade advisor, or {_RETRAIN}"
             )
         card = ModelCard.model_validate(stored)
@@ -100,6 +100,10 @@ def _check_soundness(card: ModelCard) -> None:
         raise ValueError("a name is repeated")
     if any(variable.low > variable.high for variable in variables):
         raise ValueError("a range is upside down")
+    for output in card.outputs:
+        sizes = [gain.error for gain in output.gains.values()]
+        if min([0.0, *sizes, *(output.lag.model_dump().values() if output.lag else ())]) < 0:
+            raise ValueError("an error or a lag is negative")
     for shape in card.envelope:
         factor = np.linalg.cholesky(shape.covariance)
         if len(shape.centre) != size or len(factor) != size or shape.radius <= 0:

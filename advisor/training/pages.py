@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from advisor.advice.wording import duration
 from advisor.model.arrays import Floats
 from advisor.training.exports.history import History
 
@@ -18,6 +19,7 @@ def render(template: str, **content: Any) -> str:
     pages = Environment(loader=PackageLoader("advisor.training"), autoescape=True, undefined=StrictUndefined)
     pages.filters["number"] = lambda value, digits=4: f"{float(f'{value:.{digits}g}'):,.10g}"
     pages.filters["percent"] = lambda share: f"{100 * share:.1f} %"
+    pages.filters["duration"] = duration
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
     return pages.get_template(template).render(plotly=plotly, **content)
 

@@ -98,7 +98,7 @@ def test_rows_are_dropped_and_counted_by_cause(tmp_path):
 def test_a_dead_time_lines_an_output_up_with_its_cause(tmp_path):
     data = plant_data()
     data = with_times({**data, "nox": np.roll(data["nox"], 5)})
-    assert warnings(train(tmp_path, data)) == [("output_not_predicted", ["nox"])]
+    assert ("output_not_predicted", ["nox"]) in warnings(train(tmp_path, data))
     assert advice(tmp_path)["reasons"][0]["code"] == "model_unfit"
     config = CONFIG.replace("[outputs.nox]", "[outputs.nox]\ndead_time_s = 300")
     assert train(tmp_path, data, "--force", config=config)["outputs"]["nox"]["r2"] > 0.99

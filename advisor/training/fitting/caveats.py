@@ -7,100 +7,121 @@ from advisor.model.arrays import Floats
 from advisor.model.card import Caveat
 from advisor.training.exports.series import mean_between, quantiles
 from advisor.training.fitting.cleaning import Rows
+from advisor.training.fitting.gains import doubt_in
+from advisor.training.fitting.judging import Mask
+from advisor.training.fitting.movement import Movement
 
 _LEAST_SKILL = 0.5  # the share of an output's variation that must be explained
-_LEAST_TRAVEL = 0.08  # of a setpoint's bounds
-_TOGETHER = 0.95  # the share of a setpoint's variation that other inputs explain
+_LEAST_STEP_SKILL = 0.2  # and of its changes across steps, in which there is far more noise
+_QUIET = 0.01  # held-out rows in which the model expects less than this share of the usual variance
 
 
-def setpoint_caveats(config: Config, x: Floats) -> list[Caveat]:
-    names = list(config.inputs)
-    low, middle, high = quantiles(x, [0.01, 0.5, 0.99])
-    caveats, resting = [], set()
-    for name, (least, most) in config.bounds.items():
-        at = names.index(name)
-        # Bounds far wider than the setpoint's own size say nothing of what a real move is.
-        scale = min(most - least, max(abs(middle[at]), 0.1 * (most - least)))
-        if high[at] - low[at] <= _LEAST_TRAVEL * scale:
-            resting.add(at)
+def setpoint_caveats(config: Config, moved: dict[str, Movement], from_steps: Mask, x: Floats) -> list[Caveat]:
+    caveats, never_held, groups = [], [], []
+    for name, movement in moved.items():
+        at, title = list(config.inputs).index(name), config.title(name)
+        stepped = bool(from_steps[at].any())
+        is_sound = not doubt_in(movement, from_steps=stepped).why
+        if movement.manner == "rests":
+            (low, high), (least, most) = quantiles(x[:, [at]], [0.01, 0.99])[:, 0], config.bounds[name]
             message = (
-                f"{name} never moved (it stayed from {low[at]:.5g} to {high[at]:.5g}, in bounds of {least:g} "
+                f"{title} never moved (it stayed from {low:.5g} to {high:.5g}, in bounds of {least:g} "
                 f"to {most:g}), so its effect is unknown and no move of it will be advised. Step it across "
                 "its bounds or narrow them, and train again."
             )
             caveats.append(Caveat(code="setpoint_never_moved", names=[name], message=message))
-    moving = [at for at in range(len(names)) if at not in resting and high[at] > low[at]]
-    for group in _groups_moving_together(x[:, moving], [names[at] for at in moving], config):
+        elif movement.answers:
+            message = f"{title} was moved in answer to {config.title(movement.answers)}, so " + (
+                "its gains come from its steps, and not from the levels."
+                if is_sound
+                else "the history cannot tell its effect, nor even the sign. Step it, or declare its `gains`."
+            )
+            caveats.append(
+                Caveat(code="setpoint_follows_output", names=[name, movement.answers], message=message)
+            )
+        elif movement.all_gain:
+            message = (
+                f"{title} was never held, though by the history one end of its range is best in every way. "
+                "If a controller moves it against an upset, its fitted effect may have the wrong sign. "
+                "Step it, or declare its `gains`."
+            )
+            caveats.append(Caveat(code="setpoint_never_held", names=[name], message=message))
+        elif movement.manner in ("jumps", "wanders") and not movement.partners:
+            never_held.append(name)
+        if movement.partners and movement.partners not in groups and not (stepped and is_sound):
+            groups.append(movement.partners)
+    for group in groups:
         message = (
-            f"{', '.join(group[:-1])} and {group[-1]} only moved together, so their separate effects are "
-            "unknown and advice will keep them together. Step each setpoint alone, and train again."
+            f"{_listed(group, config)} only moved together, so their separate effects are unknown and advice "
+            "will keep them together. Step each setpoint alone, and train again."
         )
         caveats.append(Caveat(code="setpoints_moved_together", names=group, message=message))
+    if never_held:
+        message = (
+            f"The history has too few clean steps of {_listed(never_held, config)} to tell cause from "
+            "effect, so the gains are in doubt. A step test, or rows closer in time, would settle them."
+        )
+        caveats.append(Caveat(code="setpoint_never_held", names=never_held, message=message))
     return caveats
 
 
-def _groups_moving_together(x: Floats, names: list[str], config: Config) -> list[list[str]]:
-    if len(names) < 2:
-        return []
-    correlation = np.asarray(np.corrcoef(x.T))
-    groups: list[set[int]] = []
-    for at, name in enumerate(names):
-        if name in config.setpoints and (partners := _explained_by(correlation, at)):
-            group = {at, *partners}
-            joined = [other for other in groups if other & group]
-            groups = [*(other for other in groups if not other & group), group.union(*joined)]
-    return [[names[at] for at in sorted(group)] for group in groups]
+def sign_caveats(config: Config, contradicted: Mask) -> list[Caveat]:
+    inputs, outputs = list(config.inputs), list(config.outputs)
+    return [
+        Caveat(
+            code="gain_contradicted",
+            names=[inputs[row], outputs[column]],
+            message=f"The history contradicts the declared effect of {config.title(inputs[row])} on "
+            f"{config.title(outputs[column])}. The model has the declared sign, and a guess at the size.",
+        )
+        for row, column in np.argwhere(contradicted)
+    ]
 
 
-def _explained_by(correlation: Floats, target: int) -> list[int]:
-    """The few columns that between them explain the target, most telling first; empty if none do."""
-    left, partners = correlation.copy(), list[int]()
-    while left[target, target] > 1 - _TOGETHER:
-        gains = left[target] ** 2 / np.maximum(np.diag(left), 1e-9)
-        gains[target] = 0
-        best = int(np.argmax(gains))
-        if gains[best] < 0.002:
-            return []
-        partners.append(best)
-        left -= np.outer(left[best], left[best]) / left[best, best]
-    return partners
-
-
-def output_caveats(config: Config, trained: Rows, held: Rows, predicted: Floats) -> list[Caveat]:
-    """`predicted` is for the held-out rows' calm inputs."""
+def output_caveats(
+    config: Config, trained: Rows, held: Rows, predicted: Floats, step_skills: Floats
+) -> list[Caveat]:
+    """`predicted` is for the held-out rows' calm inputs, and a step skill is NaN for too few steps."""
     caveats = []
     for at, name in enumerate(config.outputs):
         known = ~np.isnan(held.calm_y[:, at])
-        measured = held.calm_y[known, at]
-        errors = measured - predicted[known, at]
-        # A quiet held-out stretch must not condemn a model that explains the moves before it.
-        variance = max(float(np.var(measured)), float(np.nanvar(trained.calm_y[:, at])))
-        if variance <= (1e-6 * np.mean(measured)) ** 2 and np.allclose(predicted[known, at], measured):
-            message = f"{name} never changed in the data, so its response is unknown. Check its sensor."
-            caveats.append(Caveat(code="output_not_predicted", names=[name], message=message))
-            continue
-        error, tracked_error = np.mean(errors**2), np.mean(_less_slow_part(errors) ** 2)
-        skill = 1 - error / max(variance, 1e-300)
-        # Tracking alone follows any slow signal, so the model is credited only with what it adds.
-        tracked_skill = 1 - tracked_error / (np.mean(_less_slow_part(measured) ** 2) + 1e-300)
-        if (
-            skill < 0.95
-            and tracked_skill >= _LEAST_SKILL
-            and (skill < _LEAST_SKILL or tracked_error < error / 2)
-        ):
-            message = (
-                f"{name} drifts: its held-out error is {error**0.5:.3g}, or {tracked_error**0.5:.3g} once a "
-                "slow bias is tracked. Keep it measured, so that the bias correction can follow it."
-            )
-            caveats.append(Caveat(code="output_drifts", names=[name], message=message))
-        elif skill < _LEAST_SKILL:
-            message = (
-                f"{name} is not predicted: the model explains {max(skill, 0):.0%} of its variation on "
-                "held-out rows, so advice that rests on it is withheld. Add the inputs that drive it, or "
-                "set its `dead_time_s`, and train again."
-            )
-            caveats.append(Caveat(code="output_not_predicted", names=[name], message=message))
+        usual = float(np.nanvar(trained.calm_y[:, at]))
+        caveats += _judge_output(
+            name, config.title(name), held.calm_y[known, at], predicted[known, at], usual, step_skills[at]
+        )
     return caveats
+
+
+def _judge_output(
+    name: str, title: str, measured: Floats, predicted: Floats, usual: float, step_skill: float
+) -> list[Caveat]:
+    variance, errors = max(float(np.var(measured)), usual), measured - predicted
+    if variance <= (1e-6 * np.mean(measured)) ** 2 and np.allclose(predicted, measured):
+        message = f"{title} never changed in the data, so its response is unknown. Check its sensor."
+        return [Caveat(code="output_not_predicted", names=[name], message=message)]
+    error, tracked_error = float(np.mean(errors**2)), float(np.mean(_less_slow_part(errors) ** 2))
+    skill, r2 = 1 - error / max(variance, 1e-300), 1 - error / max(float(np.var(measured)), 1e-300)
+    # A quiet held-out stretch must not condemn a model that explains the moves before it.
+    is_quiet = np.maximum(np.var(predicted), np.var(measured)) < _QUIET * usual
+    fails = skill < _LEAST_SKILL or (r2 <= 0 and not is_quiet)
+    # Tracking alone follows any slow signal, so the model is credited only with what it adds.
+    tracked_skill = 1 - tracked_error / (np.mean(_less_slow_part(measured) ** 2) + 1e-300)
+    follows_moves = tracked_skill >= _LEAST_SKILL or step_skill >= _LEAST_STEP_SKILL
+    if fails and not follows_moves:
+        how = "no better than by its mean" if r2 <= 0 else f"only to {max(skill, 0):.0%} of its variation"
+        message = (
+            f"{title} is predicted {how} on held-out rows, so no move for gain rests on it until it has been "
+            "learned on the plant. Add the inputs that drive it, or set its `dead_time_s`, and train again."
+        )
+        return [Caveat(code="output_not_predicted", names=[name], message=message)]
+    if fails or (skill < 0.95 and (follows_moves or is_quiet) and tracked_error < error / 2):
+        message = (
+            f"{title} drifts for a reason that is in no input: its held-out error is {error**0.5:.3g}, or "
+            f"{tracked_error**0.5:.3g} once the drift is tracked. Keep it measured, so that the advisor "
+            "can follow it."
+        )
+        return [Caveat(code="output_drifts", names=[name], message=message)]
+    return []
 
 
 def _less_slow_part(values: Floats) -> Floats:
@@ -108,3 +129,8 @@ def _less_slow_part(values: Floats) -> Floats:
     stop = np.arange(1, len(values))
     first = np.maximum(stop - max(20, len(values) // 20), 0)
     return values[1:] - mean_between(values[:, None], first, stop)[:, 0]
+
+
+def _listed(names: list[str], config: Config) -> str:
+    *others, last = map(config.title, names)
+    return f"{', '.join(others)} and {last}" if others else last

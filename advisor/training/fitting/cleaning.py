@@ -19,7 +19,7 @@ _INPUT_FENCE, _OUTPUT_FENCE = 2.0, 10.0
 _USUAL_LIMIT = 8.0  # the `training.outlier_limit` at which the fences stand there
 _MOVED_SHARE = 0.15  # of a tag's spread, within one settling time
 _MOVED_SIGMAS = 5.0
-_THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
+THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
 _FEWEST_ANALYSES = 100
 
 
@@ -199,7 +199,7 @@ def _unsettled(values: Floats, times: Floats, settle_s: float, config: Config) -
         level = running_median(column, 3)
         change = np.abs(level - level[before])
         # The calmest third of the changes shows the noise, even where the plant moves for most of the time.
-        usual = quantiles(change[:, None], [1 / 3])[0, 0] / _THIRD_OF_NORMAL
+        usual = quantiles(change[:, None], [1 / 3])[0, 0] / THIRD_OF_NORMAL
         least = _MOVED_SHARE * size if tag.steady_tolerance is None else tag.steady_tolerance
         unsettled |= change > max(least, _MOVED_SIGMAS * usual)
     return unsettled

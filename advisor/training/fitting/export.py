@@ -4,31 +4,27 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 from advisor.model.card import METADATA_KEY, ModelCard
-from advisor.training.fitting.fit import Model
-from advisor.training.fitting.judging import Mask
+from advisor.training.fitting.model import Model
 
 
-def to_onnx(network: Model, linear: Model, use_linear: Mask, card: ModelCard) -> bytes:
-    """Each output comes from the network, or from the linear model where `use_linear` says so."""
-    nodes, weights = [], {}
-    source = "inputs"
-    layers = linear.layers if use_linear.all() else [*network.layers[:-1], network.layers[-1] * ~use_linear]
-    for index, layer in enumerate(layers):
-        weights[f"weight{index}"], weights[f"bias{index}"] = layer[:-1], layer[-1]
-        if index < len(layers) - 1:
-            nodes.append(
-                helper.make_node("Gemm", [source, f"weight{index}", f"bias{index}"], [f"sum{index}"])
+def to_onnx(model: Model, card: ModelCard) -> bytes:
+    """The straight part comes first, and each network's last layer adds to it."""
+    weights = {"slopes": model.straight[:-1]}
+    weights["constant"] = model.straight[-1] + sum(layers[-1][-1] for layers in model.networks)
+    totals = [*(f"total{index}" for index in range(len(model.networks))), "outputs"]
+    nodes = [helper.make_node("Gemm", ["inputs", "slopes", "constant"], [totals[0]])]
+    for index, layers in enumerate(model.networks):
+        source = "inputs"
+        for depth, layer in enumerate(layers[:-1]):
+            weight, bias, total, hidden = (
+                f"{part}{index}_{depth}" for part in ("weight", "bias", "sum", "hidden")
             )
-            source = f"hidden{index}"
-            nodes.append(helper.make_node("Tanh", [f"sum{index}"], [source]))
-    last = len(layers) - 1
-    addend = f"bias{last}"
-    if use_linear.any() and not use_linear.all():
-        direct = linear.layers[0] * use_linear
-        weights["direct"], weights[addend] = direct[:-1], weights[addend] + direct[-1]
-        nodes.append(helper.make_node("Gemm", ["inputs", "direct", addend], ["linear"]))
-        addend = "linear"
-    nodes.append(helper.make_node("Gemm", [source, f"weight{last}", addend], ["outputs"]))
+            weights[weight], weights[bias] = layer[:-1], layer[-1]
+            nodes.append(helper.make_node("Gemm", [source, weight, bias], [total]))
+            nodes.append(helper.make_node("Tanh", [total], [hidden]))
+            source = hidden
+        weights[f"last{index}"] = layers[-1][:-1]
+        nodes.append(helper.make_node("Gemm", [source, f"last{index}", totals[index]], [totals[index + 1]]))
     graph = helper.make_graph(
         nodes,
         "surrogate",
@@ -37,6 +33,6 @@ def to_onnx(network: Model, linear: Model, use_linear: Mask, card: ModelCard) ->
         [numpy_helper.from_array(value.astype(np.float32), name) for name, value in weights.items()],
     )
     opset = helper.make_opsetid("", 17)
-    model = helper.make_model(graph, opset_imports=[opset], ir_version=8, producer_name="advisor")
-    helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
-    return bytes(model.SerializeToString())
+    file = helper.make_model(graph, opset_imports=[opset], ir_version=8, producer_name="advisor")
+    helper.set_model_props(file, {METADATA_KEY: card.model_dump_json()})
+    return bytes(file.SerializeToString())

@@ -1,4 +1,4 @@
-"""Fits a network and a linear baseline, and keeps the better of the two for each output."""
+"""Fits a network and a linear baseline to the rows at rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,22 +10,12 @@ from advisor.model.arrays import Floats
 from advisor.training.exports.series import mean_between, robust_sigma, running_median, spread
 from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.judging import Mask
-from advisor.training.fitting.network import BATCH, Layers, fit_network, forward
+from advisor.training.fitting.model import Model
+from advisor.training.fitting.network import BATCH, Layers, fit_network
 
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000
 _STRETCHES = 20
-_CHUNK = 20_000
-
-
-@dataclass(frozen=True)
-class Model:
-    """Engineering units in and out. A single layer is a linear model."""
-
-    layers: Layers
-
-    def __call__(self, x: Floats) -> Floats:
-        return np.vstack([forward(self.layers, x[at : at + _CHUNK]) for at in range(0, len(x), _CHUNK)])
 
 
 @dataclass(frozen=True)
@@ -58,7 +48,7 @@ def fit_linear(rows: Rows) -> Model:
     for y in y_scale(rows.calm_y).T:
         left_out = x[np.isnan(y)]
         weights.append(np.linalg.lstsq(whole - left_out.T @ left_out, x.T @ np.nan_to_num(y))[0])
-    return _unscaled([np.column_stack(weights)], x_scale, y_scale)
+    return Model(_unscaled([np.column_stack(weights)], x_scale, y_scale)[0])
 
 
 def fit_nonlinear(
@@ -74,7 +64,7 @@ def fit_nonlinear(
         seed=settings.seed,
         on_steps=on_steps,
     )
-    return _unscaled(layers, x_scale, y_scale)
+    return Model(np.zeros((rows.x.shape[1] + 1, rows.y.shape[1])), (_unscaled(layers, x_scale, y_scale),))
 
 
 def rows_per_fact(rows: Rows, rough: Model) -> float:
@@ -97,11 +87,11 @@ def spikes(rows: Rows, rough: Model, limit: float) -> Mask:
     return np.asarray(np.abs(errors) > np.fmax(limit * sigma, limit / 8 * spread(rows.y)))
 
 
-def _unscaled(scaled: Layers, x_scale: _Scale, y_scale: _Scale) -> Model:
+def _unscaled(scaled: Layers, x_scale: _Scale, y_scale: _Scale) -> Layers:
     layers = [layer.astype(float) for layer in scaled]
     first, last = layers[0], layers[-1]
     first[:-1] *= x_scale.gain[:, None]
     first[-1] -= x_scale.centre @ first[:-1]
     last *= y_scale.size
     last[-1] += y_scale.centre
-    return Model(layers)
+    return layers

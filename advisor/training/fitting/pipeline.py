@@ -1,29 +1,38 @@
 """From a history to a tested model."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from advisor.config import Config
 from advisor.config.tags import Tag
+from advisor.config.variables import Input
 from advisor.model.arrays import Floats
-from advisor.model.card import ModelCard, Prediction, Variable
+from advisor.model.card import Lag, ModelCard, Prediction, Variable
 from advisor.model.formulas import Formulas
 from advisor.training.exports.history import History
-from advisor.training.fitting.caveats import output_caveats, setpoint_caveats
+from advisor.training.fitting.caveats import output_caveats, setpoint_caveats, sign_caveats
 from advisor.training.fitting.cleaning import Dropped, Rows, averaged, clean, settling_time
 from advisor.training.fitting.enough import check_config_fits, split
 from advisor.training.fitting.export import to_onnx
-from advisor.training.fitting.fit import Model, fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
+from advisor.training.fitting.fit import fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
+from advisor.training.fitting.gains import judge_gains
 from advisor.training.fitting.judging import Mask
-from advisor.training.fitting.region import fit_envelope, inside
-from advisor.training.fitting.scores import Score, scores
+from advisor.training.fitting.lags import assumed_lag, estimate_lag
+from advisor.training.fitting.model import Model
+from advisor.training.fitting.movement import Movement, movements
+from advisor.training.fitting.region import fit_envelope
+from advisor.training.fitting.scores import Score, scores, step_skills
+from advisor.training.fitting.signs import declared_signs, honour_signs
+from advisor.training.fitting.slopes import reconcile
+from advisor.training.fitting.steps import Grid, Responses, Steps, find_steps, responses
 
 OnProgress = Callable[[float], None]  # is told the share of the work that is done
+
+_FITTING_SHARE = 0.8  # of the work
+_NO_LAG = Lag(time_constant_s=0.0, error_s=0.0)
 
 
 @dataclass(frozen=True)
@@ -32,49 +41,17 @@ class Trained:
     dropped: list[Dropped]
     trained: Rows
     held: Rows
-    network: Model
-    linear: Model
+    model: Model
     network_scores: list[Score]
     linear_scores: list[Score]
     use_linear: Mask
+    movements: dict[str, Movement]
+    from_steps: Mask  # (inputs, outputs): the gains that steps have settled
+    step_counts: list[int]  # of each input
     card: ModelCard
 
-    def predict(self, x: Floats) -> Floats:
-        return np.where(self.use_linear, self.linear(x), self.network(x))
-
     def onnx(self) -> bytes:
-        return to_onnx(self.network, self.linear, self.use_linear, self.card)
-
-    def summary(self) -> dict[str, Any]:
-        results = zip(
-            self.card.outputs, self.use_linear, self.network_scores, self.linear_scores, strict=True
-        )
-        by_cause = Counter(dict.fromkeys(("missing", "shutdown", "outlier", "transient"), 0))
-        for rule in self.dropped:
-            by_cause[rule.cause] += rule.rows
-        by_cause.update(self.history.dropped)
-        return {
-            "rows_read": self.history.rows_read,
-            "rows_used": len(self.trained) + len(self.held),
-            "rows_held_out": len(self.held),
-            "rows_dropped": dict(by_cause),
-            "rows_dropped_by_rule": [asdict(rule) for rule in self.dropped],
-            "missing_values": {name: dict(found) for name, found in self.history.missing.items() if found},
-            "outputs": {
-                output.name: {
-                    "r2": output.r2,
-                    "rmse": output.rmse,
-                    "unit": output.unit,
-                    "model": "linear" if is_linear else "network",
-                    "network": asdict(network),
-                    "linear": asdict(linear),
-                }
-                for output, is_linear, network, linear in results
-            },
-            "held_out_in_envelope": inside(self.card.envelope, self.held.calm_x),
-            "warnings": [caveat.model_dump() for caveat in self.card.caveats],
-            "notes": self.history.notes,
-        }
+        return to_onnx(self.model, self.card)
 
 
 def tags_to_train_on(config: Config, formulas: Formulas) -> dict[str, Tag]:
@@ -87,7 +64,7 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
     # The matrices are too small to share out, and one thread gives the same sums on every run.
     with threadpool_limits(1):
         cleaned = clean(history, config, Formulas(config))
-        rows, dropped = cleaned.rows, cleaned.dropped
+        rows, dropped, settle_s = cleaned.rows, cleaned.dropped, settling_time(history, config)
         history = replace(history, notes=[*history.notes, *cleaned.notes])
         check_config_fits(history, dropped, config)
         steps = step_count(len(split(rows, dropped, config)[0]), config.training)
@@ -96,21 +73,22 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         def count(more: int) -> None:
             nonlocal done
             done += more
-            on_progress(done / (rough_steps + steps))
+            on_progress(_FITTING_SHARE * done / (rough_steps + steps))
 
         rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
-        spiked = spikes(rows, rough, config.training.outlier_limit).any(axis=1)
+        spiked = np.asarray(spikes(rows, rough, config.training.outlier_limit).any(axis=1))
         if spiked.any():
             dropped.append(
                 Dropped("outlier", int(spiked.sum()), "an output spikes", "training.outlier_limit")
             )
-        rows = rows[np.asarray(~spiked)]
-        trained, held = (
-            averaged(part, settling_time(history, config)) for part in split(rows, dropped, config)
-        )
+        cleaned.series.y[np.isin(cleaned.series.position, rows.position[spiked])] = np.nan
+        grid = Grid.of(cleaned.series, history.period or 1.0, settle_s)
+        trained, held = (averaged(part, settle_s) for part in split(rows[~spiked], dropped, config))
+        del cleaned, rows
         network = fit_nonlinear(trained, config.training, steps, rows_per_fact(trained, rough), count)
-        linear = fit_linear(trained)
-        return _tested(history, dropped, trained, held, network, linear, config)
+        result = _tested(history, dropped, trained, held, grid, network, config)
+        on_progress(1.0)
+        return result
 
 
 def _tested(
@@ -118,29 +96,92 @@ def _tested(
     dropped: list[Dropped],
     trained: Rows,
     held: Rows,
-    network: Model,
-    linear: Model,
+    grid: Grid,
+    fitted: Model,
     config: Config,
 ) -> Trained:
-    by_network, by_linear = scores(held.y, network(held.x)), scores(held.y, linear(held.x))
-    use_linear = np.array([not a.rmse < b.rmse for a, b in zip(by_network, by_linear, strict=True)])
-    best = [b if chosen else a for a, b, chosen in zip(by_network, by_linear, use_linear, strict=True)]
-    predicted = np.where(use_linear, linear(held.calm_x), network(held.calm_x))
+    timed, steps = history.times is not None, find_steps(grid)
+    lags, across = _dynamics(grid, steps, config, timed=timed)
+    network, linear = (reconcile(model, trained, held, across) for model in (fitted, fit_linear(trained)))
+    by_network, by_linear = (scores(held.y, fit.model(held.x)) for fit in (network, linear))
+    use_linear = ~(
+        _misfit(network.model, by_network, held, across) < _misfit(linear.model, by_linear, held, across)
+    )
+    fit = linear.where(use_linear, network)
+    model, contradicted = honour_signs(fit, declared_signs(config), trained)
+
+    moved = movements(config, trained.calm_x, grid, steps, fit.model, timed=timed)
+    # Judged before the declared signs: a history that contradicts them is no test of them.
+    caveats = output_caveats(
+        config, trained, held, fit.model(held.calm_x), step_skills(fit.model, held, across)
+    )
+    unpredicted = {caveat.names[0] for caveat in caveats if caveat.code == "output_not_predicted"}
+    gains = judge_gains(config, model, fit, moved, trained, contradicted, unpredicted)
+    outputs = zip(config.outputs.items(), trained.y.T, scores(held.y, model(held.x)), lags, strict=True)
     card = ModelCard(
         inputs=[
-            Variable(name=name, unit=tag.unit, low=column.min(), high=column.max())
+            Variable(
+                name=name, unit=tag.unit, low=column.min(), high=column.max(), whole=_is_whole(tag, column)
+            )
             for (name, tag), column in zip(config.inputs.items(), trained.x.T, strict=True)
         ],
         outputs=[
             Prediction(
-                name=name, unit=tag.unit, low=np.nanmin(column), high=np.nanmax(column), **asdict(score)
+                name=name,
+                unit=tag.unit,
+                low=np.nanmin(column),
+                high=np.nanmax(column),
+                gains=gains[name],
+                lag=lag,
+                **asdict(score),
             )
-            for (name, tag), column, score in zip(config.outputs.items(), trained.y.T, best, strict=True)
+            for (name, tag), column, score, lag in outputs
         ],
         envelope=fit_envelope(trained.x, held.x, config.training.seed),
         caveats=[
-            *output_caveats(config, trained, held, predicted),
-            *setpoint_caveats(config, trained.calm_x),
+            *caveats,
+            *setpoint_caveats(config, moved, fit.from_steps, trained.calm_x),
+            *sign_caveats(config, contradicted),
         ],
     )
-    return Trained(history, dropped, trained, held, network, linear, by_network, by_linear, use_linear, card)
+    counts = np.count_nonzero(steps.sizes, axis=0).tolist()
+    return Trained(
+        history,
+        dropped,
+        trained,
+        held,
+        model,
+        by_network,
+        by_linear,
+        use_linear,
+        moved,
+        fit.from_steps,
+        counts,
+        card,
+    )
+
+
+def _dynamics(
+    grid: Grid, steps: Steps, config: Config, *, timed: bool
+) -> tuple[list[Lag | None], list[Responses]]:
+    lags, across = [], []
+    for output, tag in enumerate(config.outputs.values()):
+        lags.append(estimate_lag(grid, steps, output, config) if timed else None)
+        across.append(
+            responses(grid, steps, output, (lags[-1] or assumed_lag(tag, config)) if timed else _NO_LAG)
+        )
+    return lags, across
+
+
+def _misfit(model: Model, by_levels: list[Score], held: Rows, across: list[Responses]) -> Floats:
+    """For each output, on held-out rows. The errors of its levels and of its steps count alike."""
+    of_steps = np.nan_to_num(1 - step_skills(model, held, across), nan=1.0)
+    return np.asarray(np.array([score.rmse for score in by_levels]) ** 2 * of_steps)
+
+
+def _is_whole(tag: Input, column: Floats) -> bool:
+    """A row that caught a count as it changed may hold a fraction."""
+    is_finer = min(tag.max_move or 1, tag.resolution or 1) < 1
+    return bool(
+        not is_finer and np.ptp(column) >= 1 and np.mean(np.abs(column - column.round()) < 1e-6) >= 0.99
+    )

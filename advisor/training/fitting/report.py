@@ -10,6 +10,7 @@ from advisor.model.card import Ellipsoid
 from advisor.model.envelope import Envelope
 from advisor.model.formulas import Formulas
 from advisor.training.fitting.pipeline import Trained
+from advisor.training.fitting.summary import summary_of
 from advisor.training.pages import BLUE, GREY, ORANGE, Chart, chart, dots, evenly, line, render, time_axis
 
 _POINTS = 700
@@ -21,7 +22,7 @@ def training_report(result: Trained, config: Config) -> str:
     return render(
         "training.html",
         config=config,
-        summary=result.summary(),
+        summary=summary_of(result, config),
         card=result.card,
         typical=typical,
         fits=_fits(result, config),
@@ -44,7 +45,7 @@ def _fits(result: Trained, config: Config) -> dict[str, list[Chart]]:
         for rows, label, colour in ((result.trained, "fitted", GREY), (result.held, "held out", BLUE)):
             known = np.flatnonzero(~np.isnan(rows.y[:, at]))
             shown = known[evenly(len(known), _POINTS)]
-            measured, predicted = rows.y[shown, at], result.predict(rows.x[shown])[:, at]
+            measured, predicted = rows.y[shown, at], result.model(rows.x[shown])[:, at]
             when, axis = time_axis(result.history, rows.position[shown])
             parity.append(dots(measured, predicted, label, colour))
             residuals.append(dots(when, measured - predicted, label, colour))
@@ -65,7 +66,7 @@ def _effects(result: Trained, config: Config, typical: Floats) -> dict[str, dict
         x[1:, at] = np.linspace(envelope.low[at], envelope.high[at], _SWEEP)
         region = envelope.region(typical, [at])
         known = np.ones(len(x), bool) if region is None else region.excess(x[:, [at]]) <= 0
-        columns = [*x.T, *result.predict(x).T]
+        columns = [*x.T, *result.model(x).T]
         values = formulas.complete(dict(zip([*config.inputs, *config.outputs], columns, strict=True)))
         for name, expression in formulas.objectives.items():
             with np.errstate(all="ignore"):

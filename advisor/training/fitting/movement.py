@@ -1,0 +1,176 @@
+"""How each setpoint came to move, which decides how far a slope fitted to it can be believed."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from advisor.config import Config
+from advisor.model.arrays import Floats
+from advisor.model.formulas import Formulas
+from advisor.training.exports.series import mean_between, quantiles
+from advisor.training.fitting.model import Model
+from advisor.training.fitting.regression import unexplained
+from advisor.training.fitting.steps import Grid, Steps
+
+Manner = Literal[
+    "rests",  # it never moved
+    "held",  # it moved in steps, and stayed
+    "designed",  # each row is a separate trial, with no time
+    "jumps",  # it has a new value in each row, unrelated to the last
+    "wanders",  # it is always on the move, as under a controller
+]
+
+TOGETHER = 0.95  # the share of a setpoint's variation that other inputs explain
+_LEAST_TRAVEL = 0.08  # of a setpoint's bounds
+_IN_STEPS = 0.5  # the share of its movement that a held setpoint makes in clean steps
+_UNRELATED = 0.3  # the correlation of one row with the next
+_ANSWER_SIGMAS, _ANSWER_SHARE = 4.0, 0.05  # how surely, and how much of its moves, an output must foretell
+_NEGLIGIBLE = 0.02  # of an objective's or a limit's variation
+
+
+@dataclass(frozen=True)
+class Movement:
+    manner: Manner
+    partners: list[str]  # it moved only along with these; it is among them
+    answers: str | None  # the output that foretells its moves
+    all_gain: bool  # it was never held, and by the fit one end of its range is better in every way
+    quick_ratios: Floats  # (outputs,): how far each moves within one settling time, for one unit that it does
+
+
+def movements(
+    config: Config, x: Floats, grid: Grid, steps: Steps, model: Model, *, timed: bool
+) -> dict[str, Movement]:
+    """`x` is the rows that the model was fitted to."""
+    names = list(config.inputs)
+    manners = {name: _manner(config, name, x, grid, steps, timed=timed) for name in config.setpoints}
+    moving = [
+        at
+        for at, name in enumerate(names)
+        if manners.get(name) != "rests" and np.ptp(quantiles(x[:, [at]], [0.01, 0.99]))
+    ]
+    groups = _groups_moving_together(x[:, moving], [names[at] for at in moving], config)
+    of_inputs, of_outputs = _quick_changes(grid, grid.x), _quick_changes(grid, grid.y)
+    return {
+        name: Movement(
+            manner,
+            next((group for group in groups if name in group), []),
+            None if manner in ("rests", "designed") else _output_answered(config, name, manner, grid, steps),
+            manner in ("jumps", "wanders") and _is_all_gain(config, name, x, model),
+            of_outputs / (of_inputs[names.index(name)] or np.inf),
+        )
+        for name, manner in manners.items()
+    }
+
+
+def _manner(config: Config, name: str, x: Floats, grid: Grid, steps: Steps, *, timed: bool) -> Manner:
+    at, (least, most) = list(config.inputs).index(name), config.bounds[name]
+    low, middle, high = quantiles(x[:, [at]], [0.01, 0.5, 0.99])[:, 0]
+    # Bounds far wider than the setpoint's own size say nothing of what a real move is.
+    if high - low <= _LEAST_TRAVEL * min(most - least, max(abs(middle), 0.1 * (most - least))):
+        return "rests"
+    column = grid.x[np.diff(grid.position, prepend=-np.inf) > 0, at]
+    if np.mean(np.diff(column) ** 2) >= 2 * (1 - _UNRELATED) * np.var(column):
+        return "jumps" if timed else "designed"
+    blocks, unbroken = _blocks(grid, grid.x[:, [at]])
+    travel = np.sum(np.diff(blocks[:, 0])[unbroken] ** 2)
+    return "held" if np.sum(steps.sizes[:, at] ** 2) >= _IN_STEPS * travel else "wanders"
+
+
+def _blocks(grid: Grid, values: Floats) -> tuple[Floats, np.ndarray]:
+    """The mean of each settling time, and whether it runs on into the next with no gap."""
+    first = np.arange(0, len(values) - grid.window + 1, grid.window)
+    return mean_between(values, first, first + grid.window), grid.is_unbroken(first, first + 2 * grid.window)[
+        :-1
+    ]
+
+
+def _quick_changes(grid: Grid, values: Floats) -> Floats:
+    """The root mean square of each column's change from one settling time to the next."""
+    means, unbroken = _blocks(grid, values)
+    changes = np.diff(means, axis=0)[unbroken]
+    return np.asarray(
+        np.sqrt(np.nansum(changes**2, axis=0) / np.maximum(np.isfinite(changes).sum(axis=0), 1))
+    )
+
+
+def _output_answered(config: Config, name: str, manner: Manner, grid: Grid, steps: Steps) -> str | None:
+    """The output that best foretells the setpoint's next move, beyond what the inputs themselves do."""
+    at = list(config.inputs).index(name)
+    measured = [column for column, other in enumerate(config.inputs) if other not in config.setpoints]
+    if manner == "held":
+        own = (steps.sizes[:, at] != 0) & (steps.began >= grid.window)
+        first, stop = steps.began[own] - grid.window, steps.began[own]
+        moves, y = steps.sizes[own, at], mean_between(grid.y, first, stop)
+        given = np.hstack([mean_between(grid.x, first, stop), steps.sizes[own][:, measured]])
+    else:
+        (x, unbroken), y = _blocks(grid, grid.x), _blocks(grid, grid.y)[0]
+        now = 1 + np.flatnonzero(unbroken[:-1] & unbroken[1:])
+        moves, y = x[now + 1, at] - x[now, at], y[now]
+        given = np.hstack([x[now], x[now - 1], x[now + 1][:, measured]])
+    shares = {}
+    for output, column in zip(config.outputs, y.T, strict=True):
+        known = ~np.isnan(column)
+        if (freedom := np.count_nonzero(known) - given.shape[1] - 2) < 10:
+            continue
+        pair = np.column_stack([moves, column])[known]
+        left = unexplained(pair, given[known])
+        if np.all(left.std(axis=0) > 1e-3 * pair.std(axis=0) + 1e-9 * np.abs(pair).max(axis=0)):
+            share = np.asarray(np.corrcoef(left.T))[0, 1] ** 2
+            if share >= _ANSWER_SHARE and freedom * share >= _ANSWER_SIGMAS**2 * (1 - share):
+                shares[output] = share
+    return max(shares, key=lambda output: shares[output], default=None)
+
+
+def _is_all_gain(config: Config, name: str, x: Floats, model: Model) -> bool:
+    """Whether moving one way helps some objective, and costs no objective or limit anything.
+
+    Nobody keeps moving such a setpoint all over its range. So something moved it for a reason that the data
+    lacks, and the fit has taken the effect of that reason for the setpoint's own.
+    """
+    formulas, x = Formulas(config), x[:: 1 + len(x) // 500]
+
+    def costs(inputs: Floats) -> Floats:
+        columns = [*inputs.T, *model(inputs).T]
+        values = formulas.complete(dict(zip([*config.inputs, *config.outputs], columns, strict=True)))
+        terms = [goal.sign * formulas.objectives[key](values) for key, goal in config.objectives.items()]
+        for key, limit in config.constraints.items():
+            ends = ((-1, limit.min), (1, limit.max))
+            terms += [sign * formulas.constraints[key](values) for sign, end in ends if end is not None]
+        return np.array([np.broadcast_to(term, len(inputs)) for term in terms], dtype=float)
+
+    nudge = 0.1 * x.std(axis=0) * (np.array(list(config.inputs)) == name)
+    with np.errstate(all="ignore"):
+        rise = (costs(x + nudge) - costs(x - nudge)) / (0.2 * costs(x).std(axis=1, keepdims=True))
+    for change in (rise, -rise):
+        helps = np.mean(change[: len(config.objectives)] < -_NEGLIGIBLE, axis=1) > 0.9
+        if helps.any() and np.all(np.mean(change > _NEGLIGIBLE, axis=1) < 0.1):
+            return True
+    return False
+
+
+def _groups_moving_together(x: Floats, names: list[str], config: Config) -> list[list[str]]:
+    if len(names) < 2:
+        return []
+    correlation = np.asarray(np.corrcoef(x.T))
+    groups: list[set[int]] = []
+    for at, name in enumerate(names):
+        if name in config.setpoints and (partners := _explained_by(correlation, at)):
+            group = {at, *partners}
+            joined = [other for other in groups if other & group]
+            groups = [*(other for other in groups if not other & group), group.union(*joined)]
+    return [[names[at] for at in sorted(group)] for group in groups]
+
+
+def _explained_by(correlation: Floats, target: int) -> list[int]:
+    """The few columns that between them explain the target, most telling first; empty if none do."""
+    left, partners = correlation.copy(), list[int]()
+    while left[target, target] > 1 - TOGETHER:
+        gains = left[target] ** 2 / np.maximum(np.diag(left), 1e-9)
+        gains[target] = 0
+        best = int(np.argmax(gains))
+        if gains[best] < 0.002:
+            return []
+        partners.append(best)
+        left -= np.outer(left[best], left[best]) / left[best, best]
+    return partners

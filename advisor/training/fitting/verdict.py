@@ -1,0 +1,97 @@
+"""What training concludes: whether the model can be followed, and which step tests would settle the rest."""
+
+import math
+from dataclasses import dataclass
+
+from advisor.advice.wording import amount, duration
+from advisor.config import Config
+from advisor.model.card import Gain, ModelCard
+from advisor.model.formulas import Formulas
+from advisor.training.fitting.lags import assumed_lag
+
+STEP_TEST_METHOD = (
+    "Step one setpoint at a time, with any controller that moves it in manual, and by the clock, never in "
+    "answer to the plant. Then train again, on an export that starts with the tests."
+)
+_STEPS = 8
+_SHARE_OF_BOUNDS = 0.1
+
+
+@dataclass(frozen=True)
+class Verdict:
+    code: str  # ready, partly_known or not_ready
+    message: str
+
+
+@dataclass(frozen=True)
+class StepTest:
+    setpoint: str
+    outputs: list[str]  # whose gains it would settle
+    size: float
+    hold_s: float
+    steps: int
+    message: str
+
+
+def verdict_on(card: ModelCard, config: Config) -> Verdict:
+    """Only the outputs on which an objective or a limit rests count."""
+    used = Formulas(config).outputs_used
+    verdicts: list[str] = [
+        gain.verdict for gains in _gains_that_count(card, config).values() for gain in gains.values()
+    ]
+    known, doubtful, unknown = map(verdicts.count, ("known", "doubtful", "unknown"))
+    count = f"Gains that the advice rests on: {known} known, {doubtful} doubtful, {unknown} unknown."
+    unpredicted = [
+        name
+        for caveat in card.caveats
+        if caveat.code == "output_not_predicted"
+        for name in caveat.names
+        if name in used
+    ]
+    if unpredicted or unknown > known + doubtful:
+        why = f"It cannot predict {', '.join(unpredicted)}." if unpredicted else count
+        return Verdict(
+            "not_ready",
+            f"Do not follow this model as it is. {why} It must first learn from tests on the plant.",
+        )
+    if unknown or doubtful:
+        return Verdict(
+            "partly_known",
+            f"Follow this model with care. {count} The advisor moves only where a gain exceeds its doubt.",
+        )
+    return Verdict("ready", "This model is fit to follow. Every gain that the advice rests on is known.")
+
+
+def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTest]:
+    """One for each setpoint with an unknown gain. `period_s` is the time between the export's rows."""
+    lags = {
+        output.name: output.lag or assumed_lag(config.outputs[output.name], config) for output in card.outputs
+    }
+    whole = {variable.name for variable in card.inputs if variable.whole}
+    tests = []
+    for name, gains in _gains_that_count(card, config).items():
+        if not (outputs := [output for output, gain in gains.items() if gain.verdict == "unknown"]):
+            continue
+        tag, (low, high) = config.inputs[name], config.bounds[name]
+        size = min(tag.max_move or float(f"{_SHARE_OF_BOUNDS * (high - low):.2g}"), high - low)
+        if grain := tag.resolution or float(name in whole):
+            size = grain * max(1, math.floor(size / grain + 1e-9))
+        # It must settle, and then be measured for a while, in rows enough to show that it was held.
+        settling_s = max(lags[output].dead_time_s + 4 * lags[output].time_constant_s for output in outputs)
+        hold_s = 300.0 * math.ceil(max(settling_s + 2 * config.steady_state.window_s, 4 * period_s, 1) / 300)
+        message = (
+            f"Step {name} by {amount(size, tag.unit)}, up and down in turn, {_STEPS} times. "
+            f"Hold each step for {duration(hold_s)}."
+        )
+        tests.append(StepTest(name, outputs, size, hold_s, _STEPS, message))
+    return tests
+
+
+def _gains_that_count(card: ModelCard, config: Config) -> dict[str, dict[str, Gain]]:
+    """By setpoint, and then by output."""
+    used = Formulas(config).outputs_used
+    return {
+        name: {output.name: output.gains[name] for output in card.outputs if output.name in used}
+        for name, tag in config.setpoints.items()
+        if tag.locked is not True
+    }
