@@ -13,6 +13,7 @@ from advisor.cli.check import check
 from advisor.cli.demo import demo
 from advisor.cli.init import init
 from advisor.cli.optimize import optimize
+from advisor.cli.overview import overview
 from advisor.cli.replay import replay
 from advisor.cli.run import run
 from advisor.cli.train import train
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _command in (demo, init, train, replay, optimize, browse, check, run):
+for _command in (demo, init, train, replay, optimize, browse, check, run, overview):
     app.command()(_command)
 app.add_typer(certs, name="certs")
 

@@ -1,11 +1,22 @@
 """Settings of the daemon as a service: HTTP, the state folder and logs."""
 
+import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, SecretStr, field_validator, model_validator
 
 from advisor.config.base import ConfigPath, Positive, Section
+
+
+def _is_origin(origin: str) -> str:
+    # Strict, since it is copied into a header.
+    if not re.fullmatch(r"https?://[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*(:\d{1,5})?/?", origin):
+        raise ValueError(
+            f"{origin!r} is not an origin. Give a scheme, a host and perhaps a port, with no path or '*': "
+            "'https://hmi.plant.example:8443'"
+        )
+    return origin.rstrip("/")
 
 
 class Http(Section):
@@ -13,6 +24,17 @@ class Http(Section):
     certificate: ConfigPath | None = None
     private_key: ConfigPath | None = None
     allowed_hosts: list[str] = []
+    embed_origins: list[Annotated[str, AfterValidator(_is_origin)]] = []  # may frame the compact view
+    path_prefix: str = ""  # for a reverse proxy that passes its own prefix on
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _is_path(cls, prefix: str) -> str:
+        if not re.fullmatch(r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*/?", prefix):
+            raise ValueError(f"{prefix!r} is not a path. Write it like '/advisors/unit4'")
+        if prefix.split("/")[1:2] in (["api"], ["static"], ["embed"], ["healthz"], ["readyz"], ["metrics"]):
+            raise ValueError(f"{prefix!r} starts like one of the advisor's own routes. Choose another")
+        return prefix.rstrip("/")
 
     @field_validator("listen")
     @classmethod

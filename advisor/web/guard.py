@@ -3,13 +3,14 @@
 import asyncio
 import ipaddress
 import socket
+from collections.abc import Callable
 
 from fastapi import HTTPException, Request
 from fastapi.responses import JSONResponse
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from advisor.web.backend import Backend
+from advisor.config.service import Http
 from advisor.web.limits import RateLimit
 
 MAX_BODY_BYTES = 64 * 1024
@@ -18,11 +19,8 @@ BODY_TIMEOUT_S = 5.0
 _REFUSAL_PAUSE_S = 0.25
 # Monitors reach these under names that the daemon cannot know, and must not be crowded out.
 _PROBES = {"/healthz", "/readyz", "/metrics"}
+_POLICY = "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors {}"
 _HEADERS = [
-    (
-        b"content-security-policy",
-        b"default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    ),
     (b"x-content-type-options", b"nosniff"),
     (b"referrer-policy", b"same-origin"),
     (b"cross-origin-resource-policy", b"same-origin"),
@@ -35,24 +33,37 @@ def client_of(request: Request) -> str:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, backend: Backend) -> None:
+    """`settings` gives the [http] table in force, which a reload may replace."""
+
+    def __init__(self, app: ASGIApp, settings: Callable[[], Http]) -> None:
         self._app = app
-        self._backend = backend
+        self._settings = settings
         self._own_names = {"localhost", socket.gethostname().lower()}
         self._requests = RateLimit("requests", per_second=100, burst=500)
         self._probes = RateLimit("requests", per_second=100, burst=500)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        http = self._settings()
+        asked = scope["path"]
+        if asked.startswith(f"{http.path_prefix}/"):
+            scope = {**scope, "path": asked.removeprefix(http.path_prefix)}
+        # Only the view that cannot act may be framed, so that no page can trick an operator into a click.
+        framers = " ".join(http.embed_origins) if scope["path"] == "/embed" else ""
+        policy = b"content-security-policy", _POLICY.format(framers or "'none'").encode()
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 if message["status"] == 429:
                     await asyncio.sleep(_REFUSAL_PAUSE_S)
-                message["headers"] = [*message.get("headers", []), *_HEADERS]
+                message["headers"] = [*message.get("headers", []), policy, *_HEADERS]
             await send(message)
 
         request = Request(scope, receive)
         try:
-            self._admit(request)
+            self._admit(request, http)
+            if asked == http.path_prefix:
+                # The pages' links are relative, so their folder needs its slash.
+                raise HTTPException(308, "Add a slash to the address.", {"Location": f"{asked}/"})
             if request.method not in ("GET", "HEAD"):
                 _check_origin(request)
                 receive = _replaying(await _json_body(request), receive)
@@ -64,13 +75,12 @@ class Guard:
         else:
             await self._app(scope, receive, send_with_headers)
 
-    def _admit(self, request: Request) -> None:
+    def _admit(self, request: Request, http: Http) -> None:
         if request.scope["path"] in _PROBES:
             self._probes.take(client_of(request))
             return
         self._requests.take(client_of(request))
         # Another site can point its own name at this address, and so pass for the same origin.
-        http = self._backend.config.http
         name = _host_name(request.headers.get("host", ""))
         allowed = self._own_names | {_host_name(host) for host in [http.listen, *http.allowed_hosts]}
         if name not in allowed and not _is_address(name):
@@ -93,9 +103,13 @@ def _is_address(name: str) -> bool:
 def _check_origin(request: Request) -> None:
     """Browsers say where a request comes from. Other clients send neither header."""
     site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
-    own_origin = origin is None or origin.partition("://")[2] == request.headers.get("host")
+    # A proxy may put the browser's host in the second header, which no other site's page can send.
+    hosts = request.headers.get("host"), request.headers.get("x-forwarded-host", "").partition(",")[0] or None
+    own_origin = origin is None or origin.partition("://")[2] in hosts
     if not (site == "same-origin" if site else own_origin):
-        raise HTTPException(403, "Requests from another site's page are refused.")
+        raise HTTPException(
+            403, "Requests from another site's page are refused. A proxy must pass the Host header on."
+        )
 
 
 async def _json_body(request: Request) -> bytes:
