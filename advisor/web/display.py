@@ -1,27 +1,14 @@
 """What an open display asks for every second."""
 
 import hashlib
-from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from advisor import __version__
 from advisor.advice import Advice, Choices
 from advisor.advice.records import Record
 from advisor.config import Config
-from advisor.config.goals import Constraint, Objective
-from advisor.config.tags import Tag
 from advisor.web.backend import Backend
-from advisor.web.operators import actions_are_on
-
-
-class Layout(Record):
-    """The part of the config that the display is drawn from: no addresses, paths or users."""
-
-    name: str
-    interval_s: float
-    actions: bool
-    # By table, because an objective or a constraint may share its name with a tag.
-    descriptions: dict[str, dict[str, str]]
+from advisor.web.layout import Layout, layout_of
 
 
 class Content(Record):
@@ -39,23 +26,6 @@ class Display(Record):
     valid_for_s: float
     alive: bool
     content: Content | None  # left out when the caller already has this revision
-
-
-def layout_of(config: Config) -> Layout:
-    tables: dict[str, Mapping[str, Tag | Objective | Constraint]] = {
-        "tags": {**config.inputs, **config.outputs, **config.signals},
-        "objectives": config.objectives,
-        "constraints": config.constraints,
-    }
-    return Layout(
-        name=config.name,
-        interval_s=config.schedule.interval_s,
-        actions=actions_are_on(config),
-        descriptions={
-            table: {name: entry.description for name, entry in entries.items() if entry.description}
-            for table, entries in tables.items()
-        },
-    )
 
 
 class DisplayFeed:

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 _OVERFLOWING = """() =>
-    [document.documentElement, ...document.querySelectorAll('.view:not([hidden]) .scroll')]
+    [...document.querySelectorAll('html, main.scroll, .view:not([hidden]) .scroll')]
     .filter(box => box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > box.clientWidth + 1)
     .map(box => box.closest('[id]')?.id ?? 'page')"""
 
@@ -18,9 +18,13 @@ class Screen:
         page.on("pageerror", lambda error: self.errors.append(error.stack))
         page.on("request", lambda request: self.requests.append(request.url))
 
-    def open(self, url, view="advice"):
+    def visit(self, url, path="/"):
         self._url = url
-        self.page.goto(f"{url}/#/{view}")
+        self.page.goto(url + path)
+        return self.page
+
+    def open(self, url, view="advice"):
+        self.visit(url, f"/#/{view}")
         expect(self.page.locator(f"#{view} .panel").first).to_be_visible()
         return self.page
 
@@ -32,6 +36,12 @@ class Screen:
         dialog.get_by_label("Name").fill(name)
         dialog.get_by_label("Password").fill(password)
         self.page.keyboard.press("Enter")
+
+    def answer(self, reason):
+        """Gives the open dialog its reason, and sends it."""
+        field = self.page.locator("#ask").get_by_label("Reason")
+        field.fill(reason)
+        field.press("Enter")
 
     def shown_cycle(self):
         return int(self.page.locator("#cycle").get_attribute("data-cycle"))

@@ -106,8 +106,8 @@ class RigBackend:
 class Site:
     """`with Site(folder, **tables) as site`: `site.http` is a client, and `site.backend` what it serves."""
 
-    def __init__(self, folder, verify=False, **tables):
-        self.backend = RigBackend(folder, **tables)
+    def __init__(self, folder, verify=False, kind=RigBackend, **tables):
+        self.backend = kind(folder, **tables)
         self._verify = verify
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)

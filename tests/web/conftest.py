@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.browser import Screen
+from tests.support.staged import StagedBackend
 from tests.support.web import Site
 
 
@@ -19,6 +20,14 @@ def serve(tmp_path):
 @pytest.fixture
 def site(serve):
     return serve()
+
+
+@pytest.fixture
+def staged(serve, request):
+    """A site whose advice is what the test gives to `staged.backend.show`."""
+    site = serve(kind=StagedBackend, **getattr(request, "param", {}))
+    site.backend.show(benefit={}, money_benefit=None)
+    return site
 
 
 # For a module only: Playwright keeps an event loop running, beside which no async test can start.
@@ -35,7 +44,7 @@ def browser():
 @pytest.fixture
 def screen(browser):
     """Every test also fails on a console error, and on a request to anywhere but the daemon."""
-    with browser.new_context(viewport={"width": 1920, "height": 1080}) as context:
+    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
         context.set_default_timeout(60_000)
         watched = Screen(context.new_page())
         yield watched

@@ -33,31 +33,36 @@ export function signOut() {
   redraw();
 }
 
-export function lock(setpoint, locked, text) {
-  return act({ kind: "lock", setpoint, locked }, `${text}: ${locked ? "locked" : "unlocked"} from the next cycle.`);
-}
-
 export function prefer(objectives) {
   const what = objectives ? "Your trade-off" : "The configured trade-off";
   return act({ kind: "prefer", objectives }, `${what} applies from the next cycle.`);
 }
 
-/** Answers the target that was on the screen at the click, whatever has arrived since. */
-export async function respond(targetId, decision) {
-  if (!(await signIn())) return;
+/** Answers the move that was on the screen at the click, whatever has arrived since. */
+export function respond(moveId, decision) {
   const declining = decision === "declined";
-  const { note, send: button } = document.querySelector("#answer form").elements;
-  button.textContent = declining ? "Decline" : "Accept";
-  note.required = declining;
-  document.getElementById("answer-title").textContent = `${button.textContent} this advice`;
-  document.getElementById("answer-prompt").textContent = declining ? "Reason" : "Note (optional)";
-  await ask("answer", async () => {
-    if (await signIn()) await send({ kind: "respond", target_id: targetId, decision, note: note.value.trim() });
-    else throw new Error("Sign in to answer.");
+  const button = declining ? "Decline" : "Accept";
+  return askAndAct({
+    title: `${button} move ${moveId}`,
+    text: declining ? "Your reason is logged, and this move is not offered again straight away." : "Your answer is logged. You still enter the values yourself.",
+    button,
+    fields: h("label", declining ? "Reason" : "Note (optional)", h("input", { name: "note", maxlength: 500, autocomplete: "off", required: declining })),
+    action: ({ note }) => ({ kind: "respond", move_id: moveId, decision, note: note.value.trim() }),
   });
 }
 
-async function act(action, confirmation) {
+/** Shows a dialog of `fields`, and sends what `action` makes of them. It may throw an Error to show. */
+export async function askAndAct({ title, text, button, fields, action }) {
+  if (!(await signIn())) return;
+  document.getElementById("ask-fields").replaceChildren(...h("div", h("h2", { id: "ask-title" }, title), h("p", text), fields).childNodes);
+  document.querySelector("#ask [name=send]").textContent = button;
+  await ask("ask", async (form) => {
+    if (await signIn()) await send(action(form));
+    else throw new Error("Sign in to act.");
+  });
+}
+
+export async function act(action, confirmation) {
   if (!(await signIn())) return;
   await send(action).then(() => toast(confirmation), (error) => toast(flag("warning", error.message)));
 }

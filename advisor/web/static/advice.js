@@ -1,47 +1,56 @@
-// The first screen.
+// The first screen. The move comes first.
 
-import { bindingSide, breach, constraintBar, constraintPlaces } from "./bars.js";
-import { h, panel, table } from "./dom.js";
-import { number, rowName } from "./format.js";
-import { frontPanel } from "./front.js";
-import { setpointsPanel, stepHeadings } from "./setpoints.js";
+import { respond } from "./actions.js";
+import { constraintsPanel } from "./constraints.js";
+import { h, panel, scroller } from "./dom.js";
+import { shortly, words } from "./format.js";
+import { checklist, taskOf } from "./move.js";
+import { ending, lastMove } from "./outcome.js";
+import { setpointsPanel } from "./setpoints.js";
 import { flag } from "./symbols.js";
+import { isNotice, todayPanel } from "./today.js";
 
 export function adviceView(now) {
   return [
-    h("div.column", setpointsPanel(now), constraintsPanel(now)),
-    h("div.column", frontPanel(now), explanationPanel(now)),
+    h("div.column", movePanel(now), setpointsPanel(now), explanationPanel(now)),
+    h("div.column", todayPanel(now), lastMovePanel(now), constraintsPanel(now)),
   ];
 }
 
-function constraintsPanel({ advice, layout }) {
-  const rows = Object.entries(advice.constraints).map(([name, constraint]) => {
-    const { current, next, target, unit } = constraint;
-    const places = constraintPlaces(constraint);
-    const side = bindingSide(constraint);
-    return h("tr", { "data-name": name },
-      rowName(layout, "constraints", name),
-      h("td.step", breach(constraint, current, places) ?? (side && h("span.binding", `Binds at ${side === "low" ? "min" : "max"}`))),
-      [current, next, target].map((value) => h("td.number", number(value, places))),
-      h("td.unit", unit),
-      h("td.range", constraintBar(constraint)));
-  });
-  const headings = [h("th.name", "Constraint"), h("th.step", "State"), ...stepHeadings(), h("th.unit", "Unit"), h("th.range", "Limits")];
-  const hint = Object.values(advice.constraints).some(({ binding }) => binding) && "A limit that binds holds the target back";
-  return rows.length > 0 && panel("constraints", "Constraints", h("small", hint), table("Constraints", headings, rows));
+function movePanel(now) {
+  const task = taskOf(now);
+  if (!task) return panel("move", "Move", h("small.grow", now.live ? "Nothing to enter" : "Enter nothing"));
+  const why = task.withdrawn ? flag("warning", task.why) : task.why;
+  return panel("move", task.title, now.state === "move" && answer(now), scroller("Checklist", h("p.purpose", why), checklist(now, task)));
 }
 
-function explanationPanel({ advice, state, waiting }) {
-  const said = new Set(advice.reasons.concat(advice.notes).map(({ message }) => message));
+function answer({ advice: { move, response: published }, choices, layout }) {
+  const response = [choices.response, published].find((given) => given?.move_id === move.id);
+  const button = (decision, text) =>
+    h("button", { id: decision, "aria-pressed": String(response?.decision === decision), onclick: () => respond(move.id, decision) }, text);
+  const said = response && `${words(response.decision)} by ${response.by}${response.note && `: ${response.note}`}`;
+  return [h("small.answer.grow", { title: said }, said), layout.actions && h("div.tools", button("accepted", "Accept"), button("declined", "Decline"))];
+}
+
+function lastMovePanel(now) {
+  const outcome = now.advice.last_move;
+  if (!outcome) return null;
+  const title = `Last ${outcome.purpose === "test" ? "test" : "move"}${outcome.move_id ? ` · no. ${outcome.move_id}` : ""}`;
+  return panel("last-move", title, [h("b.ending.grow", ending(outcome)), h("small", outcome.time && shortly(outcome.time, now.timeMs))],
+    scroller("Last move", lastMove(now)));
+}
+
+function explanationPanel({ advice, state, look }) {
+  const said = new Set([...advice.reasons, ...advice.notes].map(({ message }) => message)).add(advice.move?.why);
   const items = [
-    ...advice.reasons.map(({ message }) => (waiting ? h("li", message) : h("li.flagged", flag("warning", message)))),
-    ...advice.notes.map(({ message }) => h("li.note", message)),
+    ...advice.reasons.map(({ message }) => (look.tone === "waiting" ? h("li", message) : h("li.flagged", flag("warning", message)))),
+    ...advice.notes.filter((note) => !isNotice(note)).map(({ message }) => h("li.note", message)),
     ...advice.explanation.filter((sentence) => !said.has(sentence)).map((sentence) => h("li", sentence)),
-    state === "withheld" && h("li", "Advice resumes by itself once the cause has cleared."),
+    state === "withheld" && look.kind !== "paused" && h("li", "Advice resumes by itself once the cause has cleared."),
     (state === "lost" || state === "expired") && [
       h("li", "The plant is not affected: the advisor never moves it."),
       h("li", "This display recovers by itself. If it does not, ask a control engineer to check the advisor."),
     ],
   ];
-  return panel("explanation", "Why", null, h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Explanation" }, h("ul", items)));
+  return items.some(Boolean) && panel("explanation", "Why", null, scroller("Explanation", h("ul", items)));
 }

@@ -31,9 +31,8 @@ export class Query {
   #version = null;
   #busy = false;
 
-  /** Call on every draw. A new `version` refreshes the data; a new path or body also voids it. */
-  follow(path, version, body) {
-    const subject = JSON.stringify([path, body]);
+  /** Call on every draw. A new `version` refreshes the data; a new `subject` also voids it. */
+  follow(path, version, body, subject = JSON.stringify([path, body])) {
     if (subject !== this.#subject) [this.data, this.error, this.#subject, this.#version] = [null, null, subject, null];
     if (version !== this.#version && !this.#busy) this.#load(path, version, body);
     return this;

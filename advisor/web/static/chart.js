@@ -38,9 +38,9 @@ export function valueScale(values, from, to, { tickEvery = 70, leastSpan = 0 } =
 /** The same for times in milliseconds, with ticks on round local times. */
 export function timeScale(low, high, from, to) {
   const roughS = (high - low) / 1000 / Math.max(1, (to - from) / 100);
-  const step = 1000 * (TIME_STEPS_S.find((seconds) => seconds >= roughS) ?? TIME_STEPS_S.at(-1));
+  const step = 1000 * (TIME_STEPS_S.find((seconds) => seconds >= roughS) ?? 86400 * Math.ceil(roughS / 86400));
   const offset = (time) => new Date(time).getTimezoneOffset() * 60000;
-  const text = (time) => (step < 60000 ? clock(time) : minute(time) === "00:00" ? day(time) : minute(time));
+  const text = (time) => (step < 60000 ? clock(time) : step >= 86400000 || minute(time) === "00:00" ? day(time) : minute(time));
   const times = multiples(step, low - offset(low), high - offset(high)).map((local) => local + offset(local));
   return scale(low, high, from, to, times.map((time) => [time, text(time)]));
 }

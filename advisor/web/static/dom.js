@@ -32,14 +32,18 @@ export function redraw() {
 }
 
 export function panel(id, title, tools, ...body) {
-  return h("section.panel", { id, "aria-label": title }, h("header", h("h2", title), tools), body);
+  return h("section.panel", { id, "aria-label": title }, h("header", h("h2", { title }, title), tools), body);
+}
+
+/** A box that scrolls inside its panel, by keyboard too. */
+export function scroller(name, ...body) {
+  return h("div.scroll", { tabindex: 0, role: "group", "aria-label": name }, body);
 }
 
 /** A table that scrolls inside its panel. A heading is a text, or a `th` of its own. */
 export function table(name, headings, rows) {
   const head = headings.map((heading) => (heading instanceof Node ? heading : h("th", heading)));
-  return h("div.scroll", { tabindex: 0, role: "group", "aria-label": name },
-    h("table", h("thead", h("tr", head)), h("tbody", rows)));
+  return scroller(name, h("table", h("thead", h("tr", head)), h("tbody", rows)));
 }
 
 /** Buttons of which one is pressed. `options` maps each text to its value. */

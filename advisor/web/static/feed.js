@@ -2,6 +2,7 @@
 // stopwatch, so a wrong clock on this computer changes nothing.
 
 import { request } from "./api.js";
+import { look, lookOf } from "./looks.js";
 
 const POLL_MS = 1000;
 const LOST_AFTER_MS = 4000;
@@ -37,7 +38,10 @@ export async function keepPolling(then) {
 export function present() {
   const quietS = (performance.now() - heardAt) / 1000;
   const lost = quietS * 1000 > LOST_AFTER_MS;
-  if (!content) return { state: lost ? "lost" : "connecting", quietS, version: String(lost) };
+  if (!content) {
+    const state = lost ? "lost" : "connecting";
+    return { state, look: look(state), quietS, version: state };
+  }
   const sinceS = (performance.now() - askedAt) / 1000;
   const { advice } = content;
   // Fresh advice may be waiting at the next poll, so running out between two polls is not yet expiry.
@@ -49,10 +53,10 @@ export function present() {
     advice: lost || expired ? voided(advice) : advice,
     live: !lost && !expired,
     state,
-    // Settling after a move, say: withheld, but nothing is abnormal.
-    waiting: state === "withheld" && advice.health === "function_check",
+    look: lost || expired ? look(state) : lookOf({ ...advice, reason: advice.reasons[0] }),
     quietS,
     ageS: latest.age_s + sinceS,
+    timeMs: Date.parse(advice.time) + 1000 * (latest.age_s + sinceS), // the present, by the daemon's clock
     version: `${latest.revision} ${state}`,
   };
 }
@@ -65,7 +69,7 @@ function voided(advice) {
   return {
     ...advice,
     status: "withheld",
-    setpoints: blank(advice.setpoints, { ...steps, gain_share: null }),
+    setpoints: blank(advice.setpoints, { ...steps, entered: null, gain_share: null }),
     objectives: blank(advice.objectives, steps),
     constraints: blank(advice.constraints, { ...steps, binding: false, worth: null, backoff: null }),
     tags: blank(advice.tags, { value: null, quality: "unknown" }),
@@ -73,6 +77,11 @@ function voided(advice) {
     health: "unknown",
     front: [],
     no_regret: null,
+    move: null,
+    last_move: null,
+    money: null,
+    prices: {},
+    balances: {},
     reasons: [],
     notes: [],
     explanation: [],

@@ -21,11 +21,33 @@ export function placesForSize(...values) {
   return size > 0 ? clamp(3 - Math.floor(Math.log10(size)), 0, 12) : 2;
 }
 
-export function setpointPlaces({ min, max, current, next }) {
-  const usual = max > min ? placesForSpan(max - min) : placesForSize(max);
-  const step = isNumber(next) && isNumber(current) ? Math.abs(next - current) : 0;
-  // An advised step must never round away to nothing.
-  return step ? clamp(Math.ceil(-Math.log10(step)), usual, usual + 3) : usual;
+/** The fewest decimal places that show `value` whole. */
+function exactPlaces(value) {
+  let places = 0;
+  while (places < 12 && Math.abs(Number(value.toFixed(places)) - value) > 1e-11 * Math.abs(value)) places++;
+  return places;
+}
+
+export function setpointPlaces({ min, max, resolution }) {
+  if (resolution) return exactPlaces(resolution);
+  return max > min ? placesForSpan(max - min) : placesForSize(max);
+}
+
+/** A value to enter is never rounded, unless it is an earlier reading to go back to. */
+export function stepPlaces(setpoint, { after, rounded }) {
+  const usual = setpoint ? setpointPlaces(setpoint) : 0;
+  return rounded ? usual : clamp(exactPlaces(after), usual, usual + 6);
+}
+
+/** What the control system shows as the setpoint. */
+export function enteredValue(setpoint) {
+  return setpoint?.entered ?? setpoint?.current;
+}
+
+/** A comma is refused: it marks decimals in some places, and thousands in others. */
+export function parseNumber(text = "") {
+  const plain = text.trim().replace("−", "-").replaceAll("\u202f", "");
+  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
 }
 
 export function objectivePlaces(advice, name) {
@@ -46,7 +68,7 @@ export function number(value, places = placesForSize(value)) {
 
 /** A configured number, such as a limit, with no padding. */
 export function exact(value) {
-  return String(Number(value.toPrecision(6))).replace("-", "−");
+  return String(Number(value.toPrecision(12))).replace("-", "−");
 }
 
 export function signed(value, places) {
@@ -59,15 +81,55 @@ export function difference(to, from, places) {
   return isNumber(to) && isNumber(from) ? Number(to.toFixed(places)) - Number(from.toFixed(places)) : null;
 }
 
-export function judgement(change, goal) {
-  if (!change) return isNumber(change) ? "same" : "";
-  return change > 0 === (goal === "maximize") ? "better" : "worse";
+/** A change and its uncertainty as texts, in no more digits than that allows. `beside` gets the same digits. */
+export function change({ value, uncertainty } = {}, beside = null) {
+  const size = Math.max(Math.abs(value) || 0, Math.abs(beside));
+  const digits = (of, count) => (of > 0 ? clamp(count - 1 - Math.floor(Math.log10(of)), 0, 12) : Infinity);
+  const fewest = Math.min(digits(size, 3), digits(uncertainty, 2));
+  const places = isNumber(fewest) ? fewest : 0;
+  return [signed(value, places), number(uncertainty, places), signed(beside, places)];
+}
+
+/** "+1.25 ± 0.31 kg/h" */
+export function amount(gain, unit = "") {
+  if (!isNumber(gain?.value)) return NO_VALUE;
+  const [value, spread] = change(gain);
+  return withUnit(isNumber(gain.uncertainty) ? `${value} ± ${spread}` : value, unit);
+}
+
+export function withUnit(text, unit) {
+  return unit ? `${text} ${unit}` : text;
+}
+
+/** From 80 % to 82 % is 2 points, not 2 %. */
+export function unitOfChange(unit) {
+  return unit === "%" ? "points" : unit;
+}
+
+export function share(fraction) {
+  return isNumber(fraction) ? `${number(100 * fraction, 0)} %` : NO_VALUE;
+}
+
+export function judgement(difference, goal, uncertainty = 0, unclear = "no clear change") {
+  if (!isNumber(difference)) return "";
+  if (Math.abs(difference) <= uncertainty) return uncertainty ? unclear : "same";
+  return difference > 0 === (goal === "maximize") ? "better" : "worse";
 }
 
 export function duration(seconds) {
   if (seconds < 120) return `${Math.floor(seconds)} s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
   return seconds < 172800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86400)} days`;
+}
+
+/** In two units, such as "7 h 20 min". */
+export function lengthOfTime(seconds) {
+  const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
+  const first = units.findIndex(([size]) => seconds >= size);
+  if (first < 0) return "0 s";
+  const [[large, name], [small, minor] = []] = units.slice(first);
+  const rest = Math.floor((seconds % large) / small);
+  return `${Math.floor(seconds / large)} ${name}${rest ? ` ${rest} ${minor}` : ""}`;
 }
 
 const timeFormat = (options) => {
@@ -78,6 +140,12 @@ export const clock = timeFormat({ timeStyle: "medium" });
 export const minute = timeFormat({ timeStyle: "short" });
 export const day = timeFormat({ day: "numeric", month: "short" });
 export const moment = (time) => `${day(time)} ${clock(time)}`;
+export const fullTime = timeFormat({ day: "numeric", month: "short", year: "numeric", hour: "2-digit", minute: "2-digit", timeZoneName: "short" });
+
+/** With the day only if that is not today. */
+export function shortly(time, nowMs) {
+  return day(time) === day(nowMs) ? minute(time) : `${day(time)} ${minute(time)}`;
+}
 
 /** A code such as "bad_quality" as words. */
 export function words(code) {
@@ -88,20 +156,30 @@ export function plural(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-export function description(layout, table, name) {
-  const descriptions = layout.descriptions[table];
-  return Object.hasOwn(descriptions, name) ? descriptions[name] : "";
+/** What the config says of a name. History may hold one that the config has since lost. */
+export function item(layout, table, name) {
+  const items = layout.items[table];
+  return Object.hasOwn(items, name) ? items[name] : { title: name, description: "", unit: "", tag: "" };
 }
 
-/** A tag goes by its description. That of an objective or a constraint explains it, so those go by name. */
+/** Where the config gives neither a label nor a description, the name is put into words. */
 export function label(layout, table, name) {
-  if (table === "tags") return description(layout, table, name) || name;
-  return words(name.replace(/(?<![a-z])[a-z]{1,3}\d+/g, (formula) => formula.toUpperCase()));
+  const { title } = item(layout, table, name);
+  return title === name ? words(name.replace(/(?<![a-z])[a-z]{1,3}\d+/g, (formula) => formula.toUpperCase())) : title;
 }
 
-/** A row's heading: the label, and under it whichever of name and description that leaves unsaid. */
-export function rowName(layout, table, name) {
+/** A row's heading: the label, and under it the control system's tag or another detail. */
+export function rowName(layout, table, name, detail = item(layout, table, name).tag) {
   const text = label(layout, table, name);
-  const detail = [description(layout, table, name), name].find((other) => other && other !== text);
-  return h("th.name", { scope: "row", title: detail ? `${text}\n${detail}` : text }, h("span", text), detail && h("small", detail));
+  const title = [...new Set([text, item(layout, table, name).description, detail])].filter(Boolean).join("\n");
+  return h("th.name", { scope: "row", title }, h("span", text), detail && h("small", detail));
+}
+
+export function balanceInWords(layout, name, { value, unit, suspects }) {
+  const names = suspects.map((tag) => {
+    const { tag: known } = item(layout, "tags", tag);
+    return `${label(layout, "tags", tag)}${known && ` (${known})`}`;
+  });
+  const size = isNumber(value) ? `is off by ${withUnit(number(Math.abs(value), placesForSize(10 * value)), unit)}` : "does not add up";
+  return `${label(layout, "balances", name)} ${size}.${names.length ? ` Suspect ${names.join(" or ")}.` : ""}`;
 }

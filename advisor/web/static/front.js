@@ -136,7 +136,7 @@ function readout(now, shown, isPinned) {
   const { advice, layout } = now;
   const row = (table, name, value, places, unit) => {
     const text = label(layout, table, name);
-    return h("tr", { "data-name": name }, h("th", { title: text }, table === "tags" ? name : text), h("td.number", number(value, places)), h("td.unit", unit));
+    return h("tr", { "data-name": name }, h("th", { title: text }, text), h("td.number", number(value, places)), h("td.unit", unit));
   };
   const objectives = Object.entries(advice.objectives).map(([name, { unit }]) =>
     row("objectives", name, shown.objectives[name], objectivePlaces(advice, name), unit));

@@ -1,7 +1,8 @@
 // Tag quality and model health.
 
 import { h, panel, table } from "./dom.js";
-import { description, number, placesForSize, plural, signed, words } from "./format.js";
+import { exact, item, label, number, placesForSize, plural, signed, words } from "./format.js";
+import { healthState } from "./looks.js";
 import { flag } from "./symbols.js";
 
 // The health states of NAMUR NE 107.
@@ -14,30 +15,25 @@ const MEANINGS = {
   unknown: "There is no fresh word from the advisor.",
 };
 
-export function healthState(health) {
-  if (["normal", "function_check", "unknown"].includes(health)) return words(health);
-  return flag(health === "failure" ? "fault" : "warning", words(health));
-}
-
 export function healthView(now) {
-  return [tagsPanel(now), h("div.column", statePanel(now), modelPanel(now))];
+  return [tagsPanel(now), h("div.column", statePanel(now), balancesPanel(now), modelPanel(now))];
 }
 
-function tagCell(layout, tag) {
-  return h("th.tag", { scope: "row", title: `${tag}\n${description(layout, "tags", tag)}`.trim() }, tag);
+function nameCell(layout, table, name) {
+  return h("th.description", { scope: "row", title: label(layout, table, name) }, label(layout, table, name));
 }
 
 function tagsPanel({ advice, layout, live }) {
   const tags = Object.entries(advice.tags);
   const isGood = ([, { quality }]) => quality === "good";
   const rows = [...tags.filter((tag) => !isGood(tag)), ...tags.filter(isGood)].map(([tag, { value, unit, quality }]) =>
-    h("tr", { "data-name": tag }, tagCell(layout, tag), h("td.description", description(layout, "tags", tag)),
+    h("tr", { "data-name": tag }, nameCell(layout, "tags", tag), h("td.tag", { title: item(layout, "tags", tag).tag }, item(layout, "tags", tag).tag),
       h("td.number", number(value)), h("td.unit", unit),
       h("td.quality", quality === "good" || quality === "unknown" ? words(quality) : flag("warning", quality === "held" ? "Last good value" : words(quality)))));
   const count = live && tags.length > 0 && `${tags.filter(isGood).length} of ${plural(tags.length, "tag")} good`;
   return panel("tags", "Tag quality", h("small", count),
     rows.length
-      ? table("Tags", [h("th.tag", "Tag"), "Description", h("th.number", "Value"), h("th.unit", "Unit"), h("th.quality", "Quality")], rows)
+      ? table("Tags", ["Reading", h("th.tag", "Tag"), h("th.number", "Value"), h("th.unit", "Unit"), h("th.quality", "Quality")], rows)
       : h("p.empty", "No tag has been read."));
 }
 
@@ -56,17 +52,27 @@ function statePanel({ advice, live }) {
       live && h("dl", Object.entries(facts).map(([term, value]) => h("div", h("dt", term), h("dd", value))))));
 }
 
+function balancesPanel({ advice, layout }) {
+  const rows = Object.entries(advice.balances).map(([name, { value, tolerance, open, suspects, unit }]) =>
+    h("tr", { "data-name": name }, nameCell(layout, "balances", name),
+      h("td.number", signed(value, placesForSize(10 * tolerance))), h("td.number", `± ${exact(tolerance)}`), h("td.unit", unit),
+      h("td", open ? flag("warning", "Open", suspects.length > 0 && `: suspect ${suspects.map((tag) => label(layout, "tags", tag)).join(" or ")}`)
+        : value === null ? "Not known" : "Adds up")));
+  return rows.length > 0 && panel("balances", "Balances", h("small", "What must add up, if the instruments are right"),
+    table("Balances", ["Balance", h("th.number", "Off by"), h("th.number", "Allowed"), h("th.unit", "Unit"), "State"], rows));
+}
+
 function modelPanel({ advice, layout }) {
   const rows = Object.entries(advice.outputs).map(([output, health]) => {
     const { measured, predicted, residual, bias, error, correction, unit } = health;
     const places = placesForSize(measured, predicted);
-    return h("tr", { "data-name": output }, tagCell(layout, output),
+    return h("tr", { "data-name": output }, nameCell(layout, "tags", output),
       [number(measured, places), number(predicted, places), signed(residual, places), signed(bias, places), number(error, places)]
         .map((text) => h("td.number", text)),
       h("td.unit", unit),
       h("td.quality", correction === "paused" ? flag("warning", "Paused") : correction === "unmeasured" ? "No sensor" : words(correction)));
   });
-  const headings = [h("th.tag", "Output"), ...["Measured", "Predicted", "Residual", "Bias", "± Error"].map((text) => h("th.number", text)),
+  const headings = ["Output", ...["Measured", "Predicted", "Residual", "Bias", "± Error"].map((text) => h("th.number", text)),
     h("th.unit", "Unit"), h("th.quality", "Correction")];
   return panel("model", "Model against plant", h("small", "Predicted includes the bias. Residual is measured less predicted."),
     rows.length ? table("Outputs", headings, rows) : h("p.empty", "Nothing has been predicted."));

@@ -1,23 +1,28 @@
-// Past advice and what became of it, beside the operators' actions.
+// Past moves or cycles, beside the operators' actions.
 
 import { Query } from "./api.js";
-import { chooser, h, panel, redraw, table } from "./dom.js";
-import { NO_VALUE, difference, label, moment, objectivePlaces, placesForSize, setpointPlaces, signed, words } from "./format.js";
+import { chooser, h, panel, redraw, scroller, table } from "./dom.js";
+import { amount, isNumber, item, label, moment, unitOfChange, words } from "./format.js";
+import { actionList, movesTable } from "./history.js";
+import { stepInWords } from "./move.js";
 import { isMoving } from "./setpoints.js";
-import { flag } from "./symbols.js";
+import { awaited } from "./symbols.js";
 
 const PAGE = 50;
 
 const entries = new Query();
 const actions = new Query();
 let onlyMoves = true;
-let pageStarts = []; // the `before_cycle` of each page that has been turned to
+let pageStarts = []; // the parameter that leads to each page that has been turned to
 
 export function logView(now) {
-  const before = pageStarts.length ? `&before_cycle=${pageStarts.at(-1)}` : "";
-  entries.follow(`log?limit=${PAGE}&only_moves=${onlyMoves}${before}`, now.version);
+  entries.follow(`${onlyMoves ? "moves?from=0&" : "log?"}limit=${PAGE}${pageStarts.at(-1) ?? ""}`, now.version);
   actions.follow("actions", now.version);
-  return [advicePanel(now), actionsPanel()];
+  return [
+    advicePanel(now),
+    panel("action-log", "Operator actions", null,
+      actions.data?.length ? scroller("Actions", actionList(actions.data)) : awaited(actions, "Nobody has acted yet.")),
+  ];
 }
 
 function turnTo(starts, moves = onlyMoves) {
@@ -27,53 +32,35 @@ function turnTo(starts, moves = onlyMoves) {
 }
 
 function advicePanel(now) {
-  const rows = entries.data ?? [];
+  const rows = onlyMoves ? [...(entries.data ?? [])].reverse() : entries.data ?? [];
+  const older = ({ offered_at: offeredAt, cycle }) =>
+    (onlyMoves ? `&to=${new Date(Date.parse(offeredAt) - 1).toISOString()}` : `&before_cycle=${cycle}`);
   const tools = h("div.tools",
-    chooser("Show", { "Moves only": true, "All cycles": false }, onlyMoves, (moves) => turnTo([], moves)),
+    chooser("Show", { Moves: true, "All cycles": false }, onlyMoves, (moves) => turnTo([], moves)),
     h("button", { disabled: !pageStarts.length, onclick: () => turnTo(pageStarts.slice(0, -1)) }, "Newer"),
-    h("button", { disabled: entries.data?.length < PAGE, onclick: () => rows.length && turnTo([...pageStarts, rows.at(-1).cycle]) }, "Older"),
+    h("button", { disabled: entries.data?.length < PAGE, onclick: () => rows.length && turnTo([...pageStarts, older(rows.at(-1))]) }, "Older"),
     h("a.button", { href: `api/log.csv?only_moves=${onlyMoves}`, download: true }, "Export CSV"));
-  const gains = Object.entries(now.advice.objectives).map(([name, { unit }]) => {
-    const text = `${label(now.layout, "objectives", name)}${unit && `, ${unit}`}`;
-    return h("th.gains", { title: text }, h("span", text), h("div", h("span", "predicted"), h("span", "realised")));
-  });
-  const headings = [h("th.time", "Time"), h("th.status", "Advice"), "Steps or reason", h("th.response", "Answer"), h("th.followed", "Followed"), ...gains];
+  if (!rows.length) return panel("advice-log", "Advice log", tools, awaited(entries, `No ${onlyMoves ? "move" : "cycle"} is logged here.`));
+  const headings = [h("th.time", "Time"), h("th.purpose", "Advice"), "Values or reason", h("th.ending", "Answer"), h("th.gains", "Realised")];
   return panel("advice-log", "Advice log", tools,
-    rows.length ? table("Advice log", headings, rows.map((entry) => adviceRow(now, entry))) : nothing(entries, onlyMoves ? "No move is logged here." : "No cycle is logged here."));
+    onlyMoves ? movesTable(now, rows) : table("Cycles", headings, rows.map((entry) => cycleRow(now, entry))));
 }
 
-function adviceRow(now, entry) {
-  const { response, outcome } = entry;
-  const gain = (name) => {
-    const steps = entry.objectives[name] ?? {};
-    const places = now.live && now.advice.front.length ? objectivePlaces(now.advice, name) : placesForSize(steps.current);
-    const predicted = outcome?.predicted[name] ?? (entry.status === "move" ? difference(steps.next, steps.current, 12) : null);
-    return h("td.gains.number", entry.status === "move" &&
-      h("div", h("span", signed(predicted, places)), h("span", signed(outcome?.realised[name], places))));
-  };
-  return h("tr", { "data-cycle": entry.cycle, class: outcome && outcome.followed !== "no" && "was-followed" },
+function cycleRow(now, entry) {
+  const { layout } = now;
+  const { status, move, response, outcome } = entry;
+  const realised = Object.entries(outcome?.realised ?? {}).filter(([, value]) => isNumber(value));
+  return h("tr", { "data-cycle": entry.cycle },
     h("td.time", { title: `Cycle ${entry.cycle}` }, moment(entry.time)),
-    h("td.status", h(entry.status === "move" ? "b" : "span", words(entry.status))),
-    h("td.detail", entry.status === "move" ? steps(now, entry) : entry.reasons.map(({ message }) => message).join(" ")),
-    h("td.response", response && [`${words(response.decision)} by ${response.by}`, h("small", { title: response.note }, response.note)]),
-    h("td.followed", entry.status === "move" && (outcome ? words(outcome.followed) : NO_VALUE)),
-    Object.keys(now.advice.objectives).map(gain));
+    h("td.purpose", h(status === "move" ? "b" : "span", words(status === "stay" && move ? move.state : status))),
+    h("td", status === "move" ? stepsOf(entry).map((step) => stepInWords(now, step)).join("; ") : entry.reasons.map(({ message }) => message).join(" ")),
+    h("td.ending", response && [`${words(response.decision)} by ${response.by}`, h("small", response.note)]),
+    h("td.gains", realised.map(([name, value]) =>
+      h("p", `${label(layout, "objectives", name)} ${amount({ value }, unitOfChange(item(layout, "objectives", name).unit))}`))));
 }
 
-function steps({ advice }, entry) {
-  return Object.entries(entry.setpoints).filter(([, setpoint]) => isMoving(setpoint)).map(([name, setpoint]) => {
-    const places = setpointPlaces({ ...advice.setpoints[name], ...setpoint });
-    return [h("span.move", `${name} `, h("b", signed(difference(setpoint.next, setpoint.current, places), places))), " "];
-  });
-}
-
-function actionsPanel() {
-  const items = (actions.data ?? []).map(({ time, by, via, summary }) =>
-    h("li", h("small", `${moment(time)} · ${by} · ${via === "opcua" ? "OPC UA" : "HTTP"}`), summary));
-  return panel("action-log", "Operator actions", null,
-    items.length ? h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Actions" }, h("ul", items)) : nothing(actions, "Nobody has acted yet."));
-}
-
-function nothing(query, text) {
-  return h("p.empty", query.error ? flag("warning", query.error) : query.data ? text : "Loading…");
+/** Cycles from a state database of format 1 have no move. */
+function stepsOf({ move, setpoints }) {
+  return move?.steps ?? Object.entries(setpoints).filter(([, steps]) => isMoving(steps))
+    .map(([setpoint, { current, next }]) => ({ setpoint, before: current, after: next, rounded: true }));
 }

@@ -2,12 +2,17 @@
 
 import { operatorName, signIn, signOut } from "./actions.js";
 import { adviceView } from "./advice.js";
+import { benefitView } from "./benefit.js";
 import { h, patch, redraw } from "./dom.js";
 import { keepPolling, present } from "./feed.js";
-import { healthState, healthView } from "./health.js";
+import { frontPanel } from "./front.js";
+import { handoverView } from "./handover.js";
+import { healthView } from "./health.js";
+import { learnedView } from "./learned.js";
 import { logView } from "./log.js";
+import { healthState } from "./looks.js";
 import { trendsView } from "./trends.js";
-import { verdict, verdictWord } from "./verdict.js";
+import { verdict } from "./verdict.js";
 import { whatIfView } from "./what-if.js";
 
 const VIEWS = [
@@ -16,6 +21,10 @@ const VIEWS = [
   { id: "log", title: "Log", draw: logView },
   { id: "health", title: "Health", draw: healthView },
   { id: "what-if", title: "What if", draw: whatIfView },
+  { id: "learned", title: "Learned", draw: learnedView },
+  { id: "benefit", title: "Benefit", draw: benefitView },
+  { id: "handover", title: "Handover", draw: handoverView },
+  { id: "trade-off", title: "Trade-off", draw: frontPanel, applies: ({ advice }) => Object.keys(advice?.objectives ?? {}).length > 1 },
 ];
 const TICK_MS = 250;
 
@@ -26,17 +35,18 @@ let drawnVersion = null;
 let frame = null;
 
 function drawVerdict(now) {
-  document.body.dataset.state = now.waiting ? "waiting" : now.state;
-  document.title = `${verdictWord(now.state)} · ${now.layout?.name ?? "advisor"}`;
+  document.body.dataset.tone = now.look.tone;
+  document.title = `${now.look.word} · ${now.layout?.name ?? "advisor"}`;
   patch(document.getElementById("verdict"), verdict(now));
 }
 
 function drawAll() {
   const now = present();
-  const view = VIEWS.find(({ id }) => location.hash === `#/${id}`) ?? VIEWS[0];
+  const views = VIEWS.filter(({ applies }) => applies?.(now) ?? true);
+  const view = views.find(({ id }) => location.hash === `#/${id}`) ?? views[0];
   drawnVersion = now.version;
   drawVerdict(now);
-  patch(document.getElementById("top"), topBar(now, view));
+  patch(document.getElementById("top"), topBar(now, views, view));
   for (const { id } of VIEWS) document.getElementById(id).hidden = id !== view.id;
   if (now.advice) patch(document.getElementById(view.id), view.draw(now));
   watchCharts();
@@ -49,12 +59,12 @@ function watchCharts() {
   watchedCharts = charts;
 }
 
-function topBar({ layout, advice }, shown) {
+function topBar({ layout, advice }, views, shown) {
   const tab = (view, index) =>
     h("a", { href: `#/${view.id}`, "aria-current": view === shown && "page" }, h("kbd", { "aria-hidden": "true" }, index + 1), view.title);
   return [
-    h("p.plant", h("b", layout?.name), " advisor"),
-    h("nav", VIEWS.map(tab)),
+    h("p.plant", { title: layout?.name }, h("b", layout?.name)),
+    h("nav", views.map(tab)),
     h("p.health", advice && ["Health: ", healthState(advice.health)]),
     h("p.who", layout && account(layout)),
   ];

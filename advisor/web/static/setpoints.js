@@ -1,82 +1,73 @@
-// The setpoints: now, next step and target.
+// Every setpoint: where it is, where it is heading, and whether it may move.
 
-import { lock } from "./actions.js";
+import { act } from "./actions.js";
 import { setpointBar } from "./bars.js";
 import { h, panel, table } from "./dom.js";
-import { difference, isNumber, label, number, rowName, setpointPlaces } from "./format.js";
+import { enteredValue, isNumber, item, label, number, rowName, setpointPlaces } from "./format.js";
 import { symbol } from "./symbols.js";
+import { lock, setSides } from "./today.js";
 
 const LOCKED_BY = { config: "in the config", plant: "by a plant tag", operator: "by an operator", model: "by the model" };
 
-let order = { basis: null, names: [] };
+const inOrder = keptOrder("setpoints");
 
 export function isMoving({ current, next }) {
   return isNumber(next) && isNumber(current) && next !== current;
 }
 
 export function stepHeadings() {
-  return [["now", "Now"], ["next", "Next"], ["target", "Target"]].map(([name, text]) =>
-    h(`th.number.${name}`, symbol(name), ` ${text}`));
+  return [["now", "Now"], ["target", "Target"]].map(([name, text]) => h(`th.number.${name}`, symbol(name), ` ${text}`));
+}
+
+/** Sorts a panel's rows by rank, except under a pointer that may be about to click one. */
+export function keptOrder(id) {
+  let order = [];
+  return (names, rank) => {
+    const same = names.length === order.length && order.every((name) => names.includes(name));
+    if (!same || !document.querySelector(`#${id} td.set:hover`)) order = [...names].sort((a, b) => rank(a) - rank(b));
+    return order;
+  };
 }
 
 export function setpointsPanel(now) {
-  const headings = [h("th.name", "Setpoint"), h("th.step", "Step"), ...stepHeadings(), h("th.unit", "Unit"),
-    h("th.range", "Range"), h("th.number.share", { title: "Share of the gain from now to the target" }, "Gain"),
-    now.layout.actions && h("th.lock", h("span.unseen", "Lock"))].filter(Boolean);
-  return panel("setpoints", "Setpoints", h("small", now.state === "move" && "Largest effect first"),
-    table("Setpoints", headings, ranked(now).map((name) => row(now, name))));
-}
-
-/** Largest effect first. Rows keep their places while the same moves stand, and under a pointer about to click. */
-function ranked({ advice }) {
-  const { setpoints } = advice;
-  const names = Object.keys(setpoints);
-  const moving = names.filter((name) => isMoving(setpoints[name]));
-  const basis = JSON.stringify([advice.target_id, moving]);
-  const sameNames = names.length === order.names.length && order.names.every((name) => names.includes(name));
-  const keep = basis === order.basis || !moving.length || document.querySelector("#setpoints td.lock:hover");
-  if (!sameNames || !keep) {
-    const share = (name) => Math.abs(setpoints[name].gain_share ?? 0);
-    names.sort((a, b) => moving.includes(b) - moving.includes(a) || share(b) - share(a));
-    order = { basis, names };
-  }
-  return order.names;
+  const { advice: { setpoints }, layout } = now;
+  const headings = [h("th.name", "Setpoint"), h("th.state", "State"), ...stepHeadings(), h("th.unit"), h("th.range", "Bounds"),
+    layout.actions && h("th.set", h("span.unseen", "Actions"))].filter(Boolean);
+  const rows = inOrder(Object.keys(setpoints), (name) => (setpoints[name].locked_by ? 0 : 1)).map((name) => row(now, name));
+  return panel("setpoints", "Setpoints", h("small", now.state === "move" && "The target may be several moves away. Do not enter it."),
+    table("Setpoints", headings, rows));
 }
 
 function row(now, name) {
   const setpoint = now.advice.setpoints[name];
-  const { current, next, target, unit, gain_share: share } = setpoint;
   const places = setpointPlaces(setpoint);
-  return h("tr", { "data-name": name, class: isMoving(setpoint) && "moving" },
+  return h("tr", { "data-name": name },
     rowName(now.layout, "tags", name),
-    h("td.step", step(now, name, places)),
-    h("td.number.now", number(current, places)),
-    h("td.number.next", h("span", number(next, places))),
-    h("td.number.target", number(target, places)),
-    h("td.unit", unit),
+    h("td.state", state(now, name)),
+    h("td.number.now", number(enteredValue(setpoint), places)),
+    h("td.number.target", number(setpoint.target, places)),
+    h("td.unit", setpoint.unit),
     h("td.range", setpointBar(setpoint)),
-    h("td.number.share", now.state === "move" && Boolean(share) && `${number(100 * share, 0)} %`),
-    now.layout.actions && h("td.lock", lockButton(now, name)));
+    now.layout.actions && h("td.set", h("div", buttons(now, name))));
 }
 
-function step({ advice, choices }, name, places) {
-  const setpoint = advice.setpoints[name];
-  const { current, next, locked_by: lockedBy } = setpoint;
+function state({ advice, choices }, name) {
+  const lockedBy = advice.setpoints[name].locked_by;
   const lockedHere = choices.locked.includes(name);
   if (lockedBy || lockedHere) {
     const pending = lockedBy ? lockedBy === "operator" && !lockedHere && "Unlocking" : "Locking";
     return [symbol("lock"), ` ${pending || "Locked"}`, h("small", pending ? "from next cycle" : LOCKED_BY[lockedBy])];
   }
-  if (isMoving(setpoint)) {
-    const size = number(Math.abs(difference(next, current, places)), places);
-    return next > current ? [symbol("up"), ` Raise ${size}`] : [symbol("down"), ` Lower ${size}`];
-  }
-  return isNumber(next) && "Leave";
+  return advice.move?.steps.some(({ setpoint }) => setpoint === name) && "In the move";
 }
 
-function lockButton({ choices, layout, live }, name) {
-  const locked = choices.locked.includes(name);
-  const [verb, text] = [locked ? "Unlock" : "Lock", label(layout, "tags", name)];
-  return h("button.slight",
-    { id: `lock-${name}`, "aria-label": `${verb} ${text}`, disabled: !live, onclick: () => lock(name, !locked, text) }, verb);
+function buttons(now, name) {
+  const { choices, layout, live } = now;
+  const [locked, text] = [choices.locked.includes(name), label(layout, "tags", name)];
+  const unlock = () => act({ kind: "lock", setpoint: name, locked: false }, `${text}: unlocked from the next cycle.`);
+  const button = (id, verb, said, onclick) => h("button.slight", { id: `${id}-${name}`, "aria-label": said, disabled: !live, onclick }, verb);
+  return [
+    item(layout, "tags", name).adjustable && button("bounds", "Set", `Set the bounds of ${text}`, () => setSides(now, "bounds", name)),
+    locked ? button("lock", "Unlock", `Unlock ${text}`, unlock) : button("lock", "Lock", `Lock ${text}`, () => lock(name, text)),
+  ];
 }

@@ -15,6 +15,9 @@ const SHAPES = {
   warning: "M0-9 10 8H-10ZM-1.1-3.5v6h2.2v-6ZM-1.1 4v2.2h2.2V4Z",
   fault: "M-4-9h8l5 5v8l-5 5h-8l-5-5v-8ZM-3-4.5-4.5-3-1.5 0-4.5 3-3 4.5 0 1.5 3 4.5 4.5 3 1.5 0 4.5-3 3-4.5 0-1.5Z",
   wait: "M-6-8H6v3L1.5 0 6 5v3H-6V5l4.5-5L-6-5Z",
+  pause: "M-6-7h4.5v14H-6ZM1.5-7H6v14H1.5Z",
+  test: "M-4-9h8v2H2.5v4L8 7l-1 2H-7l-1-2 5.5-10v-4H-4Z",
+  set: "M-8-5H0v-3h4v3h4v2H4v3H0v-3h-8ZM-8 4h3V1h4v3h9v2h-9v3h-4V6h-3Z",
   lock: "M-6.5-1h2v-3a4.5 4.5 0 0 1 9 0v3h2v9h-13ZM-2.5-1h5v-3a2.5 2.5 0 0 0-5 0Z",
 };
 
@@ -29,4 +32,9 @@ export function symbol(name) {
 /** Something abnormal: a colour, a shape and words together. */
 export function flag(kind, ...text) {
   return h(`span.flag.${kind}`, symbol(kind), h("span", text));
+}
+
+/** In place of what a query has not given: its error, or else `text` once it has answered. */
+export function awaited(query, text) {
+  return h("p.empty", query.error ? flag("warning", query.error) : query.data ? text : "Loading…");
 }

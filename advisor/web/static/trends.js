@@ -1,16 +1,19 @@
-// Objectives, setpoints and the advice over time, with one cursor through all the charts.
+// Objectives, constraints, load and setpoints over time, with the moves and one cursor through them all.
 
 import { Query } from "./api.js";
+import { constraintPlaces } from "./bars.js";
 import { axes, canvas, line, nearest, pointerAt, sizeOf, timeScale, valueScale, xTicks } from "./chart.js";
-import { chooser, h, panel, redraw } from "./dom.js";
-import { clamp, isNumber, label, moment, number, objectivePlaces, placesForSize, setpointPlaces, words } from "./format.js";
-import { flag } from "./symbols.js";
+import { chooser, h, panel, redraw, scroller } from "./dom.js";
+import { clamp, isNumber, item, label, moment, number, objectivePlaces, placesForSize, setpointPlaces, words } from "./format.js";
+import { stepInWords } from "./move.js";
+import { awaited } from "./symbols.js";
 
 const SPANS_S = { Shift: 8 * 3600, Day: 86400, Week: 7 * 86400 };
-const LEFT = 58;
+const LEFT = 54;
 const RIGHT = 14;
 
 const history = new Query();
+const moves = new Query();
 let spanS = SPANS_S.Shift;
 let cursorTime = null;
 
@@ -19,24 +22,29 @@ export function trendsView(now) {
   // A long history changes little in a cycle, and costs the daemon more to read.
   const refreshMs = (history.data?.length ?? 0) < 200 ? 1 : spanS;
   history.follow(`trend?span_s=${spanS}`, `${now.live} ${Math.floor(Date.parse(advice.time) / refreshMs)}`);
+  const since = new Date(now.timeMs - 1000 * spanS).toISOString();
+  moves.follow(`moves?from=${since}`, `${now.live} ${advice.move?.id} ${advice.move?.state}`, undefined, spanS);
   const tools = chooser("Span", SPANS_S, spanS, (chosen) => {
     spanS = chosen;
     redraw();
   });
-  if (!history.data?.length) {
-    const text = history.error ? flag("warning", history.error) : history.data ? "Nothing is recorded in this span yet." : "Loading…";
-    return panel("trend-advice", "Advice", tools, h("p.empty", text));
-  }
+  if (!history.data?.length) return panel("trend-advice", "Advice", tools, awaited(history, "Nothing is recorded in this span yet."));
   const series = seriesOf(history.data, now);
-  const objectives = Object.keys(advice.objectives).map((name) =>
-    chart(series, "objectives", name, label(layout, "objectives", name), objectivePlaces(advice, name), 0));
-  const setpoints = Object.entries(advice.setpoints).map(([name, { min, max }]) =>
-    chart(series, "setpoints", name, label(layout, "tags", name), setpointPlaces({ min, max }), (max - min) / 10));
-  const key = h("small.key", h("i.plant"), "Plant", h("i.aim"), "Target", h("i.withheld"), "Withheld");
+  const group = (id, title, charts) => charts.length > 0 &&
+    panel(`trend-${id}`, title, null, scroller(title, h("div.charts", charts.map((drawn) => chart(series, id, drawn)))));
+  const named = (table, name) => ({ name, title: label(layout, table, name), unit: item(layout, table, name).unit });
+  const stepsIn = (table, name) => (entry) => entry[table][name] ?? {};
+  const key = h("small.key", h("i.plant"), "Plant", h("i.aim"), "Target", h("i.limit"), "Limit", h("i.made"), "Move entered", h("i.withheld"), "Withheld");
   return [
-    panel("trend-advice", "Advice", [summary(series), tools], statusStrip(series)),
-    panel("trend-objectives", "Objectives", key, h("div.charts", objectives)),
-    panel("trend-setpoints", "Setpoints", key.cloneNode(true), h("div.charts.scroll", setpoints)),
+    panel("trend-advice", "Advice", [summary(now, series), key, tools], statusStrip(series)),
+    h("div.groups",
+      group("objectives", "Objectives", Object.keys(advice.objectives).map((name) =>
+        ({ ...named("objectives", name), of: stepsIn("objectives", name), places: objectivePlaces(advice, name) }))),
+      group("constraints", "Constraints", Object.entries(advice.constraints).map(([name, constraint]) =>
+        ({ ...named("constraints", name), of: stepsIn("constraints", name), places: constraintPlaces(constraint), limits: [constraint.min, constraint.max].filter(isNumber) }))),
+      group("loads", "Load and conditions", layout.loads.map((name) => ({ ...named("tags", name), of: (entry) => ({ current: entry.inputs[name] }) }))),
+      group("setpoints", "Setpoints", Object.entries(advice.setpoints).map(([name, setpoint]) =>
+        ({ ...named("tags", name), of: stepsIn("setpoints", name), places: setpointPlaces(setpoint), leastSpan: (setpoint.max - setpoint.min) / 10 })))),
   ];
 }
 
@@ -54,10 +62,16 @@ function seriesOf(data, { advice, layout }) {
   // A history shorter than the span is stretched to fill the chart.
   const start = Math.min(times[0], end - 60000);
   const cursor = cursorTime === null ? undefined : nearest(entries, ({ at }) => Math.abs(at - cursorTime));
-  return { entries, start, end, cursor, shown: cursor ?? entries.at(-1) };
+  const made = (moves.data ?? []).map((move) => ({ ...move, at: Date.parse(move.entered_at) })).filter(({ at }) => at >= start && at <= end);
+  return { entries, made, start, end, cursor, shown: cursor ?? entries.at(-1) };
 }
 
-function summary({ shown, start, end }) {
+function summary(now, { made, cursor, shown, start, end }) {
+  const move = cursor && nearest(made, ({ at }) => Math.abs(at - cursor.at));
+  if (move && Math.abs(move.at - cursor.at) < (end - start) / 100) {
+    const steps = move.steps.filter(({ entered }) => entered).map((step) => stepInWords(now, step));
+    return h("small.grow", { id: "trend-readout" }, h("b", `${moment(move.at)} ${move.purpose === "test" ? "Test" : "Move"} ${move.id}`), `: ${steps.join("; ")}`);
+  }
   const short = end - start < 950 * spanS && ` · recorded since ${moment(start)}`;
   const why = shown.reasons[0] ? `: ${shown.reasons[0].message}` : "";
   return h("small.grow", { id: "trend-readout" }, h("b", `${moment(shown.at)} ${words(shown.status)}`), why || short);
@@ -71,7 +85,8 @@ function statusStrip(series) {
     h(`path.band.${status}`, { d: bands(series, status, x, 4 + 20 * lane, 14) }),
   ]);
   return frame("trend-status", "Advice", series, x, size, [0, 62],
-    h("g.axes", h("rect.field", { x: x.from, y: 0, width: x.to - x.from, height: 62 }), xTicks(x, 0, 62), lanes));
+    h("g.axes", h("rect.field", { x: x.from, y: 0, width: x.to - x.from, height: 62 }), xTicks(x, 0, 62), lanes),
+    marks(series, x, 0, 62));
 }
 
 function bands({ entries }, status, x, top, height) {
@@ -82,24 +97,30 @@ function bands({ entries }, status, x, top, height) {
     .join("");
 }
 
-function chart(series, table, name, title, places, leastSpan) {
-  const id = `trend-${table}-${name}`;
+function marks({ made }, x, top, bottom) {
+  return h("path.made", { d: made.map(({ at }) => `M${x(at).toFixed(1)} ${bottom}V${top + 6}l-3-6h6l-3 6`).join("") });
+}
+
+function chart(series, group, { name, title, unit, of, places, limits = [], leastSpan = 0 }) {
+  const id = `trend-${group}-${name}`;
   const size = sizeOf(id);
-  const value = (entry, step) => entry[table][name]?.[step];
-  const values = series.entries.flatMap((entry) => [value(entry, "current"), value(entry, "target")]);
+  const values = series.entries.map(of).flatMap(({ current, target }) => [current, target]).filter(isNumber);
+  // Of two limits, one that is far away would flatten the trace.
+  const held = nearest(limits, (limit) => Math.abs(limit - values.at(-1)));
   const x = timeScale(series.start, series.end, LEFT, size.width - RIGHT);
-  const y = valueScale(values, size.height - 24, 6, { tickEvery: 45, leastSpan });
+  const y = valueScale([...values, held], size.height - 24, 6, { tickEvery: 35, leastSpan });
   const trace = (step) => line(series.entries.flatMap((entry) => [
-    isNumber(value(entry, step)) ? [x(entry.at), y(value(entry, step))] : null,
+    isNumber(of(entry)[step]) ? [x(entry.at), y(of(entry)[step])] : null,
     ...(entry.joined ? [] : [null]),
   ]));
-  const digits = table === "objectives" ? Math.max(places, placesForSize(...values)) : places;
-  const [current, target] = ["current", "target"].map((step) => number(value(series.shown, step), digits));
+  const digits = group === "objectives" || places === undefined ? Math.max(places ?? 0, placesForSize(...values)) : places;
   return h("figure",
-    h("figcaption", h("span", { title }, title), h("small", h("b", current), ` → ${target} ${value(series.shown, "unit") ?? ""}`)),
+    h("figcaption", h("span", { title }, title), h("small", h("b", number(of(series.shown).current, digits)), ` ${unit}`)),
     frame(id, title, series, x, size, [y.to, y.from],
       axes(x, y),
       h("path.shade", { d: bands(series, "withheld", x, y.to, y.from - y.to) }),
+      marks(series, x, y.to, y.from),
+      h("path.trace.limit", { d: limits.filter((limit) => limit >= y.low && limit <= y.high).map((limit) => `M${x.from} ${y(limit)}H${x.to}`).join("") }),
       h("path.trace.aim", { d: trace("target") }),
       h("path.trace.plant", { d: trace("current") })));
 }

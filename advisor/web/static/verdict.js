@@ -1,47 +1,40 @@
 // The strip at the top of every view: what to do, what it brings, and how old that is.
 
-import { respond } from "./actions.js";
 import { h } from "./dom.js";
-import { clock, description, difference, duration, judgement, label, number, objectivePlaces, plural, signed } from "./format.js";
-import { isMoving } from "./setpoints.js";
+import {
+  change, clock, duration, isNumber, item, judgement, label, lengthOfTime, number, objectivePlaces, plural, unitOfChange,
+} from "./format.js";
+import { nextStep, taskOf } from "./move.js";
 import { flag, symbol } from "./symbols.js";
 
-const LOOKS = {
-  move: ["move", "Move"],
-  stay: ["stay", "Stay"],
-  withheld: ["warning", "Withheld"],
-  expired: ["fault", "Expired"],
-  lost: ["fault", "No contact"],
-  connecting: ["wait", "Connecting"],
+const AIMS = {
+  test: "A small move, made to learn",
+  recover: "To get back inside a limit",
+  return: "To undo a move that lost",
 };
 
-export function verdictWord(state) {
-  return LOOKS[state][1];
-}
-
 export function verdict(now) {
-  const [icon, word] = LOOKS[now.state];
   const given = now.state === "move" || now.state === "stay";
-  return [
-    h("div.say", { role: "status" }, h("h1", symbol(now.waiting ? "wait" : icon), word), h("p.why", why(now))),
-    h("div.gains", given && Object.keys(now.advice.objectives).map((name) => gain(now, name))),
-    h("div.answer", now.state === "move" && answer(now)),
-    h("div.age", age(now)),
-  ];
+  return [saying(now), h("div.gains", given && gains(now)), h("div.age", age(now))];
 }
 
-function why({ state, advice }) {
+export function saying(now) {
+  return h("div.say", h("h1", { role: "status" }, symbol(now.look.icon), now.look.word), h("p.why", why(now)));
+}
+
+function why(now) {
+  const { state, advice } = now;
   switch (state) {
-    case "move": {
-      const count = plural(Object.values(advice.setpoints).filter(isMoving).length, "setpoint");
-      const recovering = advice.notes.some(({ code }) => code === "recovering");
-      return [`Change ${count}`, recovering && h("small.own-line", flag("warning", "To get back inside a limit"))];
-    }
+    case "move":
+      return whatToEnter(now);
     case "stay":
-      return "No move is worth making";
+      if (now.look.kind === "settling") return ["Enter nothing", h("small", { id: "settles" }, settling(now))];
+      return advice.notes.find(({ code }) => code === "recalculating")?.message ?? "No move is worth making";
     case "withheld": {
       const [first, ...more] = advice.reasons;
-      return [first?.message, more.length > 0 && h("small", ` and ${more.length} more`)];
+      const task = taskOf(now);
+      if (task) return [task.title, h("small", first?.message)];
+      return [first?.message, more.length > 0 && h("small", `and ${more.length} more`)];
     }
     case "expired":
       return "The advisor has stopped renewing its advice. Do not act on earlier numbers.";
@@ -52,37 +45,46 @@ function why({ state, advice }) {
   }
 }
 
-function gain({ state, advice, layout }, name) {
-  const { current, next, target, unit, goal } = advice.objectives[name];
-  const places = objectivePlaces(advice, name);
-  const change = difference(target, current, places);
-  const lines = state === "move"
-    ? [
-      h("p", h("strong", signed(change, places)), ` ${unit === "%" ? "points" : unit} `, h("b", judgement(change, goal))),
-      h("small", `${number(current, places)} → ${number(target, places)}${unit === "%" ? " %" : ""} at target · this step ${signed(difference(next, current, places), places)}`),
-    ]
-    : [h("p", h("strong", number(current, places)), ` ${unit}`), h("small", "now")];
-  return h("div.gain", { "data-name": name }, h("h3", { title: description(layout, "objectives", name) }, label(layout, "objectives", name)), lines);
+function whatToEnter(now) {
+  const task = taskOf(now);
+  if (!task) return "";
+  const [count, done] = [task.steps.length, task.steps.filter(({ entered }) => entered).length];
+  const mistyped = task.steps.some(({ actual, entered }) => isNumber(actual) && !entered);
+  const { purpose } = now.advice.move;
+  const aim = purpose === "recover" || purpose === "return" ? flag("warning", AIMS[purpose]) : AIMS[purpose];
+  return [
+    done ? `${done} of ${count} entered` : `Enter ${plural(count, "value")}${count > 1 ? ", in order" : ""}`,
+    h("small", mistyped ? flag("warning", "A value differs from the advice")
+      : done && nextStep(task) ? `Next: ${label(now.layout, "tags", nextStep(task).setpoint)}` : aim),
+  ];
 }
 
-function answer({ advice, choices, layout }) {
-  const response = [choices.response, advice.response].find((given) => given?.target_id === advice.target_id);
-  const button = (decision, text) =>
-    h("button", { id: decision, "aria-pressed": String(response?.decision === decision), onclick: () => respond(advice.target_id, decision) }, text);
-  const said = response &&
-    `${response.decision === "accepted" ? "Accepted" : "Declined"} by ${response.by}${response.note && `: ${response.note}`}`;
-  return [
-    layout.actions && h("div", button("accepted", "Accept"), button("declined", "Decline")),
-    said && h("small", { title: said }, said),
-  ];
+function settling({ advice: { move }, timeMs }) {
+  const leftS = (Date.parse(move.settles_at) - timeMs) / 1000;
+  return leftS > 0 ? `Settles in ${lengthOfTime(Math.ceil(leftS))}, at ${clock(move.settles_at)}` : "Waiting for readings to judge the move by";
+}
+
+/** What the move is predicted to bring or, with no move, where the plant stands. */
+function gains({ advice, layout }) {
+  const { move, money } = advice;
+  const tiles = Object.entries(advice.objectives).map(([name, objective]) =>
+    ({ ...objective, name, ...item(layout, "objectives", name), title: label(layout, "objectives", name), places: objectivePlaces(advice, name), gain: move?.predicted[name] }));
+  if (money && layout.money) tiles.unshift({ ...money, ...layout.money, goal: "maximize", gain: move?.money });
+  return tiles.map(({ name, title, description, unit, goal, current, places, gain }) => {
+    const [value, spread] = gain ? change(gain) : [];
+    return h("div.gain", { "data-name": name, class: !name && "money" }, h("h3", { title: description || title }, title), gain
+      ? [h("p", h("strong", value), ` ${unitOfChange(unit)} `, h("b", judgement(gain.value, goal, gain.uncertainty, ""))),
+        h("small", `predicted, ± ${spread} · now ${number(current, places)}`)]
+      : [h("p", h("strong", number(current, places)), ` ${unit}`), h("small", "now")]);
+  });
 }
 
 function age({ state, advice, ageS, quietS }) {
   if (state === "lost") return [h("h3", "Silent for"), h("p", h("strong", duration(quietS))), h("small", "trying again")];
   if (!advice?.cycle) return null;
   return [
-    h("h3", state === "withheld" ? "Checked" : "Advice age"),
-    h("p", h("strong", duration(ageS)), state === "withheld" && " ago"),
+    h("h3", "Checked"),
+    h("p", h("strong", duration(ageS)), " ago"),
     h("small", { id: "cycle", "data-cycle": advice.cycle }, `at ${clock(advice.time)}`),
   ];
 }

@@ -4,7 +4,7 @@ import { Query } from "./api.js";
 import { breach, constraintBar, constraintPlaces, setpointBar } from "./bars.js";
 import { h, panel, redraw, table } from "./dom.js";
 import {
-  difference, isNumber, judgement, label, number, objectivePlaces, placesForSize, rowName, setpointPlaces, signed,
+  difference, isNumber, judgement, label, number, objectivePlaces, parseNumber, placesForSize, rowName, setpointPlaces, signed,
 } from "./format.js";
 import { flag, symbol } from "./symbols.js";
 
@@ -16,7 +16,7 @@ let typing = null;
 
 export function whatIfView(now) {
   const names = Object.keys(now.advice.setpoints);
-  const given = names.filter((name) => typed.get(name)?.trim()).map((name) => [name, parse(typed.get(name))]);
+  const given = names.filter((name) => typed.get(name)?.trim()).map((name) => [name, parseNumber(typed.get(name))]);
   const unreadable = given.filter(([, value]) => !isNumber(value)).map(([name]) => name);
   const canAsk = now.live && !unreadable.length;
   if (canAsk && !typing) prediction.follow("what-if", now.version, { setpoints: Object.fromEntries(given) });
@@ -25,12 +25,6 @@ export function whatIfView(now) {
     h("div.column", trialPanel(now, unreadable), limitsPanel(now, result)),
     h("div.column", resultPanel(now, result, unreadable), outputsPanel(now, result)),
   ];
-}
-
-/** A comma is refused: it marks decimals in some places, and thousands in others. */
-function parse(text = "") {
-  const plain = text.trim().replace("−", "-").replaceAll("\u202f", "");
-  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
 }
 
 function onType(name, text) {
@@ -67,11 +61,11 @@ function trialPanel({ advice, layout }, unreadable) {
       oninput: ({ target }) => onType(name, target.value),
     });
     return h("tr", rowName(layout, "tags", name), h("td.number", number(setpoint.current, places)), h("td.try", input),
-      h("td.unit", setpoint.unit), h("td.range", setpointBar({ ...setpoint, next: null, target: parse(typed.get(name)) })));
+      h("td.unit", setpoint.unit), h("td.range", setpointBar({ ...setpoint, next: null, target: parseNumber(typed.get(name)) })));
   });
   const given = advice.status !== "withheld";
   const tools = h("div.tools",
-    h("button", { disabled: !given, onclick: () => fill(advice, "next") }, "Copy next"),
+    h("button", { disabled: !given, onclick: () => fill(advice, "next") }, "Copy the move"),
     h("button", { disabled: !given, onclick: () => fill(advice, "target") }, "Copy target"),
     h("button", { onclick: () => fill(advice, null) }, "Clear"));
   return panel("trial", "Try setpoints", [h("small.grow", "This changes nothing on the plant"), tools],
@@ -113,10 +107,10 @@ function limitsPanel({ advice, layout }, result) {
     const places = constraintPlaces({ min, max });
     return h("tr", { "data-name": name }, rowName(layout, "constraints", name), h("td.number", number(current, places)),
       h("td.number.try", number(predicted, places)), h("td.unit", unit),
-      h("td.range", constraintBar({ min, max, current, target: predicted })), h("td.step", breach({ min, max }, predicted, places)));
+      h("td.range", constraintBar({ min, max, current, target: predicted })), h("td.state", breach({ min, max }, predicted, places)));
   });
   return rows.length > 0 && panel("trial-limits", "Constraints", null,
-    table("Constraints", [h("th.name", "Constraint"), ...twoHeadings(), h("th.unit", "Unit"), h("th.range", "Limits"), h("th.step", "State")], rows));
+    table("Constraints", [h("th.name", "Constraint"), ...twoHeadings(), h("th.unit", "Unit"), h("th.range", "Limits"), h("th.state", "State")], rows));
 }
 
 function outputsPanel({ advice, layout }, result) {
@@ -124,7 +118,7 @@ function outputsPanel({ advice, layout }, result) {
     const { current, predicted } = result?.outputs[name] ?? {};
     const places = placesForSize(current ?? predicted);
     const text = label(layout, "tags", name);
-    return h("tr", { "data-name": name }, h("th.description", { scope: "row", title: `${text} (${name})` }, text),
+    return h("tr", { "data-name": name }, h("th.description", { scope: "row", title: text }, text),
       [number(current, places), number(predicted, places), signed(difference(predicted, current, places), places)].map((cell) => h("td.number", cell)),
       h("td.unit", unit));
   });
