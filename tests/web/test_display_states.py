@@ -56,6 +56,10 @@ def test_the_checklist_through_a_mistyped_value_to_a_withdrawal(staged, screen):
         )
         expect(page.locator("#move")).to_contain_text(f"withdrawn: {title}{BAD_TAG['message']}")
         expect(page.locator(".to-enter .enter")).to_have_text(values)
+    backend.show(last_move={**withdrawn, "then": "go_back"})
+    screen.says("Go back")
+    backend.show(last_move={**withdrawn, "then": "go_back", "time": datetime.now(UTC) - timedelta(days=1)})
+    screen.says("Stay")
 
 
 def test_settling_counts_down_by_the_daemons_clock(staged, screen):

@@ -18,6 +18,7 @@ from tests.support.plants import free_port
 from tests.support.processes import Advisor, wait_for
 from tests.support.proxy import answering
 from tests.support.staged import move
+from tests.support.tls import tls, write_certificate
 
 
 @pytest.fixture
@@ -102,6 +103,14 @@ def test_a_summary_is_dropped_while_the_next_answer_trickles_in(staged, watch):
         assert (state.summary, state.fault) == (None, "No answer within 0.3 s.")
         trickling.clear()
         wait_for(lambda: unit.state().summary)
+
+
+def test_a_unit_under_tls_is_trusted_by_its_own_certificate_alone(serve, watch, tmp_path):
+    write_certificate(tmp_path)
+    url = serve(http=tls()).url
+    trusting, doubting = watch(url, certificate=tmp_path / "site.crt"), watch(url)
+    assert wait_for(lambda: trusting.state().summary).name == "boiler"
+    assert "not trusted" in wait_for(lambda: doubting.state().fault)
 
 
 def test_a_certificate_that_cannot_be_read_is_named(watch, tmp_path):

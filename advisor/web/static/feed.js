@@ -3,6 +3,7 @@
 
 import { request } from "./api.js";
 import { look, lookOf } from "./looks.js";
+import { taskOf } from "./move.js";
 
 const POLL_MS = 1000;
 const LOST_AFTER_MS = 4000;
@@ -48,15 +49,18 @@ export function present() {
   const ranOut = latest.valid_for_s === 0 || sinceS > Math.max(latest.valid_for_s, (2 * POLL_MS) / 1000);
   const expired = ranOut && (advice.cycle > 0 || !latest.alive);
   const state = lost ? "lost" : expired ? "expired" : advice.status;
+  const timeMs = Date.parse(advice.time) + 1000 * (latest.age_s + sinceS); // the present, by the daemon's clock
+  // "Stay" would contradict a half-entered move that is still to be finished or undone.
+  const instead = lost || expired ? state : state === "stay" && taskOf({ advice, timeMs })?.withdrawn;
   return {
     ...content,
     advice: lost || expired ? voided(advice) : advice,
     live: !lost && !expired,
     state,
-    look: lost || expired ? look(state) : lookOf({ ...advice, reason: advice.reasons[0] }),
+    look: instead ? look(instead) : lookOf({ ...advice, reason: advice.reasons[0] }),
     quietS,
     ageS: latest.age_s + sinceS,
-    timeMs: Date.parse(advice.time) + 1000 * (latest.age_s + sinceS), // the present, by the daemon's clock
+    timeMs,
     version: `${latest.revision} ${state}`,
   };
 }
@@ -72,7 +76,7 @@ function voided(advice) {
     setpoints: blank(advice.setpoints, { ...steps, entered: null, gain_share: null }),
     objectives: blank(advice.objectives, steps),
     constraints: blank(advice.constraints, { ...steps, binding: false, worth: null, backoff: null }),
-    tags: blank(advice.tags, { value: null, quality: "unknown" }),
+    tags: blank(advice.tags, { value: null, text: null, quality: "unknown" }),
     outputs: blank(advice.outputs, { measured: null, predicted: null, residual: null, bias: null, error: null, correction: "unknown" }),
     health: "unknown",
     front: [],

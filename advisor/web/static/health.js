@@ -26,9 +26,9 @@ function nameCell(layout, table, name) {
 function tagsPanel({ advice, layout, live }) {
   const tags = Object.entries(advice.tags);
   const isGood = ([, { quality }]) => quality === "good";
-  const rows = [...tags.filter((tag) => !isGood(tag)), ...tags.filter(isGood)].map(([tag, { value, unit, quality }]) =>
+  const rows = [...tags.filter((tag) => !isGood(tag)), ...tags.filter(isGood)].map(([tag, { value, text, unit, quality }]) =>
     h("tr", { "data-name": tag }, nameCell(layout, "tags", tag), h("td.tag", { title: item(layout, "tags", tag).tag }, item(layout, "tags", tag).tag),
-      h("td.number", number(value)), h("td.unit", unit),
+      h("td.number.description", text ?? number(value)), h("td.unit", unit),
       h("td.quality", quality === "good" || quality === "unknown" ? words(quality) : flag("warning", quality === "held" ? "Last good value" : words(quality)))));
   const count = live && tags.length > 0 && `${tags.filter(isGood).length} of ${plural(tags.length, "tag")} good`;
   return panel("tags", "Tag quality", h("small", count),

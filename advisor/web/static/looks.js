@@ -7,6 +7,8 @@ import { flag } from "./symbols.js";
 const LOOKS = {
   move: ["move", "Move", "act"],
   test: ["test", "Test", "act"],
+  finish: ["move", "Finish", "warning"],
+  go_back: ["warning", "Go back", "warning"],
   settling: ["wait", "Settling", "calm"],
   stay: ["stay", "Stay", "calm"],
   paused: ["pause", "Paused", "waiting"],

@@ -6,23 +6,28 @@ import { flag, symbol } from "./symbols.js";
 
 export const PURPOSES = { gain: "Move", recover: "Move back inside a limit", test: "Test move", return: "Move back" };
 
+// After this long, the plant may no longer be the one for which finishing or going back was safe.
+const LEFTOVER_MS = 3600 * 1000;
+
 /** What there is to tick off: the move, or what a withdrawn one left half done. */
-export function taskOf({ advice }) {
-  const { move, last_move: last, status, setpoints } = advice;
-  if (move && status !== "withheld") {
-    return { title: `${PURPOSES[move.purpose]} · no. ${move.id}`, why: move.why, steps: move.steps, open: move.state !== "settling" };
-  }
-  if (!last?.then || status !== "withheld") return null;
+export function taskOf(now) {
+  const { move, status } = now.advice;
+  if (!move || status === "withheld") return leftover(now);
+  return { title: `${PURPOSES[move.purpose]} · no. ${move.id}`, why: move.why, steps: move.steps, open: move.state !== "settling" };
+}
+
+function leftover({ advice: { last_move: last, setpoints, reasons }, timeMs }) {
+  if (!last?.then || timeMs - Date.parse(last.time) > LEFTOVER_MS || reasons.some(({ code }) => code === "not_running")) return null;
   const back = last.then === "go_back";
   const touched = ({ entered, actual }) => entered || isNumber(actual);
   const steps = (back ? last.steps.filter(touched).reverse() : last.steps).map((step) => {
     const [before, after] = back ? [step.actual ?? step.after, step.before] : [step.before, step.after];
     const shown = enteredValue(setpoints[step.setpoint]);
-    const entered = isNumber(shown) ? Math.abs(shown - after) < Math.abs(after - before) / 4 : !back && step.entered;
-    return { setpoint: step.setpoint, before, after, entered, rounded: back };
+    const entered = isNumber(shown) ? Math.abs(shown - after) < Math.abs(step.after - step.before) / 2 : !back && step.entered;
+    return { setpoint: step.setpoint, before: shown ?? before, after, entered, rounded: back };
   });
   if (steps.every(({ entered }) => entered)) return null;
-  const title = `Move ${last.move_id} was withdrawn: ${back ? "go back" : "finish it"}`;
+  const title = `Move ${last.move_id} was ${last.ended}: ${back ? "go back" : "finish it"}`;
   return { title, why: last.cause?.message ?? last.message, steps, open: true, withdrawn: last.then };
 }
 

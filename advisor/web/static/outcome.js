@@ -7,7 +7,6 @@ import { stepInWords } from "./move.js";
 import { flag } from "./symbols.js";
 
 const FOLLOWED = { yes: "Followed", partly: "Partly followed", no: "Not followed" };
-const THEN = { finish: "Finish it", go_back: "Go back" };
 
 // An outcome does not repeat the money that its move predicted.
 const latestMoves = new Query();
@@ -39,7 +38,7 @@ export function lastMove(now) {
     h("tr", { "data-name": name }, h("th.description", { scope: "row", title }, title),
       h("td.number.predicted", amount(predicted)), h("td.number.realised", h("b", amount(realised))), h("td.unit", unit),
       h("td.judgement", judgement(realised.value, goal, realised.uncertainty))));
-  if (!rows.length) return h("p", outcome.then && [h("b", `${THEN[outcome.then]}. `)], cause(now, outcome));
+  if (!rows.length) return h("p", cause(now, outcome));
   return h("table.outcome",
     h("thead", h("tr", h("th"), h("th.number", "Predicted"), h("th.number.realised", "Realised"), h("th.unit"), h("th.judgement"))),
     h("tbody", rows));

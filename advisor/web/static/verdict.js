@@ -24,16 +24,16 @@ export function saying(now) {
 
 function why(now) {
   const { state, advice } = now;
+  const task = advice && taskOf(now);
+  if (task?.withdrawn) return [task.title, h("small", advice.reasons[0]?.message ?? task.why)];
   switch (state) {
     case "move":
-      return whatToEnter(now);
+      return task && whatToEnter(now, task);
     case "stay":
       if (now.look.kind === "settling") return ["Enter nothing", h("small", { id: "settles" }, settling(now))];
       return advice.notes.find(({ code }) => code === "recalculating")?.message ?? "No move is worth making";
     case "withheld": {
       const [first, ...more] = advice.reasons;
-      const task = taskOf(now);
-      if (task) return [task.title, h("small", first?.message)];
       return [first?.message, more.length > 0 && h("small", `and ${more.length} more`)];
     }
     case "expired":
@@ -45,9 +45,7 @@ function why(now) {
   }
 }
 
-function whatToEnter(now) {
-  const task = taskOf(now);
-  if (!task) return "";
+function whatToEnter(now, task) {
   const [count, done] = [task.steps.length, task.steps.filter(({ entered }) => entered).length];
   const mistyped = task.steps.some(({ actual, entered }) => isNumber(actual) && !entered);
   const { purpose } = now.advice.move;
