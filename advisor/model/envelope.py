@@ -1,8 +1,6 @@
 """The joint region of inputs that a model was trained on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -13,42 +11,28 @@ from advisor.model.card import ModelCard
 _RANGE_MARGIN = 0.02
 
 
-@dataclass(frozen=True)
-class _Slice:
-    """One ellipsoid, cut at the fixed inputs. Squared distances are in units of its radius."""
-
-    centre: Floats  # (free,)
-    whiten: Floats  # (free, free)
-    fixed_distance: float
-
-    def excess(self, columns: Floats) -> Floats:
-        """In single precision, as the model sees its inputs."""
-        offsets = columns.astype(np.float32)
-        offsets -= self.centre.astype(np.float32)[:, None]
-        white = self.whiten @ offsets
-        excess: Floats = np.einsum("ij,ij->j", white, white) + (self.fixed_distance - 1)
-        return excess
-
-
 class Region:
-    """The envelope as the free inputs see it."""
+    """The envelope as the free inputs see it: each ellipsoid, cut at the fixed inputs."""
 
-    def __init__(self, slices: list[_Slice]) -> None:
-        self._slices = slices
+    def __init__(self, centres: Floats, whiten: Floats, fixed_distances: Floats) -> None:
+        """`(ellipsoids, free)`, `(ellipsoids, free, free)` and `(ellipsoids,)`, squared and in radii."""
+        self.centres = centres  # the most usual free inputs, given the fixed ones
+        # Above 0 where no choice of the free inputs reaches the envelope.
+        self.least_excess = float(fixed_distances.min()) - 1
+        # One product serves all ellipsoids. It is in single precision, as the model sees its inputs.
+        self._origin = centres[0].astype(np.float32)[:, None]
+        self._whiten = np.vstack(list(whiten)).astype(np.float32)
+        self._shift = (whiten @ (centres[:, :, None] - self._origin)).astype(np.float32)
+        self._floors = (fixed_distances - 1).astype(np.float32)[:, None]
 
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside, and 3 at twice the radius."""
-        return reduce(np.minimum, (part.excess(x.T) for part in self._slices))
-
-    @property
-    def least_excess(self) -> float:
-        """Above 0 where no choice of the free inputs reaches the envelope."""
-        return min(part.fixed_distance for part in self._slices) - 1
-
-    @property
-    def centres(self) -> Floats:
-        """`(ellipsoids, free)`: the most usual free inputs, given the fixed ones."""
-        return np.array([part.centre for part in self._slices])
+        offsets = x.T.astype(np.float32)
+        offsets -= self._origin
+        white = (self._whiten @ offsets).reshape(*self.centres.shape, len(x))
+        white -= self._shift
+        excess: Floats = (np.einsum("kij,kij->kj", white, white) + self._floors).min(axis=0)
+        return excess
 
 
 class Envelope:
@@ -59,37 +43,31 @@ class Envelope:
         order = [position[name] for name in names]
         self.low = np.array([card.inputs[index].low for index in order])
         self.high = np.array([card.inputs[index].high for index in order])
-        self._ellipsoids = [
-            (
-                np.array(shape.centre)[order],
-                np.array(shape.covariance)[np.ix_(order, order)] * shape.radius**2,
-            )
-            for shape in card.envelope
-        ]
+        self._centres = np.array([np.array(shape.centre)[order] for shape in card.envelope])
+        self._shapes = np.array(
+            [np.array(shape.covariance)[np.ix_(order, order)] * shape.radius**2 for shape in card.envelope]
+        )
 
     def region(self, inputs: Floats, free: Sequence[int]) -> Region | None:
         """What is left to the `free` columns with the others at `inputs`; None if only ranges are known."""
+        if not len(self._shapes):
+            return None
         fixed = sorted(set(range(len(inputs))) - set(free))
         order, held = [*fixed, *free], len(fixed)
-        slices = []
-        for centre, shape in self._ellipsoids:
-            # With the fixed inputs first, the Cholesky factor splits into their marginal and the conditional.
-            factor = np.linalg.cholesky(shape[np.ix_(order, order)])
-            white = np.linalg.solve(factor[:held, :held], inputs[fixed] - centre[fixed])
-            slices.append(
-                _Slice(
-                    centre=centre[list(free)] + factor[held:, :held] @ white,
-                    whiten=np.linalg.inv(factor[held:, held:]).astype(np.float32),
-                    fixed_distance=float(white @ white),
-                )
-            )
-        return Region(slices) if slices else None
+        # With the fixed inputs first, the Cholesky factor splits into their marginal and the conditional.
+        factors = np.linalg.cholesky(self._shapes[:, order][:, :, order])
+        white = np.linalg.solve(factors[:, :held, :held], (inputs - self._centres)[:, fixed, None])
+        distances = np.sum(white**2, axis=(1, 2))
+        centres = self._centres[:, list(free)] + (factors[:, held:, :held] @ white)[:, :, 0]
+        # An ellipsoid that the fixed inputs miss by far can hold no point, and would only slow the search.
+        near = ~(distances > distances.min() + 1)
+        return Region(centres[near], np.linalg.inv(factors[near, held:, held:]), distances[near])
 
     def most_unusual(self, inputs: Floats, among: Sequence[int]) -> int:
         """The column of `among` that fits the others of them least."""
         columns = list(among)
         fits = []
-        for centre, shape in self._ellipsoids:
+        for centre, shape in zip(self._centres, self._shapes, strict=True):
             precision = np.linalg.inv(shape[np.ix_(columns, columns)])
             offset = inputs[columns] - centre[columns]
             pull = precision @ offset

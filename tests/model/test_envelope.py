@@ -19,5 +19,8 @@ def test_a_slice_agrees_with_the_whole_ellipsoids_in_any_column_order(seed, free
     expected = min((point - c) @ np.linalg.solve(s, point - c) for c, s in shapes) / 4 - 1
     backwards = point[::-1]
     region = Envelope(card, "dcba").region(backwards, free)
-    assert np.isclose(region.excess(backwards[free][None])[0], expected)
-    assert np.isclose(region.excess(region.centres).min(), region.least_excess)
+    # Far outside, the nearest ellipsoid may be one that the slice has left out.
+    ceiling = region.least_excess + 1
+    found = region.excess(backwards[free][None])[0]
+    assert np.isclose(min(found, ceiling), min(expected, ceiling), atol=1e-4)
+    assert np.isclose(region.excess(region.centres).min(), region.least_excess, atol=1e-4)

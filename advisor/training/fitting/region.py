@@ -10,11 +10,13 @@ from sklearn.mixture import GaussianMixture
 from advisor.model.arrays import Floats
 from advisor.model.card import Ellipsoid
 
-_MAX_ELLIPSOIDS = 4
-_COVERED = 0.999
-_SLACK = 1.05
+_COUNTS = (2, 4, 8, 16)
+_COVERED_BY_ONE, _COVERED_BY_SEVERAL = 0.999, 0.99  # of the rows; the rarest would each claim a wide space
+_LATER_LOST = 0.04  # the share of later rows that a closer fit may cost
+_WORTH_DOUBLING = 0.75  # of the volume
+_SLACK = 1.1
 _THINNEST = 0.01  # of an input's standard deviation
-_SAMPLE = 5000
+_SAMPLE = 10_000
 _ROWS_PER_DIMENSION = 30
 
 
@@ -36,20 +38,23 @@ class _Shape:
 
 
 def fit_envelope(x: Floats, later: Floats, seed: int) -> list[Ellipsoid]:
-    """More ellipsoids must halve the volume, and still hold the `later` rows about as well as one does."""
+    """More ellipsoids must save much of the volume, and still hold the `later` rows nearly as well as one."""
     centre = x.mean(axis=0)
     size = np.maximum(x.std(axis=0), np.maximum(1e-4 * np.abs(centre), 1e-9))
-    x, later = (x - centre) / size, (later - centre) / size
-    best = [_around(x)]
-    wanted = _share_inside(best, later) - 0.01
-    least_rows = _ROWS_PER_DIMENSION * x.shape[1]
-    for count in range(2, min(_MAX_ELLIPSOIDS, min(len(x), _SAMPLE) // least_rows) + 1):
-        labels = _clusters(x, count, seed)
-        if np.bincount(labels, minlength=count).min() < least_rows:
-            continue
-        shapes = [_around(x[labels == label]) for label in range(count)]
-        if _log_volume(shapes) < _log_volume(best) - np.log(2) and _share_inside(shapes, later) >= wanted:
-            best = shapes
+    random = np.random.default_rng(seed)
+    best = [_around((x - centre) / size)]
+    x, later = ((rows[random.permutation(len(rows))[:_SAMPLE]] - centre) / size for rows in (x, later))
+    wanted = _share_inside(best, later) - _LATER_LOST
+    to_beat = _log_volume(best) + np.log(_WORTH_DOUBLING)  # the lower cover alone saves about this much
+    for count in _COUNTS:
+        if len(x) < count * _ROWS_PER_DIMENSION * x.shape[1]:
+            break
+        shapes, to_beat = _densest_part(x, count, seed), to_beat + np.log(_WORTH_DOUBLING)
+        share = _share_inside(shapes, later)
+        if share < wanted - 0.25:
+            break  # they have begun to fit single operating points
+        if _log_volume(shapes) < to_beat and share >= wanted:
+            best, to_beat = shapes, _log_volume(shapes)
     return [
         Ellipsoid(
             centre=(centre + shape.centre * size).tolist(),
@@ -68,16 +73,27 @@ def inside(envelope: list[Ellipsoid], x: Floats) -> float:
 def _around(x: Floats) -> _Shape:
     covariance = np.atleast_2d(np.cov(x.T)) + _THINNEST**2 * np.eye(x.shape[1])
     unit = _Shape(x.mean(axis=0), covariance)
-    return _Shape(unit.centre, covariance, max(1.0, _SLACK * float(np.quantile(unit.distance(x), _COVERED))))
+    return _Shape(
+        unit.centre, covariance, max(1.0, _SLACK * float(np.quantile(unit.distance(x), _COVERED_BY_ONE)))
+    )
 
 
-def _clusters(x: Floats, count: int, seed: int) -> np.ndarray:
-    sample = x[np.random.default_rng(seed).permutation(len(x))[:_SAMPLE]]
-    mixture = GaussianMixture(count, reg_covar=_THINNEST**2, max_iter=40, random_state=seed)
+def _densest_part(x: Floats, count: int, seed: int) -> list[_Shape]:
+    """A mixture of Gaussians, each cut at the same density, so that a few stray rows claim no space."""
+    mixture = GaussianMixture(count, reg_covar=_THINNEST**2, max_iter=60, random_state=seed)
     with warnings.catch_warnings():
-        # A rough split serves, since each part is then measured afresh.
+        # A rough fit serves, since its cover is then measured.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return np.asarray(mixture.fit(sample).predict(x))
+        mixture.fit(x)
+    shapes = [_Shape(*parts) for parts in zip(mixture.means_, mixture.covariances_, strict=True)]
+    peaks = np.log(mixture.weights_) - [shape.log_volume for shape in shapes]
+    densities = np.max(peaks - np.column_stack([shape.distance(x) for shape in shapes]) ** 2 / 2, axis=1)
+    heights = peaks - np.quantile(densities, 1 - _COVERED_BY_SEVERAL)
+    return [
+        _Shape(shape.centre, shape.covariance, _SLACK * float(np.sqrt(2 * height)))
+        for shape, height in zip(shapes, heights, strict=True)
+        if height > 0
+    ]
 
 
 def _log_volume(shapes: list[_Shape]) -> float:
