@@ -1,12 +1,18 @@
 """Settings for reading historian exports and training on them."""
 
 import codecs
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
 from advisor.config.base import NonNegative, Positive, Section
+
+
+def _as_texts(values: Any) -> list[Any]:
+    """One value may stand for a list of one, and a number for its text."""
+    values = values if isinstance(values, list) else [values]
+    return [str(value) if isinstance(value, int | float) else value for value in values]
 
 
 class Data(Section):
@@ -23,6 +29,19 @@ class Data(Section):
     max_hold_s: NonNegative | None = None
     missing_values: tuple[float, ...] = ()
     good_quality: list[str] | None = None
+    where: dict[str, list[str]] = {}  # keeps the rows in which each of these columns has one of its values
+
+    @field_validator("good_quality", mode="before")
+    @classmethod
+    def _grades_as_texts(cls, grades: Any) -> Any:
+        return None if grades is None else _as_texts(grades)
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_as_texts(cls, where: Any) -> Any:
+        if not isinstance(where, dict):
+            raise ValueError('give a column and its value, like where = {Unit = "Boiler 1"}')
+        return {column: _as_texts(values) for column, values in where.items()}
 
     @field_validator("encoding")
     @classmethod

@@ -75,7 +75,7 @@ def test_each_rule_gives_its_rows_and_its_key(boiler_file):
         ("shutdown", "steady_state.running"): 10,
         ("outlier", "inputs.air.valid_range"): 3,
         ("frozen", "inputs.damper.flatline_s"): 4,
-        ("missing", "data.max_hold_s"): 1,
+        ("missing", "inputs.load.critical"): 1,
         ("outlier", "training.outlier_limit"): 2,
     }
 

@@ -8,16 +8,15 @@ import numpy as np
 import polars as pl
 
 from advisor.config.history import Data
-from advisor.errors import InputError
 from advisor.model.arrays import Floats
-from advisor.training.exports.sheets import Sheet
+from advisor.training.exports.grid import Sheet
+from advisor.training.exports.questions import OpenQuestion
 
 BLANK = "(blank)"
 LOOKS_NUMERIC = r"^[-+(\u2212]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%]?$"
 
 _HUGE = 1e20  # historians mark a failed value with 2E+30, 3.4E+38 and the like
 _CODES = (-99999, -32768, -32767, -9999, -999.25, -999, 9999, 32767, 65535, 99999, 999999)
-_SWITCH = {"true": 1, "on": 1, "yes": 1, "running": 1, "false": 0, "off": 0, "no": 0, "stopped": 0}
 _MAX_KINDS = 8
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is a thousand and more, or one and a bit
 _FORMS = {
@@ -39,8 +38,6 @@ class NumberReader:
         if either.any() or (values.is_null() & text.str.contains(",", literal=True)).any():
             mark = self._mark(text, either, name) if either.any() else "."
             values = _with_mark(text, mark).fill_null(_with_mark(text, "," if mark == "." else "."))
-        if values.null_count() == len(values):
-            values = cells.str.to_lowercase().replace_strict(_SWITCH, default=None, return_dtype=pl.Float64)
         return values.to_numpy(writable=True)
 
     def _mark(self, text: pl.Series, either: pl.Series, name: str) -> str:
@@ -49,9 +46,11 @@ class NumberReader:
         doubtful = text.filter(either)
         if self._sheet.separator == "," and not doubtful.str.contains(",", literal=True).any():
             return "."
-        raise InputError(
+        raise OpenQuestion(
             f"{self._sheet.label}: {name}: is {doubtful[0]} a decimal or thousands? Nothing else tells. "
-            'Give the decimal mark under [data] in the config: decimal = "." or decimal = ",".'
+            'Give the decimal mark under [data] in the config: decimal = "." or decimal = ",".',
+            "decimal",
+            [",", "."] if "," in doubtful[0] and self._sheet.separator != "," else [".", ","],
         )
 
     @cached_property

@@ -10,7 +10,7 @@ from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
-from advisor.training.exports.history import History
+from advisor.training.exports.history import READER_RULES, History
 from advisor.training.exports.series import mean_between, noise, quantiles, running_median, spread
 from advisor.training.fitting.judging import JudgedTag, Mask, judge_tags, shut_down
 
@@ -49,7 +49,7 @@ class Rows:
 class Dropped:
     """The rows that one rule dropped for one tag. A row counts under the first rule that it fails."""
 
-    cause: str  # missing, shutdown, frozen, outlier or transient
+    cause: str  # missing, shutdown, frozen, outlier, transient, or one of the reader's
     rows: int
     why: str  # such as "air is outside 20 to 60"
     key: str  # the config key that changes it
@@ -73,7 +73,8 @@ def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
     judged = judge_tags(history, config)
     stopped = shut_down(history, judged, config, formulas)
     values = np.column_stack([judged[name].values for name in names])
-    dropped, kept = list[Dropped](), np.ones(len(values), dtype=bool)
+    dropped = [Dropped(cause, rows, *READER_RULES[cause]) for cause, rows in history.dropped.items()]
+    kept = np.ones(len(values), dtype=bool)
 
     def drop(cause: str, rows: Mask, why: str, key: str) -> None:
         if count := int(np.count_nonzero(rows & kept)):
@@ -120,13 +121,11 @@ def _faults(name: str, tag: JudgedTag, history: History, config: Config) -> list
     table = next(table for table in ("inputs", "outputs", "signals") if name in getattr(config, table))
     low, high = range_of(getattr(config, table)[name])
     cells = history.missing.get(name, Counter[str]())
-    if 2 * cells.total() < np.count_nonzero(tag.missing):
-        why, key = f"{name} has no recent sample", "data.max_hold_s"
-    else:
-        why = f"{name} has no value" + "".join(f" (mostly {text!r})" for text, _ in cells.most_common(1))
-        key = f"{table}.{name}.{'column' if table == 'outputs' else 'critical'}"
+    usual = next((text for text, _ in cells.most_common() if not text.startswith("quality ")), None)
+    why = f"{name} has no value" + f" (mostly {usual!r})" * (usual is not None)
     return [
-        ("missing", tag.missing, why, key),
+        *(("missing", tag.missing & rows, *rule) for rows, rule in history.blanked_by_rule(name)),
+        ("missing", tag.missing, why, f"{table}.{name}.{'column' if table == 'outputs' else 'critical'}"),
         (
             "outlier",
             tag.out_of_range,

@@ -18,7 +18,6 @@ def summary_of(result: Trained, config: Config) -> dict[str, Any]:
     by_cause = Counter(dict.fromkeys(("missing", "shutdown", "outlier", "transient"), 0))
     for rule in result.dropped:
         by_cause[rule.cause] += rule.rows
-    by_cause.update(history.dropped)
     outputs = zip(card.outputs, result.use_linear, result.network_scores, result.linear_scores, strict=True)
     return {
         "verdict": asdict(verdict_on(card, config)),

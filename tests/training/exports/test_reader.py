@@ -1,7 +1,7 @@
-from datetime import UTC, datetime, timedelta
+import csv
+from datetime import UTC, datetime
 
 import numpy as np
-import openpyxl
 import polars as pl
 import pytest
 from hypothesis import given
@@ -10,37 +10,22 @@ from hypothesis import strategies as st
 from advisor.config.history import Data
 from advisor.config.tags import Tag
 from advisor.errors import InputError
-from advisor.training.exports import reader
+from advisor.training.exports import archives
+from advisor.training.exports.grid import HEAD_ROWS
+from advisor.training.exports.names import Names
 from advisor.training.exports.reader import read_history
-
-TAGS = {"air": Tag(column="FIC102.PV"), "temp": Tag(column="Température")}
-TIMES = [datetime(2025, 3, 14, 12, 57) + timedelta(minutes=minute) for minute in range(8)]
-VALUES = np.column_stack([np.linspace(1040.5, 1042.25, 8), np.linspace(-3.5, 0, 8)])
-SECONDS = [time.replace(tzinfo=UTC).timestamp() for time in TIMES]
-HEADER = ["Time", "FIC102.PV", "Température"]
-
-
-def rows(stamp="%Y-%m-%d %H:%M:%S", decimal="."):
-    pairs = zip(TIMES, VALUES, strict=True)
-    return [[time.strftime(stamp), *(f"{x:.2f}".replace(".", decimal) for x in row)] for time, row in pairs]
-
-
-def write(folder, table, separator=",", encoding="utf-8", newline="\n", name="export.csv"):
-    def quoted(cell):
-        return f'"{cell}"' if separator in str(cell) else str(cell)
-
-    text = "".join(separator.join(map(quoted, row)) + newline for row in table)
-    (folder / name).write_bytes(text.encode(encoding))
-    return folder / name
-
-
-def read(*paths, **options):
-    return read_history(paths, TAGS, Data(**options))
-
-
-def assert_whole(history):
-    np.testing.assert_array_equal(history.values, VALUES)
-    np.testing.assert_array_equal(history.times, SECONDS)
+from advisor.training.exports.sheets import open_sheets
+from tests.support.exports import (
+    HEADER,
+    SECONDS,
+    TIMES,
+    VALUES,
+    assert_whole,
+    read,
+    rows,
+    write,
+    write_workbook,
+)
 
 
 @given(
@@ -63,19 +48,25 @@ def test_any_way_of_saving_reads_the_same(tmp_path_factory, decimal, extras, ord
     assert_whole(read(write(tmp_path_factory.mktemp("export"), table, **form)))
 
 
+@given(
+    st.lists(st.lists(st.text('a1 ,"\n', max_size=3), min_size=3, max_size=3), min_size=1, max_size=4),
+    st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+)
+def test_quoted_cells_come_back_as_written_wherever_they_are(tmp_path_factory, odd, quoting):
+    table = [["a", "b", "c"]] * (HEAD_ROWS - 2) + odd
+    with (path := tmp_path_factory.mktemp("quotes") / "export.csv").open("w", newline="") as file:
+        csv.writer(file, quoting=quoting).writerows(table)
+    (sheet,) = open_sheets(archives.list_files([path]), Names({}), Data(), lambda share: None)
+    assert list(zip(*sheet.columns, strict=True)) == [tuple(map(str.strip, row)) for row in table]
+
+
 def test_a_header_in_two_rows(tmp_path):
     assert_whole(read(write(tmp_path, [["", "FIC102", "Température"], ["Time", "PV", ""], *rows()])))
 
 
 def test_a_workbook_and_a_parquet_file(tmp_path):
-    book = openpyxl.Workbook()
-    for row in [
-        ["Boiler 2"],
-        HEADER,
-        *([time, *row] for time, row in zip(TIMES, VALUES.tolist(), strict=True)),
-    ]:
-        book.active.append(row)
-    book.save(tmp_path / "export.xlsx")
+    body = ([time, *row] for time, row in zip(TIMES, VALUES.tolist(), strict=True))
+    write_workbook(tmp_path, Data=[["Boiler 2"], HEADER, *body])
     pl.DataFrame(dict(zip(HEADER, [TIMES, *VALUES.T], strict=True))).write_parquet(
         tmp_path / "export.parquet"
     )
@@ -146,6 +137,9 @@ def test_pairs_at_different_rates_are_aligned_and_held_for_a_limited_time(tmp_pa
         "%d-%b-%y %H:%M:%S",
         "%B %d, %Y %H:%M",
         "%Y%m%d%H%M%S",
+        "%d/%m/%Y %Hh%M",
+        "%d.%m.%Y %H:%M Uhr",
+        "%a %b %d %H:%M:%S UTC %Y",
     ],
 )
 def test_date_spellings(tmp_path, stamp):
@@ -197,6 +191,7 @@ def test_state_text_and_sentinels_are_missing_and_counted(tmp_path, text):
     ("table", "message"),
     [
         ([], "the file is empty"),
+        ([HEADER, ['"open', 1, 2], *rows()], "a quote .* opens in row 2"),
         ([HEADER], "no rows of numbers"),
         ([["Time", "FIC102.PV", "Temperatur"], *rows()], "Did you mean 'Temperatur'"),
         ([HEADER, *([row[0], "1,040", "2"] for row in rows())], "decimal or thousands"),
@@ -209,7 +204,7 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cure(tmp_path, table, mess
 
 def test_too_much_data_is_refused_before_it_is_read(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(reader.MAX_BYTES + 1)
+        file.truncate(archives.MAX_BYTES + 1)
     with pytest.raises(InputError, match="the limit is 2 GB"):
         read(tmp_path / "huge.csv")
 

@@ -1,0 +1,117 @@
+"""What an export holds and how it was read, as `advisor inspect --json` gives it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from advisor.model.arrays import Floats
+from advisor.model.text_codes import is_text
+from advisor.training.exports.findings import Findings
+from advisor.training.exports.history import History
+from advisor.training.exports.reader import Export
+from advisor.training.exports.setpoints import Hint, setpoint_hints
+from advisor.training.exports.survey import Assumption
+
+Summary = dict[str, Any]
+
+_GAP_INTERVALS = 2.5  # so that one lost row, or a clock's jitter, makes no gap
+_GAPS_LISTED = 5
+_STATES_LISTED = 20
+
+
+def summarise(export: Export, assumed: Sequence[Assumption] = ()) -> Summary:
+    history, times = export.history, export.history.times
+    columns = {name: parts[0][1].heading.column for name, parts in export.by_tag.items()}
+    hints = setpoint_hints(export.trends, columns)
+    return {
+        "files": [_sheet(found) for found in export.sheets],
+        "rows_read": history.rows_read,
+        "rows": len(history.values),
+        "start": _moment(history, times[0]) if times is not None and len(times) else None,
+        "end": _moment(history, times[-1]) if times is not None and len(times) else None,
+        "interval_s": history.period,
+        "gaps": _gaps(history),
+        "tags": [_tag(export, name, hints.get(name)) for name in history.names],
+        "notes": history.notes,
+        "assumed": [asdict(assumption) for assumption in assumed],
+    }
+
+
+def _sheet(found: Findings) -> Summary:
+    sheet = found.sheet
+    return {
+        "file": sheet.file.label,
+        "sheet": sheet.name,
+        "kind": sheet.kind,
+        "packing": sheet.file.packing or None,
+        "encoding": sheet.encoding,
+        "separator": sheet.separator,
+        "layout": found.layout,
+        "header_row": found.header_row,
+        "time_columns": found.time_columns,
+        "quality_columns": found.quality_columns,
+        "rows": found.row_count,
+        "not_read": list(dict.fromkeys(found.offered)),
+    }
+
+
+def _moment(history: History, seconds: float) -> str:
+    if not history.dated:
+        return f"{seconds:.12g} s"
+    moment = np.datetime64(round(seconds), "s")
+    return str(np.datetime_as_string(moment, timezone="UTC" if history.zoned else "naive"))
+
+
+def _gaps(history: History) -> Summary:
+    times = np.empty(0) if history.times is None else history.times
+    steps = np.diff(times)
+    gaps = np.flatnonzero(steps > _GAP_INTERVALS * (history.period or 0))
+    longest = gaps[np.argsort(-steps[gaps], kind="stable")[:_GAPS_LISTED]]
+    return {
+        "count": len(gaps),
+        "total_s": float(steps[gaps].sum()),
+        "longest": [
+            {
+                "start": _moment(history, times[at]),
+                "end": _moment(history, times[at + 1]),
+                "length_s": steps[at],
+            }
+            for at in longest
+        ],
+    }
+
+
+def _tag(export: Export, name: str, hint: Hint | None) -> Summary:
+    history, trend, parts = export.history, export.trends[name], [part for _, part in export.by_tag[name]]
+    heading, states = parts[0].heading, sum((part.states for part in parts), Counter[str]())
+    missing = dict(history.missing[name].most_common())
+    return {
+        "name": name,
+        "column": heading.column,
+        "unit": heading.unit,
+        "description": heading.description,
+        "samples": len(trend.values),
+        "interval_s": trend.interval(0.5) if history.times is not None and len(trend.times) > 1 else None,
+        **_range(trend.values),
+        "is_flag": bool(np.isin(trend.values[~np.isnan(trend.values)], (0, 1)).all())
+        and len(trend.values) > sum(missing.values()),
+        "states": dict(states.most_common(_STATES_LISTED)),
+        "missing": sum(missing.values()),
+        "missing_values": missing,
+        "rows_not_held": len(history.blanked[name].get("not_held", ())),
+        "like_setpoint": hint.why if hint else None,
+        "entered": hint.entered if hint else None,
+    }
+
+
+def _range(values: Floats) -> dict[str, float | None]:
+    """In the export's own units. `low` and `high` leave out the wildest hundredth at each end."""
+    keys, numbers = ("min", "low", "median", "high", "max"), values[~np.isnan(values) & ~is_text(values)]
+    if not len(numbers):
+        return dict.fromkeys(keys)
+    return dict(
+        zip(keys, np.quantile(numbers, [0, 0.01, 0.5, 0.99, 1], method="nearest").tolist(), strict=True)
+    )
