@@ -12,6 +12,7 @@ from advisor.cli.certs import certs
 from advisor.cli.check import check
 from advisor.cli.demo import demo
 from advisor.cli.init import init
+from advisor.cli.inspect import inspect
 from advisor.cli.optimize import optimize
 from advisor.cli.overview import overview
 from advisor.cli.replay import replay
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _command in (demo, init, train, replay, optimize, browse, check, run, overview):
+for _command in (demo, inspect, init, train, replay, optimize, browse, check, run, overview):
     app.command()(_command)
 app.add_typer(certs, name="certs")
 

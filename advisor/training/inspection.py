@@ -1,0 +1,35 @@
+"""What training would make of an export under a config, without fitting anything."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from advisor.config import Config
+from advisor.errors import InputError
+from advisor.model.formulas import Formulas
+from advisor.training.exports.reader import OnProgress, read_export
+from advisor.training.exports.summary import Summary, summarise
+from advisor.training.fitting.cleaning import clean
+from advisor.training.fitting.enough import check_config_fits, rows_needed, split
+from advisor.training.fitting.pipeline import tags_to_train_on
+
+
+def inspect_with(config: Config, paths: Sequence[Path], on_progress: OnProgress) -> Summary:
+    formulas = Formulas(config)
+    needed = tags_to_train_on(config, formulas)
+    tags = {**needed, **config.signals}
+    export = read_export(paths, tags, config.data, frozenset(tags.keys() - needed.keys()), on_progress)
+    summary, cleaned, fault = summarise(export), clean(export.history, config, formulas), None
+    try:
+        check_config_fits(export.history, cleaned.dropped, config)
+        split(cleaned.rows, cleaned.dropped, config)
+    except InputError as error:
+        fault = str(error)
+    return {
+        **summary,
+        "notes": [*summary["notes"], *cleaned.notes],
+        "dropped": [asdict(rule) for rule in cleaned.dropped],
+        "rows_usable": len(cleaned.rows),
+        "rows_needed": rows_needed(config),
+        "cannot_train": fault,
+    }
