@@ -116,6 +116,17 @@ def test_a_suspect_stays_one_through_a_stop(make):
     assert list(check_balances(plant, times, samples, BalanceMemory())[0].suspects) == ["east"]
 
 
+@pytest.mark.parametrize("stop_at", [0, 2])
+def test_a_rough_start_does_not_blind_the_check(make, stop_at):
+    plant = make()
+    rough = step(1, at=stop_at, until=stop_at + 0.8)
+    times, samples = readings(
+        plant, 6, {"east": lambda h: 9 * np.sin(17 * h) * rough(h) + step(0.4, at=5)(h)}
+    )
+    samples[120 * stop_at : 120 * stop_at + 30] = np.nan
+    assert list(check_balances(plant, times, samples, BalanceMemory())[0].suspects) == ["east"]
+
+
 def test_an_analysers_old_result_is_not_held_against_a_plant_that_has_moved(make):
     def alarms(analyser, fuel):
         plant = make(FIRING, outputs={"fuel": {"analyser": analyser}})

@@ -8,6 +8,8 @@ from advisor.model.plant import PlantModel
 
 _MAD_TO_SD = 1.4826
 _NOISE_MEMORY = 288  # blocks: a day, at the default window
+_ENOUGH_BLOCKS = 12  # for a median that one upset does not sway
+_MOST_RISE = 4.0  # a restless hour counts as at most so many times the usual variance
 _SHARED = 2.5  # a block shares noise with two neighbours, and a little with those beyond
 _SHARP = 8.0  # a change of so many times the noise shows how an instrument settles
 _SETTLING_MEMORY = 30  # sharp changes
@@ -21,12 +23,16 @@ def learn_noise(noise: Noise | None, table: Floats) -> Noise:
     noise = noise or Noise(near=[0.0] * size, far=[0.0] * size, counts=[0] * size)
     known = np.take_along_axis(table, np.argsort(np.isnan(table), axis=0, kind="stable"), axis=0)
     near, far = (_variance_of(known[apart:] - known[:-apart]) / 2 for apart in (1, 2))
-    is_seen = np.isfinite(far) & np.isfinite(table[-1])
-    counts = np.minimum(is_seen + np.array(noise.counts), 2 * _NOISE_MEMORY)
-    weight = 2 / (counts + 1)  # later estimates rest on more blocks
+    # At first the table holds all that has been seen. After a stop it holds a few blocks of the restart.
+    in_table, seen = np.isfinite(table).sum(axis=0), np.array(noise.counts)
+    has_news = np.isfinite(far) & np.isfinite(table[-1]) & (in_table >= np.minimum(seen, _ENOUGH_BLOCKS))
+    counts = np.where(has_news, np.clip(seen + 1, in_table, _NOISE_MEMORY), seen)
 
-    def blend(old: list[float], new: Floats) -> list[float]:
-        return list(np.where(is_seen, old + weight * (new - old), old).tolist())
+    def blend(before: list[float], new: Floats) -> list[float]:
+        old = np.array(before)
+        bounded = np.where(old > 0, np.minimum(new, _MOST_RISE * old), new)
+        blended = np.where(in_table > seen, new, old + (bounded - old) / np.maximum(counts - in_table, 2))
+        return list(np.where(has_news, blended, old).tolist())
 
     return Noise(near=blend(noise.near, near), far=blend(noise.far, far), counts=counts.tolist())
 
