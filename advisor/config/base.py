@@ -1,14 +1,28 @@
 """What every table of the config shares."""
 
 import re
+import unicodedata
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _keyword_as_listed(cls, value: Any, info: ValidationInfo) -> Any:
+        """Where a key has a few choices, INFO stands for info."""
+        if not isinstance(value, str):
+            return value
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        kinds = [kind for kind in (annotation, *get_args(annotation)) if get_origin(kind) is Literal]
+        typed = unicodedata.normalize("NFKC", value).strip().removesuffix(".").casefold()
+        return next(
+            (word for kind in kinds for word in get_args(kind) if str(word).casefold() == typed), value
+        )
 
 
 class Labelled(Section):

@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,12 +19,16 @@ from advisor.errors import InputError, suggest
 Root = TypeVar("Root", bound=BaseModel)
 
 MAX_BYTES = 2_000_000
-_NOT_CONFIGS = {".onnx": "a model"} | dict.fromkeys((".csv", ".tsv", ".xlsx", ".parquet"), "data")
+_NOT_CONFIGS = {".onnx": "a model"} | dict.fromkeys(
+    (".csv", ".tsv", ".xlsx", ".parquet", ".zip", ".gz"), "data"
+)
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """The validated config. The environment wins over the file, and `overrides` over both."""
     tables, setters = with_environment(_read_toml(path))
+    if isinstance(name := tables.get("name"), str):
+        tables["name"] = unicodedata.normalize("NFC", name)  # macOS may store an accent apart from its letter
     return _validated(Config, merged(tables, overrides or {}), path, setters)
 
 
@@ -61,6 +66,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. `advisor init DIR` writes a config to start from.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)
@@ -71,6 +78,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _toml_cure(error: str, text: str) -> str:
     if "\x00" in text:
         return "Save the file as UTF-8."
+    if text.lstrip().startswith("```"):
+        return "Remove the lines of ``` that were copied with it."
     if "Unescaped" in error or "hex value" in error:
         return "Write a Windows path in single quotes, or with forward slashes."
     if "\u201c" in text or "\u201d" in text:

@@ -8,7 +8,13 @@ from contextlib import suppress
 MAX_LENGTH = 2000
 UNREADABLE = (SyntaxError, RecursionError, MemoryError, OverflowError)
 
-_QUOTED_OR_NAME = re.compile(r"""('[^']*'|"[^"]*")|(?<![\w.])(?!(?:and|or|not)\b)[A-Za-z_]\w*""")
+_QUOTED = re.compile(r"""('[^']*'|"[^"]*")""")
+_QUOTED_OR_NAME = re.compile(rf"{_QUOTED.pattern}|(?<![\w.])(?!(?:and|or|not)\b)[A-Za-z_]\w*")
+# What a word processor, or a keyboard set to full width, makes of what was typed.
+_CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+_TYPESET_SIGNS = str.maketrans("\u2013\u2014\u2212\u00d7", "---*") | {
+    0xFEE0 + code: code for code in range(33, 127)
+}
 
 
 def parse(text: str) -> ast.expr:
@@ -17,7 +23,9 @@ def parse(text: str) -> ast.expr:
     def spelt(found: re.Match[str]) -> str:
         return repr(found[1][1:-1]) if found[1] else f"_{found[0]}"
 
-    return ast.parse(_QUOTED_OR_NAME.sub(spelt, " ".join(text.split())), mode="eval").body
+    pieces = _QUOTED.split(" ".join(text.translate(_CURLY_QUOTES).split()))
+    pieces[::2] = [piece.translate(_TYPESET_SIGNS) for piece in pieces[::2]]
+    return ast.parse(_QUOTED_OR_NAME.sub(spelt, "".join(pieces)), mode="eval").body
 
 
 def name_and_word(node: ast.AST) -> tuple[str, str] | None:

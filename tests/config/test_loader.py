@@ -2,6 +2,8 @@ import pytest
 
 from advisor.config import load_config
 from advisor.errors import InputError
+from advisor.model.expressions import Expression
+from advisor.model.text_codes import text_code
 from tests.support.plants import BOILER
 
 
@@ -23,6 +25,21 @@ def test_paths_start_at_the_file_and_defaults_listen_on_loopback(tmp_path):
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     text = BOILER.replace("mg/m3", "mg/m³")
     assert load(tmp_path, text.replace("\n", "\r\n"), encoding) == load(tmp_path, text)
+
+
+@pytest.mark.parametrize("typed", ["Debug", "DEBUG ", "debug.", "\uff44ebug"])
+def test_a_keyword_typed_another_way_is_the_same(tmp_path, typed):
+    config = load(tmp_path, f'{BOILER}[log]\nlevel = "{typed}"\n[data]\ndate_order = "DMY"\ndecimal = "."')
+    assert (config.log.level, config.data.date_order, config.data.decimal) == ("debug", "dmy", ".")
+
+
+def test_what_a_word_processor_or_macos_makes_of_text_is_the_same(tmp_path):
+    running = "load \u2013 \uff11\uff10 > 0 and mode == \u2018A\u2013B\u2019"
+    text = BOILER.replace("window_s = 0", f'running = "{running}"').replace('"boiler"', '"chaudie\u0300re"')
+    config = load(tmp_path, f"{text}[signals.mode]")
+    assert (config.name, config.signals["mode"].use.words) == ("chaudière", {"A\u2013B"})
+    condition = Expression(config.steady_state.running, condition=True)
+    assert [condition({"load": load, "mode": text_code("A\u2013B")}) for load in (9, 11)] == [False, True]
 
 
 def test_the_environment_wins_whatever_the_case_of_a_name(tmp_path, monkeypatch):
@@ -89,6 +106,8 @@ def test_a_bad_variable_is_named_and_its_value_is_not(tmp_path, monkeypatch, var
         ('path = "boiler.onnx"', "", "model.path: this key is required"),
         ('"boiler.onnx"', r'"C:\Users\boiler.onnx"', "Write a Windows path in single quotes"),
         ('"boiler"', "“boiler”", "Replace curly quotes"),
+        ('name = "boiler"', '```toml\nname = "boiler"', "Remove the lines of ```"),
+        pytest.param(BOILER, "", "the file is empty", id="empty"),
         ("min = 1.05", "min = 1,05", "numbers take a decimal point"),
         ('name = "boiler"', 'version = 2\nname = "boiler"', "version: this release reads config version 1"),
         ("[optimizer]", "[policy]\nweights = {emissions = 1}\n[optimizer]", 'set kind = "weights"'),
