@@ -46,9 +46,9 @@ def replay(
     )
     check_writable([csv_path], sources, force=force)
     report_path = report_beside("replay", csv_path, sources, force=force)
-    typer.echo("Reading the data", err=True)
     tags = {**settings.tags, **settings.outputs}
-    history = read_history(data, tags, settings.data, optional=frozenset(settings.outputs))
+    with progress("Reading") as on_progress:
+        history = read_history(data, tags, settings.data, frozenset(settings.outputs), on_progress)
     with progress("Replaying") as on_progress:
         result = run_replay(settings, history, interval_s, on_progress)
     write_whole(csv_path, result.csv().encode())

@@ -36,8 +36,8 @@ def train(
     check_writable([model_path], [config, *data], force=force)
     report_path = report_beside("train", model_path, [config, *data], force=force)
     tags = tags_to_train_on(settings, Formulas(settings))
-    typer.echo("Reading the data", err=True)
-    history = read_history(data, tags, settings.data)
+    with progress("Reading") as on_progress:
+        history = read_history(data, tags, settings.data, on_progress=on_progress)
     with progress("Fitting") as on_progress:
         result = train_model(history, settings, on_progress)
     write_whole(model_path, result.onnx())
