@@ -26,6 +26,8 @@ def test_the_tutorials_commands_lead_to_running_advice(tmp_path):
             done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, done.stdout + done.stderr
             said[arguments[0]] = done.stdout
+        assert "rows are usable" in said["inspect"]
+        assert "[inputs.ng_fuel]" in (tmp_path / "draft/plant.toml").read_text(encoding="utf-8")
         assert "Advice: move" in said["optimize"]
         assert "FIC201.PV" in said["browse"]
         assert (tmp_path / "myplant/reformer-report.html").exists()
