@@ -24,7 +24,9 @@ model: .venv/.dev
 	work=$$(mktemp -d) && trap 'rm -r "$$work"' EXIT \
 	&& $(BIN)/advisor-sim --design "$$work/design.csv" \
 	&& $(BIN)/advisor train config/reformer.toml "$$work/design.csv" --out "$$work/reformer.onnx" \
-	&& cp "$$work/reformer.onnx" config/
+	&& $(BIN)/python -m simulator.boiler > config/boiler.csv \
+	&& $(BIN)/advisor train config/boiler.toml config/boiler.csv --out "$$work/boiler.onnx" \
+	&& cp "$$work/reformer.onnx" "$$work/boiler.onnx" config/
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from advisor.cli.main import app
 from advisor.config import load_config
 from advisor.errors import InputError
+from simulator.boiler import history_lines
 from tests.support.exports import HEADER, hourly, rows, write
 
 
@@ -129,3 +130,11 @@ def test_any_name_stays_text_in_a_draft_and_on_the_terminal(tmp_path_factory, en
     run("init", folder, "--from", path)
     draft = tomllib.loads((folder / "plant.toml").read_text(encoding="utf-8"))
     assert [tag["column"] for tag in draft["outputs"].values()] == names
+
+
+def test_the_small_example_works_at_once_and_comes_with_its_history(tmp_path):
+    run("init", tmp_path, "--example", "boiler")
+    assert json.loads(run("optimize", tmp_path / "boiler.toml", "--json"))["status"] == "move"
+    summary = inspected(tmp_path / "boiler.csv", "--config", tmp_path / "boiler.toml")
+    assert (summary["rows_usable"], summary["notes"]) == (480, [])
+    assert (tmp_path / "boiler.csv").read_text().splitlines() == list(history_lines())

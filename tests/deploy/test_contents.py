@@ -16,10 +16,10 @@ from advisor.opcua.certificates import Pki
 ROOT = Path(__file__).parents[2]
 PRODUCT = ("advisor/", "simulator/", "config/")
 LEFT_BY_USE = [
-    "boiler.toml",
-    "boiler.onnx",
-    "boiler.password",
-    "boiler-report.html",
+    "kiln.toml",
+    "kiln.onnx",
+    "kiln.password",
+    "kiln-report.html",
     "reformer-replay.csv",
     "history.xlsx",
     "kept/advisor.sqlite",
