@@ -16,6 +16,8 @@ from advisor.training.fitting.network import BATCH, Layers, fit_network
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000
 _STRETCHES = 20
+_MOST_TRIAL_STEPS = 3000
+PRIOR_FACTORS = (16, 4, 1, 1 / 4, 1 / 16)
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,32 @@ def fit_nonlinear(
     return Model(np.zeros((rows.x.shape[1] + 1, rows.y.shape[1])), (_unscaled(layers, x_scale, y_scale),))
 
 
-def rows_per_fact(rows: Rows, rough: Model) -> float:
+def trial_steps(steps: int) -> int:
+    return min(steps // 3, _MOST_TRIAL_STEPS)
+
+
+def choose_prior(rows: Rows, settings: Training, steps: int, on_steps: Callable[[int], None]) -> float:
+    """How smooth to keep the network.
+
+    A week of rows may hold only a hundred operating points, which a network can learn by heart, with any
+    slopes between them. So the prior is weakened only while that predicts left-out stretches better.
+    """
+    lasting = _rows_per_fact(rows, fit_linear(rows))
+    left_out = np.arange(len(rows)) * _STRETCHES // len(rows) % 4 == 2
+    kept, others = rows[~left_out], rows[left_out]
+    if lasting < 2 or np.isnan(kept.y).all(axis=0).any():
+        return lasting
+    least_misfit, chosen = np.inf, lasting
+    for factor in PRIOR_FACTORS:
+        model = fit_nonlinear(kept, settings, trial_steps(steps), factor * lasting, on_steps)
+        squares = np.nansum((others.calm_y - model(others.calm_x)) ** 2, axis=0)
+        if (misfit := np.sum(np.log(squares + 1e-300))) >= least_misfit:
+            break
+        least_misfit, chosen = misfit, factor * lasting
+    return chosen
+
+
+def _rows_per_fact(rows: Rows, rough: Model) -> float:
     """For how many rows an error lasts: so many rows are worth one independent one (by batch means)."""
     errors = rows.calm_y - rough(rows.calm_x)
     edges = np.linspace(0, len(rows), _STRETCHES + 1).astype(int)

@@ -11,7 +11,7 @@ from advisor.model.formulas import Formulas
 from advisor.training.exports.series import mean_between, quantiles
 from advisor.training.fitting.model import Model
 from advisor.training.fitting.regression import unexplained
-from advisor.training.fitting.steps import Grid, Steps
+from advisor.training.fitting.steps import Grid, Steps, is_held
 
 Manner = Literal[
     "rests",  # it never moved
@@ -23,7 +23,6 @@ Manner = Literal[
 
 TOGETHER = 0.95  # the share of a setpoint's variation that other inputs explain
 _LEAST_TRAVEL = 0.08  # of a setpoint's bounds
-_IN_STEPS = 0.5  # the share of its movement that a held setpoint makes in clean steps
 _UNRELATED = 0.3  # the correlation of one row with the next
 _ANSWER_SIGMAS, _ANSWER_SHARE = 4.0, 0.05  # how surely, and how much of its moves, an output must foretell
 _NEGLIGIBLE = 0.02  # of an objective's or a limit's variation
@@ -72,22 +71,12 @@ def _manner(config: Config, name: str, x: Floats, grid: Grid, steps: Steps, *, t
     column = grid.x[np.diff(grid.position, prepend=-np.inf) > 0, at]
     if np.mean(np.diff(column) ** 2) >= 2 * (1 - _UNRELATED) * np.var(column):
         return "jumps" if timed else "designed"
-    blocks, unbroken = _blocks(grid, grid.x[:, [at]])
-    travel = np.sum(np.diff(blocks[:, 0])[unbroken] ** 2)
-    return "held" if np.sum(steps.sizes[:, at] ** 2) >= _IN_STEPS * travel else "wanders"
-
-
-def _blocks(grid: Grid, values: Floats) -> tuple[Floats, np.ndarray]:
-    """The mean of each settling time, and whether it runs on into the next with no gap."""
-    first = np.arange(0, len(values) - grid.window + 1, grid.window)
-    return mean_between(values, first, first + grid.window), grid.is_unbroken(first, first + 2 * grid.window)[
-        :-1
-    ]
+    return "held" if is_held(grid, at, steps.sizes[:, at]) else "wanders"
 
 
 def _quick_changes(grid: Grid, values: Floats) -> Floats:
     """The root mean square of each column's change from one settling time to the next."""
-    means, unbroken = _blocks(grid, values)
+    means, unbroken = grid.blocks(values)
     changes = np.diff(means, axis=0)[unbroken]
     return np.asarray(
         np.sqrt(np.nansum(changes**2, axis=0) / np.maximum(np.isfinite(changes).sum(axis=0), 1))
@@ -104,7 +93,7 @@ def _output_answered(config: Config, name: str, manner: Manner, grid: Grid, step
         moves, y = steps.sizes[own, at], mean_between(grid.y, first, stop)
         given = np.hstack([mean_between(grid.x, first, stop), steps.sizes[own][:, measured]])
     else:
-        (x, unbroken), y = _blocks(grid, grid.x), _blocks(grid, grid.y)[0]
+        (x, unbroken), y = grid.blocks(grid.x), grid.blocks(grid.y)[0]
         now = 1 + np.flatnonzero(unbroken[:-1] & unbroken[1:])
         moves, y = x[now + 1, at] - x[now, at], y[now]
         given = np.hstack([x[now], x[now - 1], x[now + 1][:, measured]])

@@ -17,7 +17,15 @@ from advisor.training.fitting.caveats import output_caveats, setpoint_caveats, s
 from advisor.training.fitting.cleaning import Dropped, Rows, averaged, clean, settling_time
 from advisor.training.fitting.enough import check_config_fits, split
 from advisor.training.fitting.export import to_onnx
-from advisor.training.fitting.fit import fit_linear, fit_nonlinear, rows_per_fact, spikes, step_count
+from advisor.training.fitting.fit import (
+    PRIOR_FACTORS,
+    choose_prior,
+    fit_linear,
+    fit_nonlinear,
+    spikes,
+    step_count,
+    trial_steps,
+)
 from advisor.training.fitting.gains import judge_gains
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.lags import assumed_lag, estimate_lag
@@ -70,10 +78,12 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         steps = step_count(len(split(rows, dropped, config)[0]), config.training)
         rough_steps, done = max(300, steps // 10), 0
 
+        all_steps = rough_steps + len(PRIOR_FACTORS) * trial_steps(steps) + steps
+
         def count(more: int) -> None:
             nonlocal done
             done += more
-            on_progress(_FITTING_SHARE * done / (rough_steps + steps))
+            on_progress(_FITTING_SHARE * done / all_steps)
 
         rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
         spiked = np.asarray(spikes(rows, rough, config.training.outlier_limit).any(axis=1))
@@ -85,7 +95,9 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         grid = Grid.of(cleaned.series, history.period or 1.0, settle_s)
         trained, held = (averaged(part, settle_s) for part in split(rows[~spiked], dropped, config))
         del cleaned, rows
-        network = fit_nonlinear(trained, config.training, steps, rows_per_fact(trained, rough), count)
+        prior = choose_prior(trained, config.training, steps, count)
+        done = all_steps - steps
+        network = fit_nonlinear(trained, config.training, steps, prior, count)
         result = _tested(history, dropped, trained, held, grid, network, config)
         on_progress(1.0)
         return result

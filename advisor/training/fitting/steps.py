@@ -21,6 +21,7 @@ Indices = NDArray[np.intp]
 _MOST_ROWS_IN_WINDOW = 20
 _GAP_ROWS = 5  # across a gap this long, nothing is compared
 _STEP_SIGMAS, _STEP_SHARE = 6.0, 0.02  # the least step: of the input's noise, and of its range
+_IN_STEPS = 0.5  # the share of its movement that a held input makes in clean steps
 _FLAT = 0.2  # how far an input may move on either side of a step, as a share of it
 
 
@@ -62,6 +63,12 @@ class Grid:
     def is_unbroken(self, first: Indices, stop: Indices) -> Mask:
         ends = self.stretch[np.clip([first, stop - 1], 0, len(self.x) - 1)]
         return np.asarray((first >= 0) & (stop <= len(self.x)) & (ends[0] == ends[1]))
+
+    def blocks(self, values: Floats) -> tuple[Floats, Mask]:
+        """The mean of each settling time, and whether it runs on into the next with no gap."""
+        first = np.arange(0, len(values) - self.window + 1, self.window)
+        unbroken = self.is_unbroken(first, first + 2 * self.window)
+        return mean_between(values, first, first + self.window), unbroken[:-1]
 
     def lagged(self, values: Floats, time_constant_s: float, dead_time_s: float = 0.0) -> Floats:
         kept = np.exp(-self.period / time_constant_s) if time_constant_s else 0.0
@@ -134,7 +141,15 @@ def _steps_of(grid: Grid, column: int) -> tuple[Indices, Indices, Floats]:
     size = ahead[ended] - ahead[began - span]
     unrest = np.maximum(change[began - span], change[ended + span])
     clean = (np.abs(size) > least) & (unrest < _FLAT * np.abs(size))
+    # In rows too far apart to show a transient, the quicker moves of a restless input only look like steps.
+    clean &= bool(grid.settle_s) or is_held(grid, column, size[clean])
     return began[clean], ended[clean], size[clean]
+
+
+def is_held(grid: Grid, column: int, sizes: Floats) -> bool:
+    """Whether an input stays still between its steps."""
+    means, unbroken = grid.blocks(grid.x[:, [column]])
+    return bool(np.sum(sizes**2) >= _IN_STEPS * np.sum(np.diff(means[:, 0])[unbroken] ** 2))
 
 
 def responses(grid: Grid, steps: Steps, output: int, lag: Lag) -> Responses:

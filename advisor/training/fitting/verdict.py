@@ -10,8 +10,8 @@ from advisor.model.formulas import Formulas
 from advisor.training.fitting.lags import assumed_lag
 
 STEP_TEST_METHOD = (
-    "Step one setpoint at a time, with any controller that moves it in manual, and by the clock, never in "
-    "answer to the plant. Then train again, on an export that starts with the tests."
+    "Put any controller that moves these setpoints in manual. Take them in turn, one step each, by the clock "
+    "and never in answer to the plant. Then train again, on the period of the tests."
 )
 _STEPS = 8
 _SHARE_OF_BOUNDS = 0.1
