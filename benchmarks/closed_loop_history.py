@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.closed_loop_run import CONFIG
+from benchmarks.closed_loop_reformer import CONFIG
 from simulator.datasets import Row, history_rows
 from simulator.scenarios import SCENARIOS
 from simulator.tags import INSTRUMENTS

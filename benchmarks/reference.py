@@ -7,6 +7,10 @@ import moocore
 import numpy as np
 
 from advisor import optimize
+from advisor.advice import State
+from advisor.advice.belief.learn import belief_at
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.planning.region import Region
 from advisor.config import load_config
 from advisor.config.examples import EXAMPLES
 from advisor.model.arrays import Floats
@@ -18,7 +22,10 @@ def reformer(**factors: float) -> Problem:
     """What the daemon searches at the nominal point, with the named inputs multiplied by `factors`."""
     plant = PlantModel(load_config(EXAMPLES / "reformer.toml"))
     inputs = [(tag.nominal or 0.0) * factors.get(name, 1.0) for name, tag in plant.config.inputs.items()]
-    return Problem(plant, np.array(inputs))
+    untaught = belief_at(plant, State().fitted_to(plant).memory, np.array(inputs), 0.0)
+    nothing_logged = PlantLog.empty(len(inputs), len(plant.config.outputs))
+    region = Region(untaught, nothing_logged, plant.envelope, plant.setpoint_columns)
+    return Problem(plant, untaught.present, region=region)
 
 
 def dense_front(problem: Problem) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from advisor.advice import Snapshot, State, advise
 from advisor.model.plant import PlantModel
-from benchmarks.closed_loop_run import load_model
+from benchmarks.closed_loop_reformer import Reformer
 from benchmarks.closed_loop_truth import evaluate_truly
 from simulator.dynamics import IN_RATIO_TO_LOAD
 from simulator.scenarios import RICH_GAS
@@ -46,7 +46,7 @@ def front_errors(model: PlantModel, inputs: dict[str, float]) -> dict[str, float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="check this model, not the bundled one")
-    model = load_model(parser.parse_args().model)
+    model = PlantModel(Reformer("nominal", 0, model=parser.parse_args().model).config())
     goals = {**model.config.objectives, **model.config.constraints}
     units = {name: goal.unit for name, goal in goals.items()} | {"efficiency": "points", "co2": "%"}
     errors = [front_errors(model, inputs) for inputs in CASES.values()]

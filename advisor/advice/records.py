@@ -92,6 +92,7 @@ class OutputHealth(Record):
 
 class TagHealth(Record):
     value: float | None = None
+    text: str | None = None  # of a text tag, or the name of an enumerated tag's state
     # "good", "held" (riding on its last good value), or the reason code of its fault.
     quality: str
     unit: str = ""

@@ -1,24 +1,34 @@
 """Puts a cycle's findings into the published record."""
 
-from datetime import UTC, datetime
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from advisor.advice.checks import Locks
+from advisor.advice.belief.findings import output_health, retraining_notes
+from advisor.advice.belief.learn import Learned
+from advisor.advice.benefit import benefit_rates
+from advisor.advice.checked.checks import tag_notes
+from advisor.advice.checked.stage import Checked
 from advisor.advice.explain import explanation, gain_shares, plan_notes
-from advisor.advice.plan import Plan
+from advisor.advice.moves.entries import Entry, resolution_of
+from advisor.advice.moves.life import end_of_move
+from advisor.advice.planning.front import Plan
 from advisor.advice.records import (
     Advice,
     ConstraintAdvice,
     Health,
     ObjectiveAdvice,
+    Outcome,
     Point,
     Reason,
     SetpointAdvice,
+    Steps,
 )
+from advisor.advice.state import State
+from advisor.advice.wording import utc
 from advisor.config import Config
-from advisor.model.plant import Evaluation
+from advisor.model.arrays import Floats
 
 # Any other reason to withhold is a failure.
 _HEALTH_OF_REASON: dict[str, Health] = {
@@ -28,6 +38,7 @@ _HEALTH_OF_REASON: dict[str, Health] = {
     "not_running": "function_check",
     "plant_starting": "function_check",
     "all_locked": "function_check",
+    "paused": "function_check",
     "outside_envelope": "out_of_specification",
     "model_mismatch": "out_of_specification",
     "no_feasible_point": "out_of_specification",
@@ -39,6 +50,17 @@ _MAINTENANCE_NOTES = {
     "correction_paused",
     "signal_failed",
     "setpoints_moved_together",
+    "setpoint_not_reached",
+    "balance_open",
+}
+# With these, the belief says nothing reliable of what the advice is earning.
+_NO_BENEFIT = {
+    "collecting_data",
+    "model_mismatch",
+    "model_unfit",
+    "model_failed",
+    "outside_envelope",
+    "balance_open",
 }
 
 
@@ -46,8 +68,8 @@ def without_advice(config: Config, cycle: int, time: float, *reasons: Reason) ->
     """Withheld advice that says nothing of the plant."""
     return Advice(
         cycle=cycle,
-        time=_utc(time),
-        valid_until=_utc(time + config.schedule.valid_for),
+        time=utc(time),
+        valid_until=utc(time + config.schedule.valid_for),
         status="withheld",
         reasons=list(reasons),
         health=_HEALTH_OF_REASON.get(reasons[0].code, "failure") if reasons else "normal",
@@ -79,66 +101,155 @@ def expired(advice: Advice) -> Advice:
             "setpoints": _updated(advice.setpoints, **cleared, gain_share=None),
             "objectives": _updated(advice.objectives, **cleared),
             "constraints": _updated(advice.constraints, **cleared, binding=False, worth=None),
-            **dict.fromkeys(["target_id", "no_regret", "response", "outcome"]),
+            "money": advice.money and advice.money.model_copy(update=cleared),
+            "benefit": {},
+            **dict.fromkeys(["target_id", "no_regret", "response", "outcome", "move", "money_benefit"]),
             **{key: [] for key in ("front", "notes", "explanation")},
         }
     )
 
 
-def with_present(advice: Advice, locks: Locks, present: Evaluation | None) -> Advice:
-    """Adds where the plant is, from the advice's own tags, and what the model makes of that."""
-    values = [advice.tags[name].value if name in advice.tags else None for name in advice.setpoints]
-    update = {
-        "setpoints": _updated(advice.setpoints, current=values, locked_by=map(locks.get, advice.setpoints))
-    }
-    if present is not None:
-        update["objectives"] = _updated(advice.objectives, current=present.objectives[0].tolist())
-        update["constraints"] = _updated(advice.constraints, current=present.constraints[0].tolist())
-    return advice.model_copy(update=update)
+def record(
+    checked: Checked,
+    learned: Learned | None,
+    plan: Plan | None,
+    entries: Mapping[str, Entry],
+    outcome: Outcome | None,
+    state: State,
+) -> Advice:
+    """The cycle's advice. `state` is the one that it leaves."""
+    advice = _present(checked, learned, entries, state).model_copy(update={"outcome": outcome})
+    if plan is not None and not checked.reasons:
+        advice = _with_plan(advice, plan, entries, state)
+        response = checked.seen.snapshot.choices.response
+        if (
+            response
+            and response.target_id == state.target_id
+            and response.move_id in (None, state.moves.count)
+        ):
+            advice = advice.model_copy(update={"response": response})
+    if learned is None or any(reason.code in _NO_BENEFIT for reason in checked.reasons):
+        return advice
+    is_more_to_gain = plan is not None and advice.move is not None
+    target = plan.space.problem.all_inputs(plan.target_x[None])[0] if plan and is_more_to_gain else None
+    *rates, money = benefit_rates(learned, state.baseline, target)
+    benefit = {name: rate for name, rate in zip(advice.objectives, rates, strict=True) if rate}
+    return advice.model_copy(update={"benefit": benefit, "money_benefit": money})
 
 
-def with_plan(advice: Advice, plan: Plan) -> Advice:
-    problem = plan.land.problem
-    x = np.array([plan.next_x, plan.target_x])
-    (next_at, target_at), steps = _setpoints(plan, x), problem.predict(x)
+def _present(checked: Checked, learned: Learned | None, entries: Mapping[str, Entry], state: State) -> Advice:
+    """Withheld advice, with all that is known of the plant as it is."""
+    plant, seen, config = checked.plant, checked.seen, checked.plant.config
+    advice = without_advice(config, state.cycle, checked.time, *checked.reasons)
+    outputs, retraining = (
+        output_health(plant, seen, state.memory, learned),
+        retraining_notes(plant, state.memory, learned),
+    )
+    filtered = {name: output.measured for name, output in outputs.items() if output.measured is not None}
+    update: dict[str, Any] = {"money": config.money and Steps(unit=config.money.unit)}
+    if learned is not None:
+        belief = learned.belief
+        filtered |= zip(config.inputs, belief.present.tolist(), strict=True)
+        here = belief.evaluate(belief.present[None])
+        update["objectives"] = _updated(advice.objectives, current=here.objectives[0].tolist())
+        update["constraints"] = _updated(advice.constraints, current=here.constraints[0].tolist())
+        update["money"] = config.money and Steps(current=plant.figures(here)[0, -1], unit=config.money.unit)
+    tags = seen.health(config, filtered)
+    caveats = [
+        Reason(code=each.code, tag=next(iter(each.names), None), message=each.message)
+        for each in plant.caveats
+    ]
+    update["setpoints"] = _updated(
+        advice.setpoints,
+        current=[tags[name].value if name in tags else None for name in config.setpoints],
+        entered=[
+            entries[name].entered
+            if name in entries and entries[name].source == "advice"
+            else seen.number(tag.entered)
+            for name, tag in config.setpoints.items()
+        ],
+        resolution=[resolution_of(plant, name) for name in config.setpoints],
+        locked_by=map(checked.locks.get, config.setpoints),
+    )
+    return advice.model_copy(
+        update={
+            **update,
+            "tags": tags,
+            "outputs": outputs,
+            "notes": [
+                *checked.balance_notes,
+                *tag_notes(plant, seen, checked.reasons),
+                *retraining,
+                *caveats,
+            ],
+            "retraining_due": bool(retraining),
+            "prices": checked.prices,
+            "balances": checked.balances,
+            "last_move": state.moves.last,
+        }
+    )
+
+
+def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: State) -> Advice:
+    space, problem, pending = plan.space, plan.space.problem, state.moves.open
+    plant, belief = problem.plant, space.learned.belief
+    is_moving = pending is not None and pending.move.state != "settling"
+    next_x, after = space.present, {}
+    if pending is not None and is_moving:
+        next_x = end_of_move(pending, problem.names, space.present)
+        after = {step.setpoint: step.after for step in pending.move.steps}
+    steps = problem.predict(np.array([next_x, plan.target_x]))
     front, no_regret = _front(plan, advice)
-    shares, binding = gain_shares(plan), plan.target.binding
-    needs_care = any(note.code in _MAINTENANCE_NOTES for note in advice.notes)
+    shares, binding = gain_shares(plan) if is_moving else {}, plan.target.binding
+    errors = np.sqrt(
+        belief.variances(belief.present[None]).level[0] @ belief.sensitivity(lambda at: at.objectives)
+    )
+    next_money, target_money = plant.figures(steps)[:, -1].tolist()
     advice = advice.model_copy(
         update={
-            "status": "move" if plan.move else "stay",
-            "health": "maintenance_required" if needs_care else "normal",
-            "policy": plan.land.preference.kind,
+            "status": "move" if is_moving else "stay",
+            "move": pending and pending.move,
+            "target_id": state.target_id,
+            "policy": space.preference.kind,
             "warm_started": plan.warm_started,
-            "evaluations": plan.front.evaluations + plan.land.evaluations,
+            "evaluations": plan.front.evaluations + space.evaluations,
             "front": front,
             "no_regret": no_regret,
+            "money": advice.money
+            and Steps(**dict(advice.money) | {"next": next_money, "target": target_money}),
             "setpoints": _updated(
-                advice.setpoints, next=next_at, target=target_at, gain_share=map(shares.get, advice.setpoints)
+                advice.setpoints,
+                next=[after.get(name, entry.current) for name, entry in advice.setpoints.items()],
+                target=_setpoints(plan, plan.target_x[None])[0],
+                gain_share=map(shares.get, advice.setpoints),
             ),
             "objectives": _updated(
                 advice.objectives,
                 next=steps.objectives[0].tolist(),
                 target=steps.objectives[1].tolist(),
-                uncertainty=plan.objective_errors.tolist(),
+                uncertainty=errors.tolist(),
             ),
             "constraints": _updated(
                 advice.constraints,
                 next=steps.constraints[0].tolist(),
                 target=steps.constraints[1].tolist(),
-                backoff=plan.backoff.tolist(),
+                backoff=space.backoff.here.tolist(),
                 binding=[name in binding for name in advice.constraints],
                 worth=map(binding.get, advice.constraints),
             ),
         }
     )
-    advice = advice.model_copy(update={"notes": [*plan_notes(plan, advice), *advice.notes]})
-    return advice.model_copy(update={"explanation": explanation(plan, advice)})
+    advice = advice.model_copy(update={"notes": [*plan_notes(plan, entries, advice), *advice.notes]})
+    needs_care = any(note.code in _MAINTENANCE_NOTES for note in advice.notes)
+    lines = explanation(plant.config, advice, has_declined=bool(state.moves.declined))
+    return advice.model_copy(
+        update={"explanation": lines, "health": "maintenance_required" if needs_care else "normal"}
+    )
 
 
 def _front(plan: Plan, advice: Advice) -> tuple[list[Point], Point | None]:
     """The front in order of its first objective, and its best point that worsens no objective."""
-    land, signs = plan.land, plan.land.problem.plant.signs
+    space, signs = plan.space, plan.space.problem.plant.signs
     order = np.argsort(plan.front.f[:, 0] * signs[0], kind="stable")
     x, f = plan.front.x[order], plan.front.f[order]
     points = [
@@ -151,12 +262,12 @@ def _front(plan: Plan, advice: Advice) -> tuple[list[Point], Point | None]:
     present = np.array([entry.current for entry in advice.objectives.values()]) * signs
     if not len(candidates := np.flatnonzero(np.all(f <= present, axis=1))):
         return points, None
-    return points, points[candidates[np.argmin(land.assess(x[candidates])[0])]]
+    return points, points[candidates[np.argmin(space.assess(x[candidates])[0])]]
 
 
-def _setpoints(plan: Plan, x: Any) -> list[list[float]]:
+def _setpoints(plan: Plan, x: Floats) -> list[list[float]]:
     """Rows of free setpoints, filled out with the locked ones."""
-    problem = plan.land.problem
+    problem = plan.space.problem
     rows: list[list[float]] = problem.all_inputs(x)[:, problem.plant.setpoint_columns].tolist()
     return rows
 
@@ -168,7 +279,3 @@ def _updated(table: dict[str, Any], **columns: Any) -> dict[str, Any]:
         name: type(entry)(**{**entry.__dict__, **{key: values[index] for key, values in rows.items()}})
         for index, (name, entry) in enumerate(table.items())
     }
-
-
-def _utc(time: float) -> datetime:
-    return datetime.fromtimestamp(round(time, 3), UTC)

@@ -1,5 +1,6 @@
-"""What the core is told about the plant: readings, kept over the steady-state window."""
+"""What the core is told about the plant: readings, kept over the window and since the last cycle."""
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,9 @@ from advisor.advice.choices import Choices
 from advisor.advice.reading import NO_READING, Reading, TagHistory, is_sound, range_of
 from advisor.config import Config
 from advisor.model.arrays import Floats
+
+_ORDINARY = 1e15  # a good reading of less than this needs no closer look, which saves most of the work
+_MOST_ROWS = 12_000  # a little over the most that a window may hold
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,10 @@ class SampleWindow:
 
     def __init__(self, config: Config) -> None:
         self._tags = config.tags
+        self._has_rules = [bool(tag.stale_s or tag.use.words) for tag in self._tags.values()]
         self._window_s = config.steady_state.window_s
-        self._rows: deque[tuple[float, Floats]] = deque()
+        self._rows: deque[tuple[float, Floats]] = deque(maxlen=_MOST_ROWS)
+        self._last_snapshot = -math.inf
         self._latest: Mapping[str, Reading] = {}
         self._last_good = np.full(len(self._tags), np.nan)
         self._good_at = np.full(len(self._tags), -np.inf)
@@ -49,8 +55,12 @@ class SampleWindow:
     def add(self, clock: float, readings: Mapping[str, Reading]) -> None:
         """One reading of the tags. A tag that is left out counts as missing."""
         self._latest = readings
-        pairs = ((tag, readings.get(name, NO_READING)) for name, tag in self._tags.items())
-        row = np.array([reading.value if is_sound(tag, reading) else np.nan for tag, reading in pairs])
+        values = []
+        for (name, tag), has_rules in zip(self._tags.items(), self._has_rules, strict=True):
+            reading = readings.get(name, NO_READING)
+            is_plain = not has_rules and reading.quality == "good" and abs(reading.value) < _ORDINARY
+            values.append(reading.value if is_plain or is_sound(tag, reading) else np.nan)
+        row = np.array(values)
         good = (row >= self._low) & (row <= self._high)
         changed = good & (row != self._last_good)
         self._changed_at[changed] = clock
@@ -59,13 +69,13 @@ class SampleWindow:
         self._good_at[good] = clock
         self._last_good[good] = row[good]
         self._rows.append((clock, row))
-        self._forget_before(clock - self._window_s)
 
     def snapshot(
         self, clock: float, time: float, choices: Choices | None = None, plant_error: str | None = None
     ) -> Snapshot:
         """The window as it stands, sharing nothing that a later `add` changes."""
-        self._forget_before(clock - self._window_s)
+        self._forget_before(min(clock - self._window_s, self._last_snapshot))
+        self._last_snapshot = clock
         since_good = (clock - self._good_at).tolist()
         unchanged = np.maximum(clock - self._changed_at, 0.0).tolist()
         watched = np.maximum(clock - self._watched_from, 0.0).tolist()

@@ -2,32 +2,24 @@
 
 Everything is keyed by name, so that a changed config voids only its own part:
 - the archive holds positions only, which stay good seeds under any model;
-- a correction belongs to one model, one sensor, and the sensors of the inputs;
+- the log of measurements outlives the model. An output's part belongs to its sensor, and the whole to the
+  sensors of the inputs;
 - the target belongs to one model, one set of free setpoints and one policy.
 """
 
+from datetime import timedelta
 from hashlib import sha256
+from typing import Any
 
-from advisor.advice.records import Record, Worth
-from advisor.config.tags import Tag
+from pydantic import model_validator
+
+from advisor.advice.balances import BalanceMemory
+from advisor.advice.belief.memory import Memory, sensor_of
+from advisor.advice.records import Move, Outcome, Record, Worth
 from advisor.model.plant import PlantModel
 
 
-class Correction(Record):
-    sensor: str
-    bias: float
-    variance: float  # of the corrected prediction's errors
-    updates: int
-    time: float
-    measured: float  # the last value taken in
-    gap: float  # that value less the raw model's
-    outliers: int = 0  # in a row, signed by their side
-    mismatch: bool = False
-    travel: float = 0.0  # how far the plant has moved since, in spans of its inputs
-    growth: float = 0.0  # the error seen to arise for each span travelled
-
-
-class Standstill(Record):
+class FrozenTag(Record):
     sensor: str
     value: float
     earlier_s: float  # as watched before the present run
@@ -39,30 +31,87 @@ class Target(Record):
     policy: str
     free: list[str]
     binding: dict[str, Worth | None] = {}
-    underway: bool = False  # the operator has begun to follow
+    underway: bool = False  # steps head for it even where they gain nothing by themselves
 
 
-class AdvisedMove(Record):
-    cycle: int
-    start: dict[str, float]
-    next: dict[str, float]
-    predicted: dict[str, float]
-    objective_gaps: dict[str, float | None]  # measured less the raw model's
+class Departure(Record):
+    """How a step's setpoint stood when the move was offered."""
+
+    measured: float
+    by_tag: bool  # its entry shows in the tag of the value entered
+    noise: float  # the least change that its measurement can show
+
+
+class OpenMove(Record):
+    move: Move
+    departures: dict[str, Departure]
+    problem: str  # the model and policy under which it was chosen
+    changed_at: float  # when it was offered, or a value was last entered
+    expects_gain: bool
+
+
+class Typed(Record):
+    """An entry that was advised and seen. It stands for the value entered while the measurement stays put."""
+
+    value: float
+    measured: float
+
+
+class Refusal(Record):
+    until: float
+    directions: dict[str, float]  # by setpoint: 1 for up, -1 for down
+
+
+class Moves(Record):
+    count: int = 0
+    open: OpenMove | None = None
+    last: Outcome | None = None
+    typed: dict[str, Typed] = {}
+    declined: list[Refusal] = []
+    undo: bool = False  # the last move lost, and the way back has yet to be offered
+
+
+class Baseline(Record):
+    """Where a setpoint would be had no advice been followed."""
+
+    value: float
+    seen: float  # its value when last compared
 
 
 class State(Record):
     cycle: int = 0
-    time: float = 0.0
+    time: float = -1e18
     model_digest: str = ""
     inputs_digest: str = ""  # of their sensors
-    standstills: dict[str, Standstill] = {}  # so that a restart does not thaw a frozen tag
-    steady_for_s: float | None = None
-    steady_inputs: dict[str, float] = {}  # at the last steady cycle
+    standstills: dict[str, FrozenTag] = {}  # so that a restart does not thaw a frozen tag
+    stopped_at: float = -1e18  # when the plant was last seen shut down
     archive: dict[str, list[float]] = {}
-    corrections: dict[str, Correction] = {}
+    memory: Memory = Memory()
+    balances: BalanceMemory = BalanceMemory()
+    scale: dict[str, float] = {}  # by objective: the front's extent, smoothed
     target: Target | None = None
     target_id: int = 0
-    last_move: AdvisedMove | None = None
+    moves: Moves = Moves()
+    baseline: dict[str, Baseline] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, stored: Any) -> Any:
+        """Its biases serve until the plant has been measured, and a mismatch stands."""
+        if not (isinstance(stored, dict) and isinstance(stored.get("corrections"), dict)):
+            return stored
+        try:
+            outputs = {
+                name: {
+                    "sensor": old["sensor"],
+                    "bias": old["bias"],
+                    "mismatch": old["gap"] if old.get("mismatch") else None,
+                }
+                for name, old in stored["corrections"].items()
+            }
+        except (KeyError, TypeError):
+            raise ValueError("a correction is incomplete") from None
+        return {**stored, "memory": {"outputs": outputs}}
 
     def fitted_to(self, plant: PlantModel) -> "State":
         """This state, less what a changed model or tag list has voided."""
@@ -72,10 +121,8 @@ class State(Record):
         inputs_digest = sha256(
             repr([(name, sensors[name]) for name in sorted(config.inputs)]).encode()
         ).hexdigest()
-        same_inputs = same_model and self.inputs_digest == inputs_digest
-        target, move = self.target, self.last_move
+        same_inputs, target, moves = self.inputs_digest == inputs_digest, self.target, self.moves
         keeps_target = same_model and target and target.setpoints.keys() == config.setpoints.keys()
-        keeps_move = keeps_target and move and move.predicted.keys() == config.objectives.keys()
         return self.model_copy(
             update={
                 "model_digest": plant.surrogate.identity,
@@ -86,16 +133,27 @@ class State(Record):
                     if still.sensor == sensors.get(name)
                 },
                 "archive": {name: x for name, x in self.archive.items() if name in config.setpoints},
-                "corrections": {
-                    name: correction
-                    for name, correction in self.corrections.items()
-                    if same_inputs and correction.sensor == sensors.get(name)
-                },
+                "memory": self.memory.fitted_to(config, same_inputs=same_inputs, same_model=same_model),
                 "target": target if keeps_target else None,
-                "last_move": move if keeps_move else None,
+                "moves": moves if same_inputs else moves.model_copy(update={"typed": {}, "undo": False}),
+                "baseline": {name: base for name, base in self.baseline.items() if name in config.setpoints},
             }
         )
 
-
-def sensor_of(tag: Tag) -> str:
-    return f"{tag.source or None} {tag.scale} {tag.offset}"
+    def on_clock(self, time: float) -> "State":
+        """If the clock has been set back, what was logged moves back with it."""
+        if time >= self.time:
+            return self
+        moves = self.moves.model_copy(update={"declined": []})
+        if (pending := moves.open) is not None:
+            settles_at = pending.move.settles_at and pending.move.settles_at - timedelta(
+                seconds=self.time - time
+            )
+            move = pending.move.model_copy(update={"settles_at": settles_at})
+            moves = moves.model_copy(
+                update={"open": pending.model_copy(update={"move": move, "changed_at": time})}
+            )
+        memory = self.memory.shifted(time - self.time - 1.0)
+        return self.model_copy(
+            update={"memory": memory, "moves": moves, "stopped_at": self.stopped_at + time - self.time}
+        )

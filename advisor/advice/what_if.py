@@ -1,18 +1,21 @@
-"""What the corrected model predicts for typed-in setpoints. It changes nothing."""
+"""What the corrected model predicts for typed-in setpoints, and what it has learned."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from advisor.advice.records import Advice, Learning, Number, Record
+from advisor.advice.belief.belief import Belief
+from advisor.advice.belief.learn import belief_at, lags_of
+from advisor.advice.checked.today import with_limits
+from advisor.advice.planning.region import is_trusted
+from advisor.advice.records import Advice, LearnedOutput, Learning, Number, Record, Slope
 from advisor.advice.state import State
-from advisor.advice.wording import amount
+from advisor.advice.wording import amount, utc
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
-from advisor.model.problem import Problem
 
-_NO_PREDICTION = {"expired", "model_mismatch", "model_unfit", "not_running"}
+_NO_PREDICTION = {"expired", "model_mismatch", "model_unfit", "not_running", "plant_starting", "balance_open"}
 
 
 class Change(Record):
@@ -31,11 +34,12 @@ class WhatIf(Record):
     outputs: dict[str, Change]
     objectives: dict[str, Change]
     constraints: dict[str, Change]
+    money: Change | None = None
     broken: list[BrokenLimit]
 
 
 def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[str, float]) -> WhatIf:
-    """Predict from the inputs and bias of `advice`. A setpoint that is left out keeps its present value."""
+    """Predict from the inputs of `advice`. A setpoint that is left out keeps its present value."""
     config = plant.config
     for name, value in setpoints.items():
         if name not in config.setpoints:
@@ -45,14 +49,11 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
     for reason in advice.reasons:
         if reason.code in _NO_PREDICTION:
             raise InputError(f"No prediction. {reason.message}")
-    known = {name: tag.value for name, tag in advice.tags.items() if tag.quality in ("good", "held")}
-    if unknown := [name for name in config.inputs if known.get(name) is None]:
-        raise InputError(f"No prediction without a good reading of {', '.join(unknown[:5])}.")
-    bias = np.array([advice.outputs[name].bias if name in advice.outputs else 0.0 for name in config.outputs])
-    problem = Problem(plant, np.array([known[name] for name in config.inputs]), bias=bias)
-    present = problem.inputs[problem.free]
-    typed = np.array([setpoints.get(name, value) for name, value in zip(problem.names, present, strict=True)])
-    both = plant.evaluate(problem.all_inputs(np.array([present, typed])), bias)
+    belief = _belief(plant, advice, state)
+    plant, config = belief.plant, belief.plant.config
+    inputs = dict(zip(config.inputs, belief.present.tolist(), strict=True)) | dict(setpoints)
+    typed = np.array(list(inputs.values()))
+    both = belief.evaluate(np.array([belief.present, typed]))
 
     def changes(table: Mapping[str, object], pairs: object) -> dict[str, Change]:
         return {
@@ -60,11 +61,14 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
             for (name, entry), (now, then) in zip(table.items(), np.asarray(pairs), strict=True)
         }
 
-    values = dict(zip(problem.names, typed.tolist(), strict=True))
-    limits = [(name, values[name], *config.bounds[name]) for name in values]
-    limits += zip(config.constraints, both.constraints[1], plant.limit_low, plant.limit_high, strict=True)
+    values = {name: inputs[name] for name in config.setpoints}
+    limits = [(name, config.title(name), values[name], *config.bounds[name]) for name in values]
+    titles = [limit.title(name) for name, limit in config.constraints.items()]
+    limits += zip(
+        config.constraints, titles, both.constraints[1], plant.limit_low, plant.limit_high, strict=True
+    )
     broken = list(filter(None, (_broken(*limit) for limit in limits)))
-    if plant.envelope is not None and not plant.envelope.holds(problem.all_inputs(typed[None])[0]):
+    if not is_trusted(belief, state.fitted_to(plant).memory.plant_log(), typed):
         message = "The model was not trained on such a point, so this prediction may be far out."
         broken.append(BrokenLimit(name=None, message=message))
     return WhatIf(
@@ -72,18 +76,58 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
         outputs=changes(config.outputs, [both.values[name] for name in config.outputs]),
         objectives=changes(config.objectives, both.objectives.T),
         constraints=changes(config.constraints, both.constraints.T),
+        money=changes({"": config.money}, [plant.figures(both)[:, -1]])[""] if config.money else None,
         broken=broken,
     )
 
 
 def learning(plant: PlantModel, advice: Advice, state: State) -> Learning:
-    return Learning()
+    """Each output's slopes at the inputs of `advice`."""
+    try:
+        belief = _belief(plant, advice, state)
+    except InputError:
+        return Learning()
+    config, memory = plant.config, state.fitted_to(plant).memory
+    table, log = np.stack(belief.slopes(plant.setpoint_columns)).T.tolist(), memory.plant_log()
+    rows = zip(config.outputs.items(), table, lags_of(belief.prior, memory), belief.is_measured, strict=True)
+    outputs = {
+        name: LearnedOutput(
+            slopes={
+                setpoint: Slope(model=model, learned=learned, uncertainty=error)
+                for setpoint, (model, learned, error) in zip(config.setpoints, slopes, strict=True)
+            },
+            time_constant_s=lag_s,
+            measured=is_measured,
+            unit=tag.unit,
+        )
+        for (name, tag), slopes, lag_s, is_measured in rows
+    }
+    return Learning(since=utc(log.start[0]) if len(log) else None, outputs=outputs)
 
 
-def _broken(name: str, value: float, low: float, high: float) -> BrokenLimit | None:
+def _belief(plant: PlantModel, advice: Advice, state: State) -> Belief:
+    """Under the limits and prices of `advice`."""
+    config = plant.config
+    known = {name: tag.value for name, tag in advice.tags.items() if tag.quality in ("good", "held")}
+    if unknown := [config.title(name) for name in config.inputs if known.get(name) is None]:
+        raise InputError(f"No prediction without a good reading of {', '.join(unknown[:5])}.")
+    limits = {
+        name: (each.min, each.max) for name, each in advice.constraints.items() if name in config.constraints
+    }
+    bounds = {
+        name: (each.min, each.max) for name, each in advice.setpoints.items() if name in config.setpoints
+    }
+    today, present = (
+        with_limits(plant, limits, bounds, advice.prices),
+        np.array([known[name] for name in config.inputs]),
+    )
+    return belief_at(today, state.fitted_to(plant).memory, present, state.time)
+
+
+def _broken(name: str, title: str, value: float, low: float, high: float) -> BrokenLimit | None:
     if not math.isfinite(value):
-        return BrokenLimit(name=name, message=f"{name} cannot be predicted here.")
+        return BrokenLimit(name=name, message=f"{title} cannot be predicted here.")
     if low <= value <= high:
         return None
     side = f"below its minimum of {low:g}" if value < low else f"above its maximum of {high:g}"
-    return BrokenLimit(name=name, message=f"{name} would be {amount(value)}, {side}.")
+    return BrokenLimit(name=name, message=f"{title} would be {amount(value)}, {side}.")

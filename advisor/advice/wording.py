@@ -1,6 +1,10 @@
 """Numbers and times as an operator reads them."""
 
 import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from advisor.config.base import Labelled
 
 
 def amount(value: float, unit: str = "", digits: int = 4) -> str:
@@ -15,3 +19,21 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return amount(seconds, "s", 2)
     return amount(seconds / 60, "min", 2) if seconds < 7200 else amount(seconds / 3600, "h", 2)
+
+
+def unit_of_change(unit: str) -> str:
+    return "points" if unit == "%" else unit
+
+
+def change(entry: Labelled, name: str, value: float) -> str:
+    """Such as "Efficiency up 0.3 points"."""
+    size = amount(abs(value), unit_of_change(entry.unit), 2)
+    return f"{entry.title(name)} {'up' if value >= 0 else 'down'} {size}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def utc(time: float) -> datetime:
+    return datetime.fromtimestamp(round(time, 3), UTC)

@@ -87,6 +87,13 @@ class Config(Section):
         """The node id of each tag that has one."""
         return {name: tag.node for name, tag in self.tags.items() if tag.node}
 
+    def replaced(self, **tables: object) -> "Config":
+        """A copy with other tables, which are not checked."""
+        config = self.model_copy(update=tables)
+        for derived in ("setpoints", "bounds", "tags", "nodes"):
+            config.__dict__.pop(derived, None)
+        return config
+
     def title(self, name: str) -> str:
         """What operators call an input, output or signal."""
         return (self.inputs.get(name) or self.outputs.get(name) or self.signals[name]).title(name)

@@ -42,8 +42,8 @@ class Formulas:
             if isinstance(tag.locked, str)
         }
         goals = [*self.objectives.values(), *self.constraints.values(), *filter(None, [self.worth])]
-        self.outputs_used = self._outputs_in(goals)
-        self.outputs_named = self._outputs_in([*goals, *self._derived.values(), *filter(None, [self.money])])
+        self.outputs_used = self.outputs_in(goals)
+        self.outputs_named = self.outputs_in([*goals, *self._derived.values(), *filter(None, [self.money])])
 
     def complete(self, tags: Values) -> dict[str, Any]:
         """The values of the inputs and outputs, joined by the constants and derived values."""
@@ -53,7 +53,7 @@ class Formulas:
                 values[name] = expression(values)
         return values
 
-    def _outputs_in(self, expressions: Iterable[Expression]) -> frozenset[str]:
+    def outputs_in(self, expressions: Iterable[Expression]) -> frozenset[str]:
         """The model outputs that the expressions rest on, directly or through derived values."""
         names = {name for expression in expressions for name in expression.names}
         for name in reversed(self._derived):

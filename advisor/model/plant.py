@@ -1,6 +1,7 @@
 """The plant as the advisor knows it: a config, its surrogate and its formulas."""
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,18 +41,28 @@ class PlantModel:
         ]
         variables = [*self.card.inputs, *self.card.outputs] if self.card else []
         self.trained = {variable.name: variable for variable in variables}
-        errors = {output.name: output.rmse for output in self.card.outputs} if self.card else {}
-        self.held_out_errors = np.array([errors.get(name, 0.0) for name in config.outputs])
+        self.predictions = {output.name: output for output in self.card.outputs} if self.card else {}
+        self.caveats = self.card.caveats if self.card else []
+        self.full_bounds = config.bounds  # the engineer's, whatever operators set for the day
         self.signs = np.array([objective.sign for objective in config.objectives.values()])
-        limits = config.constraints.values()
-        self.limit_low = np.array([-np.inf if limit.min is None else limit.min for limit in limits])
-        self.limit_high = np.array([np.inf if limit.max is None else limit.max for limit in limits])
-        self.limit_scale = np.array([limit.scale for limit in limits])
+        self.limit_low, self.limit_high = _limits(config)
+        self.limit_scale = np.array([limit.scale for limit in config.constraints.values()])
 
-    def evaluate(self, inputs: Floats, bias: Floats | None = None) -> Evaluation:
-        """`(n, inputs)` through the surrogate, with `(outputs,)` of bias added, and through the formulas."""
-        outputs = self.surrogate.predict(inputs).astype(float)
-        return self.evaluate_outputs(inputs, outputs if bias is None else outputs + bias)
+    def caveats_on(self, code: str) -> set[str]:
+        """The names that training warned of in this way."""
+        return {name for caveat in self.caveats if caveat.code == code for name in caveat.names}
+
+    def adjusted(self, config: Config, prices: Mapping[str, float]) -> "PlantModel":
+        """The same plant, with the limits and bounds of `config`, and these prices."""
+        plant = copy.copy(self)
+        plant.config, plant.formulas = config, copy.copy(self.formulas)
+        plant.formulas.numbers = {**self.formulas.numbers, **prices}
+        plant.limit_low, plant.limit_high = _limits(config)
+        return plant
+
+    def evaluate(self, inputs: Floats) -> Evaluation:
+        """`(n, inputs)` through the surrogate as it is, and through the formulas."""
+        return self.evaluate_outputs(inputs, self.surrogate.predict(inputs).astype(float))
 
     def evaluate_outputs(self, inputs: Floats, outputs: Floats) -> Evaluation:
         """The formulas alone, for `(n, outputs)` that come from elsewhere, such as measurements."""
@@ -66,6 +77,19 @@ class PlantModel:
             objectives = _columns(self.formulas.objectives.values(), values, count)
             constraints = _columns(self.formulas.constraints.values(), values, count)
         return Evaluation(values, objectives, constraints)
+
+    def figures(self, evaluation: Evaluation) -> Floats:
+        """`(n, objectives + 1)`: the objectives and then the money, which is NaN without [money]."""
+        count, money = len(evaluation.objectives), self.formulas.money
+        with np.errstate(all="ignore"):
+            earned = np.broadcast_to(money(evaluation.values) if money else np.nan, count)
+        return np.column_stack([evaluation.objectives, earned])
+
+
+def _limits(config: Config) -> tuple[Floats, Floats]:
+    limits = config.constraints.values()
+    low = np.array([-np.inf if limit.min is None else limit.min for limit in limits])
+    return low, np.array([np.inf if limit.max is None else limit.max for limit in limits])
 
 
 def _columns(expressions: Iterable[Expression], values: Values, count: int) -> Floats:

@@ -1,7 +1,7 @@
 """One cycle's optimisation problem: the free setpoints, with every other input held."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,12 +13,26 @@ MAX_TRADE_OFF = 30.0
 _BLOCK = 6400  # rows given to the model at once, so that they stay in the cache as columns go in and out
 
 
+class Correction(Protocol):
+    """What has been learned of the plant, as a search needs it."""
+
+    def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
+        """A function of `(n, free)` that corrects the model's `(outputs, n)` in place."""
+
+
+class TrustedRegion(Protocol):
+    lower: Floats
+    upper: Floats
+
+    def excess(self, x: Floats) -> Floats:
+        """`(n, free)` to `(n,)`: at most 0 inside."""
+
+
 class Problem:
     """`optimize(problem.evaluate, problem.lower, problem.upper)` finds the front.
 
     inputs   `(inputs,)`: the present point
     free     the columns to search; by default every setpoint
-    bias     `(outputs,)`: added to the surrogate's outputs
     backoff  `(constraints,)`: the distance to keep from each limit
     """
 
@@ -27,10 +41,9 @@ class Problem:
         plant: PlantModel,
         inputs: Floats,
         free: Sequence[int] | None = None,
-        bias: Floats | None = None,
+        correction: Correction | None = None,
         backoff: Floats | None = None,
-        *,
-        within_envelope: bool = True,
+        region: TrustedRegion | None = None,
     ) -> None:
         self.plant = plant
         self.inputs = inputs
@@ -44,14 +57,10 @@ class Problem:
         outputs = list(plant.config.outputs)
         self._output_names = [name for name in outputs if name in plant.formulas.outputs_named]
         self._output_columns = np.array([outputs.index(name) for name in self._output_names], dtype=np.intp)
-        self._bias = (np.zeros(len(outputs)) if bias is None else bias)[self._output_columns, None]
-        self.region = None
-        if within_envelope and plant.envelope is not None:
-            self.region = plant.envelope.region(inputs, self.free)
-            self.lower, self.upper = (
-                np.clip(plant.envelope.low[self.free], self.lower, self.upper),
-                np.clip(plant.envelope.high[self.free], self.lower, self.upper),
-            )
+        self._correct = correction and correction.corrector(self.free, self._output_columns.tolist())
+        self.region = region
+        if region is not None:
+            self.lower, self.upper = np.clip([region.lower, region.upper], self.lower, self.upper)
         margin = 0.0 if backoff is None else backoff
         # One entry for each finite limit, low ones first.
         low, high = (
@@ -79,7 +88,8 @@ class Problem:
             inputs[: len(block), self._free_columns] = block
             predicted = self.plant.surrogate.predict_finite(inputs[: len(block)])
             outputs[:, start : start + _BLOCK] = predicted.T[self._output_columns]
-        outputs += self._bias
+        if self._correct:
+            self._correct(x, outputs)
         tags = dict(self._held)
         tags.update(zip([*self.names, *self._output_names], [*x.T, *outputs], strict=True))
         return self.plant.evaluate_tags(tags, len(x))

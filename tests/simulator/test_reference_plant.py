@@ -4,7 +4,7 @@ import numpy as np
 import onnx
 import pytest
 
-from benchmarks.closed_loop_run import load_model
+from benchmarks.closed_loop_reformer import bundled_model
 from benchmarks.closed_loop_truth import TrueFront, evaluate_truly, excess
 from benchmarks.surrogate import CASES, TARGETS, front_errors
 from simulator import thermo
@@ -16,7 +16,7 @@ from simulator.tags import INPUTS, INSTRUMENTS, LIMITS, NOMINAL, OUTPUTS, SETPOI
 
 @pytest.fixture(scope="module")
 def model():
-    return load_model()
+    return bundled_model()
 
 
 @pytest.fixture(scope="module")

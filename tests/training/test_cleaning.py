@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from advisor.advice.checks import check_readings
+from advisor.advice.observation import observe
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from advisor.advice import Reading, SampleWindow
-from advisor.advice.checks import check_readings
-from advisor.advice.observation import observe
 from advisor.config import load_config
 from advisor.errors import InputError
 from advisor.model.formulas import Formulas

@@ -2,31 +2,34 @@
 
 import numpy as np
 
-from advisor.advice.landscape import Landscape
+from advisor.advice.planning.space import SearchSpace
 from advisor.advice.records import Worth
 from advisor.advice.state import Target
 from advisor.model.arrays import Floats
 
-_TIDY_BUDGET = 0.3  # of the uncertainty: the gain given up to spare the operator moves
+_TIDY_BUDGET = 1.0  # least gains: what is given up to spare the operator moves
+_HOLD = 10.0  # least gains, or the uncertainty if that is more: how much better a new target must be
 _TIDY_SLACK = 0.25
 _TIDY_SEARCHES = 3
 _RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
 
 
-def choose_target(land: Landscape, front: Floats, held: Target | None, uncertainty: float) -> Target | None:
+def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Target | None:
     """`held` itself while it is allowed and no point is clearly better; None where no point has a score."""
-    problem = land.problem
-    scores, violations = land.assess(front)
+    problem = space.problem
+    scores, violations = space.assess(front)
     ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
     seeds = front[ranked[:5]]
-    if held is not None and (held.policy, held.free) == (land.preference.key, problem.names):
+    if held is not None and (held.policy, held.free) == (space.preference.key, problem.names):
         old = np.array([held.setpoints[name] for name in problem.names])
-        if _still_allowed(land, old) and land.assess_one(old)[0] - scores[ranked[0]] <= uncertainty:
+        uncertainty = max(_HOLD * space.least_gain, 2 * space.noise)
+        best_known = min(scores[ranked[0]], _score_if_allowed(space, space.present))
+        if _score_if_allowed(space, old) - best_known <= uncertainty:
             return held
         seeds = np.vstack([seeds, old])
-    best = land.best_near(seeds)
+    best = space.best_near(seeds)
     best = seeds[0] if best is None else best
-    if not np.isfinite(land.assess_one(best)[0]):
+    if not np.isfinite(space.assess_one(best)[0]):
         return None
 
     config = problem.plant.config
@@ -34,34 +37,35 @@ def choose_target(land: Landscape, front: Floats, held: Target | None, uncertain
         zip(config.setpoints, problem.inputs[problem.plant.setpoint_columns].tolist(), strict=True)
     )
     setpoints.update(
-        zip(problem.names, _tidied(land, best, _TIDY_BUDGET * uncertainty).tolist(), strict=True)
+        zip(problem.names, _tidied(space, best, _TIDY_BUDGET * space.least_gain).tolist(), strict=True)
     )
     return Target(
         setpoints=setpoints,
-        policy=land.preference.key,
+        policy=space.preference.key,
         free=problem.names,
-        binding=_binding_limits(land, best),
+        binding=_binding_limits(space, best),
     )
 
 
-def _still_allowed(land: Landscape, x: Floats) -> bool:
-    in_bounds = np.all((x >= land.problem.lower) & (x <= land.problem.upper))
-    return bool(in_bounds and np.all(land.assess_one(x)[1] <= land.slack))
+def _score_if_allowed(space: SearchSpace, x: Floats) -> float:
+    score, violations = space.assess_one(x)
+    in_bounds = np.all((x >= space.problem.lower) & (x <= space.problem.upper))
+    return score if in_bounds and np.all(violations <= space.slack) else np.inf
 
 
-def _tidied(land: Landscape, best: Floats, budget: float) -> Floats:
+def _tidied(space: SearchSpace, best: Floats, budget: float) -> Floats:
     """Put back, cheapest first, the setpoints whose moves buy next to nothing."""
-    home = np.clip(land.present, land.problem.lower, land.problem.upper)
-    ceiling = land.assess_one(best)[0] + budget
-    allowed = _TIDY_SLACK * land.slack
-    score, violations = land.assess_one(home)
+    home = np.clip(space.present, space.problem.lower, space.problem.upper)
+    ceiling = space.assess_one(best)[0] + budget
+    allowed = _TIDY_SLACK * space.slack
+    score, violations = space.assess_one(home)
     if score <= ceiling and np.all(violations <= allowed):
         return home
     untried, searches = best != home, 0
     while len(moving := np.flatnonzero(untried & (best != home))):
         trials = np.tile(best, (len(moving), 1))
         trials[np.arange(len(moving)), moving] = home[moving]
-        scores, violations = land.assess(trials)
+        scores, violations = space.assess(trials)
         fits = np.all(violations <= allowed, axis=1) & (scores <= ceiling)
         choice = int(np.lexsort((scores, ~fits))[0])
         untried[moving[choice]] = False
@@ -70,32 +74,38 @@ def _tidied(land: Landscape, best: Floats, budget: float) -> Floats:
             if scores[choice] > ceiling or (searches := searches + 1) > _TIDY_SEARCHES:
                 break
             # It may only be keeping a limit that the other setpoints can keep as well.
-            trial = land.best_near(trials[choice][None], pinned=trials[choice] == home)
-        if trial is not None and land.assess_one(trial)[0] <= ceiling:
+            trial = space.best_near(trials[choice][None], pinned=trials[choice] == home)
+        if trial is not None and space.assess_one(trial)[0] <= ceiling:
             best = trial
     return best
 
 
-def _binding_limits(land: Landscape, best: Floats) -> dict[str, Worth | None]:
+def _binding_limits(space: SearchSpace, best: Floats) -> dict[str, Worth | None]:
     """The constraints that hold the best point back, each priced by searching again with it relaxed."""
-    plant = land.problem.plant
+    plant = space.problem.plant
     names = list(plant.config.constraints)
-    score, violations = land.assess_one(best)
+    score, violations = space.assess_one(best)
     binding: dict[str, Worth | None] = {}
-    for column, constraint in enumerate(land.problem.limit_constraint):
+    for column, constraint in enumerate(space.problem.limit_constraint):
         is_band = np.isfinite(plant.limit_high[constraint] - plant.limit_low[constraint])
         share = _RELAX_BAND if is_band else _RELAX_SINGLE_LIMIT
         if violations[column] < -0.2 * share:
             continue
-        relaxed = land.best_near(best[None], share * (np.arange(len(violations)) == column))
-        gain = 0.0 if relaxed is None else score - land.assess_one(relaxed)[0]
-        worth = _worth(land, share * float(plant.limit_scale[constraint]), gain)
-        binding[names[constraint]] = worth if gain > 0 else None
+        relaxed = space.best_near(best[None], share * (np.arange(len(violations)) == column))
+        gain = 0.0 if relaxed is None else score - space.assess_one(relaxed)[0]
+        binding[names[constraint]] = None
+        if relaxed is not None and gain > 0:
+            eased = share * float(plant.limit_scale[constraint])
+            worth = _worth(space, eased, gain)
+            before, after = plant.figures(space.problem.predict(np.array([best, relaxed])))[:, -1].tolist()
+            binding[names[constraint]] = Worth(
+                **dict(worth) | {"per_unit": worth.gain / eased, "money_per_unit": (after - before) / eased}
+            )
     return binding
 
 
-def _worth(land: Landscape, relaxed_by: float, score_gain: float) -> Worth:
-    preference, config = land.preference, land.problem.plant.config
+def _worth(space: SearchSpace, relaxed_by: float, score_gain: float) -> Worth:
+    preference, config = space.preference, space.problem.plant.config
     if preference.kind == "expression":
         expression = config.policy.maximize or config.policy.minimize or ""
         return Worth(

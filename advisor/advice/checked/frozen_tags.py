@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 
+from advisor.advice.belief.memory import sensor_of
 from advisor.advice.snapshot import Snapshot
-from advisor.advice.state import Standstill, State, sensor_of
+from advisor.advice.state import FrozenTag, State
 from advisor.config import Config
 
 
-def with_standstills(config: Config, snapshot: Snapshot, state: State) -> tuple[Snapshot, State]:
+def with_frozen_times(config: Config, snapshot: Snapshot, state: State) -> tuple[Snapshot, State]:
     """A tag that still shows its value from before a restart goes on counting from where it had got to."""
     tags, standstills = dict(snapshot.tags), dict(state.standstills)
     for name, tag in config.tags.items():
@@ -21,7 +22,7 @@ def with_standstills(config: Config, snapshot: Snapshot, state: State) -> tuple[
             earlier_s = known.earlier_s + known.watched_s * is_a_new_run
             tags[name] = replace(history, unchanged_s=earlier_s + history.unchanged_s)
         if earlier_s or history.unchanged_s:
-            standstills[name] = Standstill(
+            standstills[name] = FrozenTag(
                 sensor=sensor_of(tag),
                 value=history.last_good,
                 earlier_s=earlier_s,

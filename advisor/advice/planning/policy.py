@@ -6,6 +6,7 @@ from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
 
 _STEEPEST_TRADE = 10.0
+_SCALE_DOUBT = 0.15  # the front's ends are far from where the plant runs, and known no better than this
 _TIE_BREAK = 0.01  # keeps the choice on the front where the policy is indifferent to an objective
 
 
@@ -19,7 +20,10 @@ class Preference:
         front: Evaluation,
         present: Evaluation,
         objective_errors: Floats,
+        held_extent: Floats | None = None,
+        renewal: float = 1.0,
     ) -> None:
+        """The scale moves from `held_extent` toward this front's, by the share `renewal`."""
         self._plant = plant
         policy, names = plant.config.policy, list(plant.config.objectives)
         self._best = (front.objectives * plant.signs).min(axis=0)
@@ -30,6 +34,8 @@ class Preference:
         self.kind = policy.kind if self._aim is None else "operator"
         if self.kind in ("knee", "weights"):
             self.extent = _extent(front.objectives[_sound_ends(self._position(front))], present.objectives[0])
+            if held_extent is not None and np.all(np.abs(np.log(self.extent / held_extent)) < np.log(2)):
+                self.extent = held_extent + renewal * (self.extent - held_extent)
         self.key = policy.model_dump_json() if self._aim is None else str(self._aim.tolist())
 
         weights = np.ones(len(names))
@@ -62,6 +68,14 @@ class Preference:
         elif self.kind == "expression":
             score = self._worth(evaluation) / self.worth_extent + 0.1 * _TIE_BREAK * score
         return score
+
+    def doubt(self, evaluation: Evaluation, present: Evaluation) -> Floats:
+        """The error in a change of score that comes from the scale: it grows with what is traded."""
+        if self.kind not in ("knee", "weights"):
+            return np.zeros(len(evaluation.objectives))
+        changes = (self._position(evaluation) - self._position(present)) * self.weights
+        traded: Floats = np.minimum(np.maximum(changes, 0).sum(axis=1), np.maximum(-changes, 0).sum(axis=1))
+        return _SCALE_DOUBT * traded
 
     def excess(self, evaluation: Evaluation) -> Floats:
         """`(n, limits)`: how far each limited objective is past its limit."""

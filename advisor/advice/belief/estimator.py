@@ -1,0 +1,220 @@
+"""The estimator: a Gaussian process on one output's residual, over the inputs and time.
+
+With z the inputs' distance from the present point, in spans, the plant's steady output is now
+
+    model(z) + r(z),    r(z) = level + slopes . z + bends(z)
+
+All three are Gaussian, with the sizes in `OutputPrior`; `bends` has the kernel k = exp(-|z - z'|^2 / 2L^2).
+At an earlier time the residual differed from r by a field with the same kernel, which has three parts: a
+random walk (drift), a slow trend (forgetting), and any jumps that have been seen.
+
+A reading is not of the steady output. It is a weighted sum of the steady outputs at all the operating points
+before it, with weights W from the output's dead time and first-order lag. So the log's readings are
+
+    y = W (model + r + earlier differences) + noise
+
+which is linear in r, and gives its posterior exactly. The four settings in `Tuning` are fitted by their
+marginal likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.memory import Tuning
+from advisor.advice.belief.prior import OutputPrior
+from advisor.model.arrays import Floats
+
+LENGTH = 0.7  # L, in spans: the distance over which a slope's error may change by its own size
+_UNSETTLED = 0.2  # no plant is truly first order, so this share of what has yet to settle counts as noise
+# Standard deviations of the logarithms of size, noise and drift. Their prior is Student's t, with 4 degrees.
+_DOUBTS = (0.8, 1.0, 1.2)
+_TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
+_LEAST_SIZE = -3.0  # however well the model has done so far, a twentieth of the doubt remains
+
+
+def kernel(a: Floats, b: Floats) -> Floats:
+    """`(n, inputs)` and `(m, inputs)` to `(n, m)`."""
+    squared = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T
+    result: Floats = np.exp(np.maximum(squared, 0) * (-0.5 / LENGTH**2))
+    return result
+
+
+class Sites:
+    """The log's operating points, with all that the outputs share. Times count from now."""
+
+    def __init__(self, log: PlantLog, z: Floats, now: float, memory_s: float) -> None:
+        self.z, self.blur, self.now = z, log.blur, now
+        self.start, self.end = log.start - now, log.end - now
+        self.edges = (self.start[1:] + self.end[:-1]) / 2
+        self.kernel, self.eye = kernel(z, z), np.eye(len(z))
+        age = -(self.start + self.end) / 2
+        self.walk = np.minimum.outer(age, age) * self.kernel
+        self.trend = 1 + np.outer(age, age) / memory_s**2
+
+    def weights(self, first: Floats, last: Floats, lag_s: float) -> Floats:
+        """W, `(readings, sites)`, for means of the lagged output from `first` to `last`."""
+        last = np.maximum(last, first + 1e-3)
+        elapsed = np.maximum(np.stack([first, last])[:, :, None] - self.edges, 0.0)
+        if lag_s:
+            elapsed += lag_s * np.expm1(np.maximum(elapsed * (-1 / lag_s), -40.0))
+        answered = np.zeros((len(first), len(self.z) + 1))  # the mean response to a step at each edge
+        answered[:, 0] = 1.0
+        answered[:, 1:-1] = (elapsed[1] - elapsed[0]) / (last - first)[:, None]
+        return answered[:, :-1] - answered[:, 1:]
+
+
+@dataclass(frozen=True)
+class _Lagged:
+    """The parts of the readings' covariance, for one time constant."""
+
+    weights: Floats
+    residuals: Floats
+    fixed: Floats
+    sized: Floats
+    drift: Floats
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """In terms of the features (1, z, k(z, sites)): r's mean is `mean . features`, and its variance is the
+    prior's less `|explained @ features|^2`."""
+
+    mean: Floats
+    explained: Floats
+    level: float  # this and the next two are the prior's variances
+    slopes: Floats
+    bends: float
+
+    @classmethod
+    def unmeasured(cls, prior: OutputPrior, sites: int, bias: float) -> "Posterior":
+        """Nothing can check the model, so it is as good as its training says."""
+        size = 1 + len(prior.slopes) + sites
+        return cls(
+            bias * np.eye(1, size)[0], np.zeros((0, size)), 0.0, prior.known_slopes**2, prior.held_out**2
+        )
+
+
+class Readings:
+    """One output's readings in the log, in order of time, and the estimator on them."""
+
+    def __init__(self, prior: OutputPrior, sites: Sites, table: Floats, model: Floats) -> None:
+        """`table` is this output's part of the log, and `model` the model's value at each site."""
+        self.prior, self._sites, self._model = prior, sites, model
+        self.rows: NDArray[np.intp] = np.flatnonzero(table[:, 0])
+        self.counts, self.values, first, last = table[self.rows].T
+        self.first, self.last = first - sites.now, last - sites.now
+        self._lagged: dict[float, _Lagged] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def residuals(self, tuning: Tuning) -> Floats:
+        """Each reading less the lagged model."""
+        return self._parts(tuning.lag).residuals
+
+    def whitened(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+        """The Cholesky factor of the readings' covariance, and the residuals divided by it."""
+        parts = self._parts(tuning.lag)
+        covariance = parts.fixed + np.exp(2 * tuning.size) * parts.sized
+        covariance += np.exp(2 * tuning.drift) * parts.drift + np.exp(2 * tuning.noise) * self._wandering
+        if jumps:
+            covariance += self._jumps(jumps)
+        diagonal = covariance.diagonal().copy()
+        for jitter in (1e-11, 1e-8, 1e-5, 1e-2, 10.0):
+            np.fill_diagonal(covariance, diagonal * (1 + jitter))
+            factor, failed = lapack.dpotrf(covariance, lower=1)
+            if not failed:
+                break
+        return factor, lapack.dtrtrs(factor, parts.residuals, lower=1)[0]
+
+    def cost(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> float:
+        """The negative logarithm of the settings' posterior probability."""
+        factor, white = self.whitened(tuning, jumps)
+        offsets = np.array([tuning.size, tuning.noise, tuning.drift, tuning.lag]) / [
+            *_DOUBTS,
+            self.prior.lag_doubt,
+        ]
+        return float(
+            white @ white / 2 + np.log(factor.diagonal()).sum() + 2.5 * np.log1p(offsets**2 / 4).sum()
+        )
+
+    def tuned(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Tuning, float]:
+        """Better settings and their cost: each setting in turn goes downhill, by steps that double."""
+        best = self.cost(tuning, jumps)
+        for key in ("lag", "size", "noise", "drift") if self.prior.lag_s else ("size", "noise", "drift"):
+            lowest = _LEAST_SIZE if key == "size" else -_TUNING_RANGE
+            for step in (_TUNING_STEP, -_TUNING_STEP):
+                start = tuning
+                for doubling in range(_TUNING_ROUNDS):
+                    value = min(max(getattr(tuning, key) + step * 2**doubling, lowest), _TUNING_RANGE)
+                    trial = tuning.model_copy(update={key: round(value, 6)})
+                    if not (cost := self.cost(trial, jumps)) < best:
+                        break
+                    tuning, best = trial, cost
+                if tuning is not start:
+                    break
+        return tuning, best
+
+    def posterior(self, tuning: Tuning, factor: Floats, white: Floats) -> Posterior:
+        """From the result of `whitened`, or from its leading part, to leave the latest readings out."""
+        prior, weights, size = (
+            self.prior,
+            self._parts(tuning.lag).weights[: len(white)],
+            np.exp(2 * tuning.size),
+        )
+        slopes, bends = size * prior.slopes**2 + prior.known_slopes**2, size * (LENGTH * prior.bends) ** 2
+        level = np.full((len(white), 1), prior.level**2)
+        between = np.hstack([level, weights @ self._sites.z * slopes, bends * weights])
+        explained = lapack.dtrtrs(factor, between, lower=1)[0]
+        return Posterior(white @ explained, explained, prior.level**2, slopes, bends)
+
+    @cached_property
+    def _wandering(self) -> Floats:
+        memory_s, middle = self.prior.noise_memory_s, (self.first + self.last) / 2
+        if not memory_s:
+            return np.diag(self.prior.noise**2 / self.counts)
+        averaged = np.maximum(1 / (1 + (self.last - self.first) / (2 * memory_s)), 1 / self.counts)
+        spread = self.prior.noise * np.sqrt(averaged)
+        apart = np.minimum(np.abs(middle[:, None] - middle) / memory_s, 40.0)
+        result: Floats = np.outer(spread, spread) * np.exp(-apart)
+        return result
+
+    def _jumps(self, jumps: list[tuple[float, float]]) -> Floats:
+        times, sizes = np.array(jumps).T
+        before = (times[:, None] - self._sites.now - self.first) / np.maximum(self.last - self.first, 1e-9)
+        steps = np.clip(before, 0, 1) * sizes[:, None]
+        result: Floats = steps.T @ steps * self._sites.kernel[np.ix_(self.rows, self.rows)]
+        return result
+
+    @cached_property
+    def _at_sites(self) -> Floats:
+        """`(3, sites, sites)`: the fixed, sized and drifting parts, before the lag."""
+        prior, sites = self.prior, self._sites
+        sized, known = sites.z * prior.slopes, sites.z * prior.known_slopes
+        shape = (sized @ sized.T + (LENGTH * prior.bends) ** 2 * sites.kernel) * sites.trend
+        return np.stack([prior.level**2 + known @ known.T, shape, prior.drift**2 * sites.walk])
+
+    def _parts(self, lag: float) -> _Lagged:
+        if lag not in self._lagged:
+            prior, sites, dead = self.prior, self._sites, self.prior.dead_time_s
+            weights = sites.weights(self.first - dead, self.last - dead, prior.lag_s * np.exp(lag))
+            fixed, sized, drift = weights @ self._at_sites @ weights.T
+            lagged = weights @ self._model
+            residuals = self.values - lagged
+            unsettled = weights - (
+                sites.weights(self.first - dead, self.last - dead, 0.0) if dead else sites.eye[self.rows]
+            )
+            # Effects that cancel in the end need not cancel on the way, so the distance counts too.
+            to_come = (unsettled @ self._model) ** 2 + (prior.swing / 2) ** 2 * (
+                (unsettled @ sites.z) ** 2
+            ).sum(axis=1)
+            noise = prior.fast_noise**2 / self.counts + _UNSETTLED**2 * to_come
+            # The model of a mean is not the mean of the model; and a result of unknown age is half believed.
+            noise += (prior.swing * sites.blur[self.rows]) ** 2 + (self.counts < 1) * (residuals / 2) ** 2
+            self._lagged[lag] = _Lagged(weights, residuals, fixed + np.diag(noise), sized, drift)
+        return self._lagged[lag]

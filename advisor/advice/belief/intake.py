@@ -1,0 +1,152 @@
+"""Takes a cycle's new samples into the log, and takes out what has turned out to be faulty."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.memory import Memory, OutputMemory
+from advisor.advice.belief.noise import LEAST_SAMPLES, Noise, with_window, without_spikes
+from advisor.advice.belief.prior import Prior, pace_of, prior_at
+from advisor.advice.checked.observation import Observation
+from advisor.config import Config
+from advisor.config.variables import Output
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+
+_STRETCH = 0.5  # of the window: the longest that a new stretch runs
+_CHANGE_IN_NOISE = 4.5  # standard deviations of a sample
+_LEAST_CHANGE = {True: 1e-4, False: 0.02}  # in spans, for a setpoint and for a measured input
+_UNKNOWN_AGE = 0.5  # the weight of a result that was there when we began to watch; below 1 marks it
+
+
+def take_in(
+    plant: PlantModel, seen: Observation, memory: Memory, suspects: Mapping[str, float]
+) -> tuple[Memory, Prior | None]:
+    """The prior is None where the inputs are not known. `suspects` are tags in doubt, each since a time."""
+    config, now = plant.config, seen.snapshot.time
+    memory = _with_noise(plant, seen, _after_reset(config, seen, memory))
+    log, prior = memory.plant_log(), None
+    times, inputs, outputs = _new_samples(plant, seen, memory)
+    known = [seen.latest[name] for name in config.inputs if name in seen.latest]
+    point = inputs[-1] if len(inputs) else np.array(known)
+    if len(point) == len(config.inputs):
+        prior = prior_at(plant, point, Noise.of(memory.noise, list(config.outputs), pace_of(plant)))
+        change = least_change(plant, prior, Noise.of(memory.noise, list(config.inputs), prior.pace_s))
+        log.extend(times, inputs, outputs, change, _STRETCH * prior.pace_s)
+        memory = _with_results(config, seen, memory, log)
+        log.compact(prior.per_span, prior.swings, prior.pace_s, prior.memory_s)
+    frozen = {
+        name: now - seen.snapshot.tags[name].unchanged_s
+        for name, fault in seen.faults.items()
+        if fault.code == "flatline"
+    }
+    for name, since in [*frozen.items(), *suspects.items()]:
+        if name in config.inputs:
+            log.forget(slice(None), since)
+        elif name in config.outputs:
+            log.forget(list(config.outputs).index(name), since)
+    logged_until = float(times[-1]) if len(times) else memory.logged_until
+    return memory.with_log(log).model_copy(update={"logged_until": logged_until}), prior
+
+
+def least_change(plant: PlantModel, prior: Prior, noise: Noise) -> Floats:
+    """`(inputs,)`: how far a single sample must be from the others to show a real change."""
+    least = np.array([_LEAST_CHANGE[name in plant.config.setpoints] for name in plant.config.inputs])
+    result: Floats = np.maximum(_CHANGE_IN_NOISE * noise.of_a_sample, least / prior.per_span)
+    return result
+
+
+def _after_reset(config: Config, seen: Observation, memory: Memory) -> Memory:
+    reset = seen.snapshot.choices.learning_reset
+    if reset is None or reset.timestamp() == memory.reset_time:
+        return memory
+    # The last window is taken in again, so that the advice need not pause.
+    blank = Memory(noise=memory.noise, noise_time=memory.noise_time, reset_time=reset.timestamp())
+    again = {"logged_until": seen.snapshot.time - config.steady_state.window_s - 1e-3}
+    return blank.fitted_to(config, same_inputs=True, same_model=True).model_copy(update=again)
+
+
+def _with_noise(plant: PlantModel, seen: Observation, memory: Memory) -> Memory:
+    """Each window counts once; until the first is full, the estimate is made anew in each cycle."""
+    config, now, window_s = plant.config, seen.snapshot.time, plant.config.steady_state.window_s
+    recent, last = seen.snapshot.ages <= window_s, -np.inf if memory.noise_time is None else memory.noise_time
+    if not window_s or recent.sum() < LEAST_SAMPLES or 0 <= now - last < 0.95 * window_s:
+        return memory
+    names = [*config.inputs, *config.outputs]
+    is_full = np.ptp(seen.times[recent]) > 0.75 * window_s
+    if not is_full and last > -np.inf:
+        return memory
+    noise = with_window(memory.noise if last > -np.inf else {}, names, seen.columns(config, names)[recent])
+    return memory.model_copy(update={"noise": noise, "noise_time": now if is_full and noise else None})
+
+
+def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[Floats, Floats, Floats]:
+    """Times, inputs and continuous outputs of the samples to log."""
+    config, split = plant.config, len(plant.config.inputs)
+    names = [*config.inputs, *config.outputs]
+    noise, raw = Noise.of(memory.noise, names, pace_of(plant)), seen.columns(config, names)
+    raw[:, [split + at for at, tag in enumerate(config.outputs.values()) if tag.analyser]] = np.nan
+    samples, new = without_spikes(raw, noise), seen.is_after(memory.logged_until)
+    if len(raw) and (np.isnan(samples[-1]) & ~np.isnan(raw[-1])).any():
+        new[-1] = False  # the next sample will tell a spike from a step
+    if len(raw) >= LEAST_SAMPLES:
+        has_frozen = (noise.fast > 0) & (np.ptp(raw, axis=0) == 0)
+        samples[:, split:][:, has_frozen[split:]] = np.nan
+    inputs, outputs = samples[:, :split], samples[:, split:]
+    is_running = ~np.isnan(raw[:, :split]).all(axis=1)
+    # An input that rides on an old value keeps the log going, but nothing is learned meanwhile.
+    outputs[np.isnan(inputs).any(axis=1)] = np.nan
+    for column, name in enumerate(config.inputs):
+        if name in seen.faults and name in seen.latest:
+            inputs[np.isnan(inputs[:, column]) & is_running, column] = seen.latest[name]
+    new &= ~np.isnan(inputs).any(axis=1)
+    return seen.times[new], inputs[new], outputs[new]
+
+
+def _with_results(config: Config, seen: Observation, memory: Memory, log: PlantLog) -> Memory:
+    """Files each new result of an analyser."""
+    outputs = dict(memory.outputs)
+    analysers = {name: tag for name, tag in config.outputs.items() if tag.analyser}
+    for (name, tag), column in zip(analysers.items(), seen.columns(config, analysers).T, strict=True):
+        new = seen.is_after(memory.logged_until) & ~np.isnan(column)
+        if new.any() and len(log):
+            at = list(config.outputs).index(name)
+            outputs[name] = _file_results(
+                log, at, tag, outputs[name], seen, name, seen.times[new], column[new]
+            )
+    return memory.model_copy(update={"outputs": outputs})
+
+
+def _file_results(
+    log: PlantLog,
+    at: int,
+    tag: Output,
+    known: OutputMemory,
+    seen: Observation,
+    name: str,
+    times: Floats,
+    values: Floats,
+) -> OutputMemory:
+    history = seen.snapshot.tags[name]
+    last, last_time, interval_s = known.result, known.result_time, known.result_interval_s
+    for time, value in zip(times.tolist(), values.tolist(), strict=True):
+        if value == last or (last_time is not None and time <= last_time):
+            continue
+        if last is None or (time == seen.times[0] and not history.seen_to_change):
+            # It appeared while we were not watching, so it may be of any age.
+            if not log.counts[:, at].any():
+                log.add_result(at, time, value, _UNKNOWN_AGE)
+            last, last_time = value, None
+            continue
+        sampled = time
+        # Source clocks are often hours out, so one is believed only where `stale_s` already relies on it.
+        if tag.stale_s and history.latest.age_s is not None and value == history.latest.value:
+            sampled = min(time, seen.snapshot.time - history.latest.age_s)
+        if sampled - tag.dead_time_s >= log.start[0]:
+            log.outputs[(log.counts[:, at] < 1), at] = 0.0
+            log.add_result(at, sampled - tag.dead_time_s, value)
+        last, last_time, interval_s = value, time, interval_s if last_time is None else time - last_time
+    return known.model_copy(
+        update={"result": last, "result_time": last_time, "result_interval_s": interval_s}
+    )

@@ -1,0 +1,166 @@
+"""What is believed of the model's error before the plant has been measured."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from advisor.advice.belief.noise import Noise
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+
+# One standard deviation of a slope's error, as a share of the slope. A model that was fitted to the plant
+# is trusted further than one that came from elsewhere. Measurements soon overrule either.
+_SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.5
+_PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby
+_LEAST_RELEVANCE = 0.01
+_UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the output's swing
+_LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
+_MEMORY_S = 30 * 86400.0  # after this long, a measurement says little of the plant's slopes
+
+
+@dataclass(frozen=True)
+class OutputPrior:
+    """Standard deviations, in the output's unit. Slopes are for one span, as `Prior.per_span` has it."""
+
+    swing: float  # how far the model's output moves when a typical setpoint crosses its bounds
+    level: float
+    slopes: Floats  # (inputs,): scaled by the fitted size
+    bends: float  # of the smooth rest, scaled by the fitted size
+    known_slopes: Floats  # (inputs,): the doubt that training states, which stays
+    held_out: float
+    fast_noise: float
+    noise: float  # wandering, or an analyser's
+    noise_memory_s: float
+    drift: float  # in one second; it grows with the root of time
+    lag_s: float
+    lag_doubt: float
+    dead_time_s: float
+
+
+@dataclass(frozen=True)
+class Prior:
+    spans: Floats  # (inputs,): a setpoint's bounds, or the range of a measured input
+    per_span: Floats  # (inputs,): scales distances. A measured input counts as far as it moves the outputs
+    outputs: list[OutputPrior]
+    constants: Floats  # (outputs,): stands in for a model that is no better than a constant; else NaN
+    pace_s: float
+    memory_s: float
+
+    @property
+    def swings(self) -> Floats:
+        return np.array([output.swing for output in self.outputs])
+
+
+def pace_of(plant: PlantModel) -> float:
+    """The plant's unit of time."""
+    return plant.config.steady_state.window_s or plant.config.schedule.interval_s
+
+
+def prior_at(plant: PlantModel, inputs: Floats, noise: Noise) -> Prior:
+    """`noise` is that of the outputs."""
+    config, setpoints = plant.config, plant.setpoint_columns
+    spans = _spans(plant, inputs)
+    slopes, values = _model_slopes(plant, inputs, spans)
+    unfit = np.array([name in plant.caveats_on("output_not_predicted") for name in config.outputs])
+    constants = np.full(len(unfit), np.nan)
+    for column, name in enumerate(config.outputs):
+        if unfit[column]:
+            constants[column] = (plant.trained[name].high + plant.trained[name].low) / 2
+            slopes[:, column] = plant.trained[name].high - plant.trained[name].low
+    # A model may be blind to every setpoint, and still be wrong about that.
+    floor = np.maximum(0.05 * slopes.max(axis=0), 1e-3 * np.abs(values))
+    swings = np.maximum(np.sqrt((slopes[setpoints] ** 2).mean(axis=0)), np.where(floor > 0, floor, 1.0))
+    relevance = np.clip((slopes / swings).max(axis=1) / 2, _LEAST_RELEVANCE, 1.0)
+    relevance[setpoints] = 1.0
+    slopes /= relevance[:, None]
+    outputs = [
+        _output_prior(plant, name, column, slopes[:, column], float(swings[column]), spans, noise)
+        for column, name in enumerate(config.outputs)
+    ]
+    pace_s = pace_of(plant)
+    return Prior(spans, relevance / spans, outputs, constants, pace_s, max(_MEMORY_S, 1000 * pace_s))
+
+
+def _output_prior(
+    plant: PlantModel, name: str, column: int, slopes: Floats, swing: float, spans: Floats, noise: Noise
+) -> OutputPrior:
+    config, tag, trained = plant.config, plant.config.outputs[name], plant.predictions.get(name)
+    share = _SLOPE_ERROR_TRAINED if trained else _SLOPE_ERROR_FOREIGN
+    held_out = trained.rmse if trained else 0.0
+    doubted = plant.caveats_on("setpoints_moved_together")
+    is_unfit = name in plant.caveats_on("output_not_predicted")
+    known = np.zeros(len(slopes))
+    for at, setpoint in zip(plant.setpoint_columns, config.setpoints, strict=True):
+        if trained and setpoint in trained.gains:
+            known[at] = trained.gains[setpoint].error * spans[at]
+        elif setpoint in doubted:
+            known[at] = max(slopes[at], swing)
+        known[at] = max(known[at], is_unfit * slopes[at])
+
+    is_watched = bool(noise.known[column]) and not tag.analyser
+    fast = float(noise.fast[column]) * is_watched
+    wandering = np.hypot(noise.wandering[column], 0.1 * fast) if is_watched else _UNKNOWN_NOISE * swing
+    wandering = max(float(wandering), _LEAST_NOISE * swing)
+    # The drift at which a Kalman filter on the level alone would have the configured time constant.
+    sample_s = config.steady_state.sample_period or config.schedule.interval_s
+    density = fast**2 * sample_s + wandering**2 * 2 * noise.memory_s
+    drift = density**0.5 / max(config.bias.time_constant_s, 0.01 * sample_s)
+
+    lag_s, doubt, dead_time_s = config.steady_state.window_s / 4, _LAG_DOUBT_GUESSED, tag.dead_time_s
+    if tag.time_constant_s is not None:
+        lag_s, doubt = tag.time_constant_s, _LAG_DOUBT_STATED
+    elif trained and (lag := trained.lag) and config.steady_state.window_s:
+        lag_s, dead_time_s = max(lag.time_constant_s, 0.1 * lag_s), dead_time_s or lag.dead_time_s
+        doubt = float(np.clip(lag.error_s / lag_s, _LAG_DOUBT_STATED, _LAG_DOUBT_GUESSED))
+    if tag.analyser:
+        dead_time_s -= tag.dead_time_s  # its results are filed under the time of their sample
+    return OutputPrior(
+        swing=swing,
+        level=swing + 3 * held_out,
+        slopes=share * slopes,
+        bends=share * swing,
+        known_slopes=known,
+        held_out=held_out,
+        fast_noise=fast,
+        noise=wandering,
+        noise_memory_s=noise.memory_s * is_watched,
+        drift=drift,
+        lag_s=lag_s,
+        lag_doubt=doubt,
+        dead_time_s=dead_time_s,
+    )
+
+
+def _spans(plant: PlantModel, inputs: Floats) -> Floats:
+    spans = []
+    for (name, tag), value in zip(plant.config.inputs.items(), inputs.tolist(), strict=True):
+        trained = plant.trained.get(name)
+        low, high = plant.full_bounds.get(name) or ((trained.low, trained.high) if trained else (0.0, 0.0))
+        # With no range to go by, a load may be expected to vary by half.
+        spans.append(
+            high - low or max(abs(tag.nominal or value), float(np.ptp(tag.valid_range or 0)) / 2) / 2 or 1.0
+        )
+    return np.array(spans)
+
+
+def _model_slopes(plant: PlantModel, inputs: Floats, spans: Floats) -> tuple[Floats, Floats]:
+    """`(inputs, outputs)`: the size of each slope around the present point, for one span; and the outputs."""
+    columns = plant.setpoint_columns
+    low, high = np.array(list(plant.full_bounds.values())).T
+    centres = np.tile(inputs, (_PROBES, 1))
+    scattered = inputs[columns] + _scatter(len(columns)) * spans[columns]
+    centres[1:, columns] = np.clip(scattered, low, high)
+    # A tree's output moves in steps, so the probes are of several lengths.
+    lengths = np.geomspace(_PROBE_STEP, 5 * _PROBE_STEP, _PROBES)[:, None, None]
+    points = centres[:, None] + lengths * np.vstack([np.zeros(len(inputs)), np.diag(spans)])
+    outputs = plant.surrogate.predict(points.reshape(-1, len(inputs))).astype(float)
+    outputs = outputs.reshape(_PROBES, len(inputs) + 1, -1)
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num((outputs[:, 1:] - outputs[:, :1]) / lengths, posinf=0.0, neginf=0.0)
+    return np.sqrt((slopes**2).mean(axis=0)), np.nan_to_num(outputs[0, 0], posinf=0.0, neginf=0.0)
+
+
+@lru_cache
+def _scatter(size: int) -> Floats:
+    return np.random.default_rng(0).uniform(-_PROBE_REACH, _PROBE_REACH, (_PROBES - 1, size))

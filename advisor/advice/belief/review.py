@@ -1,0 +1,110 @@
+"""Explains an output's latest readings, where they are a surprise.
+
+In order: the estimator's settings were off, as when the model is worse than thought; one reading was a spike;
+the plant or the instrument jumped; or the gap is too large to believe, which is a mismatch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from advisor.advice.belief.estimator import Posterior, Readings
+from advisor.advice.belief.memory import OutputMemory
+from advisor.model.arrays import Floats
+
+_SURPRISE = 4.0  # standard errors
+_COST_OF_A_JUMP = 5.0  # the negative logarithm of its chance, at any one reading
+_JUMPS_KEPT = 12
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Gaps, in the output's unit, that are too large to learn."""
+
+    from_model: float  # the engineer's `max_bias`
+    at_first: float  # for the first reading of all
+    sudden: float  # for a jump
+
+
+@dataclass(frozen=True)
+class Review:
+    memory: OutputMemory
+    posterior: Posterior | None  # None where no reading is left
+    rejected: slice  # the readings to strike from the log
+    doubt: float = 0.0  # the gap of a lone reading that is set aside for now
+
+
+def review(
+    readings: Readings,
+    known: OutputMemory,
+    tolerance: Tolerance,
+    recent_from: float,
+    now: float,
+    *,
+    tune: bool,
+) -> Review:
+    """The readings after `recent_from` are judged by those before."""
+    count = len(readings)
+    old = int(
+        np.searchsorted(
+            readings.last,
+            min(recent_from, np.inf if known.doubted_from is None else known.doubted_from - 1e-3) - now,
+            side="left",
+        )
+    )
+    known = known.model_copy(update={"doubted_from": None})
+    factor, white = readings.whitened(known.tuning, known.jumps)
+    gaps, errors = factor[old:, old:] @ white[old:], np.linalg.norm(factor[old:, old:], axis=1)
+    surprises = old + np.flatnonzero(np.abs(gaps) > _SURPRISE * errors)
+    first = int(surprises[0]) if len(surprises) else count
+    is_lone = len(surprises) == 1 and readings.counts[first] <= 1 and old > 0
+
+    def result(memory: OutputMemory, kept: int, rejected: slice = slice(0), doubt: float = 0.0) -> Review:
+        posterior = readings.posterior(memory.tuning, factor[:kept, :kept], white[:kept]) if kept else None
+        return Review(memory, posterior, rejected, doubt)
+
+    if is_lone and first < count - 1:
+        return result(known, first, slice(first, first + 1))
+    before = known
+    if len(surprises) or tune:
+        tuning, cost = readings.tuned(known.tuning, known.jumps)
+        jumps = known.jumps
+        if len(surprises) and old:
+            jumps = [*jumps, (now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max()))][
+                -_JUMPS_KEPT:
+            ]
+        if jumps is known.jumps or cost < readings.cost(known.tuning, jumps) + _COST_OF_A_JUMP:
+            known = known.model_copy(update={"tuning": tuning})
+        elif is_lone and known.mismatch is None:
+            doubted = known.model_copy(update={"doubted_from": now + float(readings.last[first])})
+            return result(doubted, first, doubt=abs(float(gaps[-1])))
+        else:
+            known = known.model_copy(update={"jumps": jumps})
+
+    if old < count:
+        gap = _mismatch(readings, known, tolerance, gaps, old, has_jumped=_has_jumped(known, recent_from))
+        if gap is not None:
+            jumps = [jump for jump in before.jumps if jump[0] < recent_from]
+            kept = min(first, count - 1) if old and len(surprises) else old
+            return result(
+                before.model_copy(update={"mismatch": gap, "jumps": jumps}), kept, slice(kept, None)
+            )
+        if readings.last[-1] + now > recent_from + 1e-3 or known.mismatch is None:
+            known = known.model_copy(update={"mismatch": None})
+    if (known.tuning, known.jumps) != (before.tuning, before.jumps):
+        factor, white = readings.whitened(known.tuning, known.jumps)
+    return result(known, count)
+
+
+def _has_jumped(known: OutputMemory, since: float) -> bool:
+    return bool(known.jumps) and known.jumps[-1][0] >= since
+
+
+def _mismatch(
+    readings: Readings, known: OutputMemory, tolerance: Tolerance, gaps: Floats, old: int, *, has_jumped: bool
+) -> float | None:
+    from_model, unexpected = float(readings.residuals(known.tuning)[-1]), float(gaps[-1])
+    if abs(from_model) > (tolerance.from_model if old else min(tolerance.from_model, tolerance.at_first)):
+        return from_model
+    is_sudden = old and (has_jumped or known.mismatch is not None) and abs(unexpected) > tolerance.sudden
+    return unexpected if is_sudden else None

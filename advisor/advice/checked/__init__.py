@@ -1,0 +1,1 @@
+"""What the readings say, and whether they can be believed."""

@@ -1,0 +1,1 @@
+"""The move: choosing it, ordering its steps, and seeing it through."""

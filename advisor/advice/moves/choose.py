@@ -1,0 +1,188 @@
+"""Which move to offer, if any. Every threshold is a comparison with the belief's own uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from advisor.advice.moves.entries import Entry, Grid
+from advisor.advice.moves.search import Found, best_move, excess_on_the_way, safe_orders
+from advisor.advice.planning.front import NoAdvice, Plan
+from advisor.advice.planning.space import USABLE_BACKOFF, Forecast, SearchSpace
+from advisor.advice.records import Purpose, Reason
+from advisor.advice.state import Moves
+from advisor.model.arrays import Floats
+
+_SURE = 1.0  # standard errors: a gain is taken for real from here, which is five chances in six
+_COST_OF_A_STEP = 0.15  # least gains, for each value to be typed
+_USUAL_REACH = 0.1  # of a span: where `max_move` is less, each move is expected to gain less
+_LEAST_RECOVERY = 1e-3  # of a limit's scale
+_FAR_BETTER = 5.0  # least gains: a target that is worth steps which gain nothing by themselves
+_LENT = 3.0  # usual drifts
+_BOUNDS_SLACK = 0.01  # of a span, where only the measured value is known
+
+
+@dataclass(frozen=True)
+class Proposal:
+    purpose: Purpose
+    found: Found
+    grid: Grid
+    limit: str | None = None  # the constraint or setpoint to recover
+    is_on_the_way: bool = False  # to a target that is better than anything within reach
+
+
+def choose_move(plan: Plan, entries: dict[str, Entry], moves: Moves, *, may_test: bool) -> Proposal | None:
+    """Raises NoAdvice where a limit is broken and no step leads toward it."""
+    space, toward = plan.space, plan.target_x - plan.space.present
+    config, names = space.problem.plant.config, space.problem.names
+    free = [entries[name] for name in names]
+    grid = Grid(free, [config.bounds[name] for name in names], config.moves.max_setpoints)
+    for refusal in moves.declined:
+        for name in refusal.directions.keys() & set(names):
+            grid.forbid(names.index(name), refusal.directions[name])
+    return (
+        (_way_back(space, grid, moves) if moves.undo else None)
+        or _recovery(space, grid, free, toward)
+        or (_on_the_way(space, grid, toward) if plan.target.underway else None)
+        or _improvement(space, grid, toward, may_test)
+        or _on_the_way(space, grid, toward)
+    )
+
+
+def worth(space: SearchSpace, ahead: Forecast, *, may_test: bool) -> Floats:
+    """What making each move is worth, in the policy's score.
+
+    A test can be undone, so it is worth the gain to expect from keeping it only if it is seen to be better:
+    the knowledge gradient (Frazier, Powell and Dayanik 2008), of one alternative against staying.
+    """
+    gain = np.maximum(ahead.gain, -1e30)
+    if not may_test:
+        return np.where(gain > _SURE * ahead.error, gain, gain - _SURE * ahead.error)
+    gain = gain - _SURE * np.sqrt(np.maximum(ahead.error**2 - ahead.learnable**2, 0))
+    # Where the uncertainty is below the noise of one test, a test would remove little of it.
+    shown = ahead.learnable**2 / np.sqrt(ahead.learnable**2 + 2 * space.noise**2 + 1e-300) + 1e-30
+    odds = np.clip(gain / shown, -30, 30)
+    expected: Floats = gain * ndtr(odds) + shown * np.exp(-(odds**2) / 2) / np.sqrt(2 * np.pi)
+    return expected
+
+
+def least_worth(space: SearchSpace) -> float:
+    setpoints = space.problem.plant.config.setpoints
+    reach = np.array([setpoints[name].max_move or np.inf for name in space.problem.names]) / space.span
+    return space.least_gain * min(float(np.median(reach)) / _USUAL_REACH, 1.0)
+
+
+def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = None) -> Floats:
+    """A move must keep each back-off, or at least use no more of it, and stay in the trusted region.
+
+    Nor may it take up a margin that load and weather have lent, and will soon take back.
+    """
+    now, doubts = space.now, space.doubts
+    if allowed is None:
+        used = now.past + now.backoff
+        allowed = np.where(used > -_LENT * space.drift, used, 0.0)
+    nearer = ahead.past > now.past + 1e-9
+    limits = np.maximum(ahead.past + ahead.backoff + nearer * doubts - allowed - 1e-9, 0).sum(axis=1)
+    fault: Floats = limits + np.maximum(ahead.outside - max(now.outside[0], 0) - 1e-6, 0)
+    return np.where(np.isfinite(ahead.gain), np.nan_to_num(fault, nan=np.inf), np.inf)
+
+
+def _improvement(space: SearchSpace, grid: Grid, toward: Floats, may_test: bool) -> Proposal | None:
+    least = least_worth(space)
+
+    def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
+        # A test is the greater nuisance, so it must be worth more.
+        is_test = ahead.gain <= _SURE * ahead.error
+        cost = least * (_COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1) + is_test)
+        return worth(space, ahead, may_test=may_test) - cost, _not_allowed(space, ahead)
+
+    if (found := best_move(space, grid, judge, toward, least)) is None:
+        return None
+    ahead = space.forecast(space.present + found.changes[None])
+    return Proposal("gain" if ahead.gain[0] > _SURE * ahead.error[0] else "test", found, grid)
+
+
+def _on_the_way(space: SearchSpace, grid: Grid, toward: Floats) -> Proposal | None:
+    there = space.forecast(space.present + toward[None])
+    if there.gain[0] - 2 * _SURE * there.error[0] < _FAR_BETTER * space.least_gain:
+        return None
+    distance = float(np.linalg.norm(toward / space.span))
+
+    def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
+        return distance - np.linalg.norm((toward - moves) / space.span, axis=1), _not_allowed(space, ahead)
+
+    found = best_move(space, grid, judge, toward, 0.05 * min(distance, float(np.max(grid.size / space.span))))
+    return Proposal("gain", found, grid, is_on_the_way=True) if found else None
+
+
+def _way_back(space: SearchSpace, grid: Grid, moves: Moves) -> Proposal | None:
+    names, back = space.problem.names, np.zeros(len(space.present))
+    for step in moves.last.steps if moves.last else []:
+        if step.setpoint in names and (step.entered or step.actual is not None):
+            back[names.index(step.setpoint)] = step.before - grid.entered[names.index(step.setpoint)]
+    changes = grid.nearest(back[None])
+    # The plant has just run there, so it may go back into part of a back-off.
+    is_safe = excess_on_the_way(space, changes, 1 - USABLE_BACKOFF)[0] <= 0
+    if not (is_safe and space.forecast(space.present + changes).gain[0] > 0):
+        return None
+    order = safe_orders(space, changes)[0]
+    return Proposal("return", Found(changes[0], order, 0.0), grid) if order else None
+
+
+def _recovery(space: SearchSpace, grid: Grid, entries: list[Entry], toward: Floats) -> Proposal | None:
+    """For a plant outside a limit or its bounds, or in the last part of a back-off."""
+    now, config = space.now, space.problem.plant.config
+    low, high = np.array([config.bounds[name] for name in space.problem.names]).T
+    slack = (
+        np.array([entry.source == "measurement" for entry in entries]) * _BOUNDS_SLACK * space.span
+        + grid.least
+    )
+
+    def beyond_bounds(moves: Floats) -> Floats:
+        values = grid.entered + moves
+        beyond: Floats = np.maximum(np.maximum(low - values, values - high), 0) / space.span * is_beyond
+        return beyond
+
+    is_beyond = np.maximum(low - grid.entered, grid.entered - high) >= slack
+    is_near = now.past[0] + (1 - USABLE_BACKOFF) * now.backoff[0] > 0
+    if not (is_near.any() or is_beyond.any()):
+        return None
+    limit = (
+        space.limit_name(int(np.argmax(np.where(is_near, now.past[0], -np.inf)))) if is_near.any() else None
+    )
+    limit = limit or space.problem.names[int(np.argmax(is_beyond))]
+    least = least_worth(space)
+
+    def back_inside(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
+        excused = np.maximum(now.past + now.backoff, 0) * ~is_near
+        merit = ahead.gain - _SURE * ahead.error - least * _COST_OF_A_STEP * np.count_nonzero(moves, axis=1)
+        return merit, _not_allowed(space, ahead, excused) + beyond_bounds(moves).sum(axis=1)
+
+    def missed(moves: Floats, ahead: Forecast) -> Floats:
+        result: Floats = (np.maximum(ahead.past + now.backoff, 0) * is_near).sum(axis=1) + beyond_bounds(
+            moves
+        ).sum(axis=1)
+        return result
+
+    def nearer(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
+        """By the best guess, since caution about the way back would keep the plant outside."""
+        others = (
+            np.maximum(ahead.past + ahead.backoff / 2 - np.maximum(now.past + now.backoff / 2, 0), 0)
+            * ~is_near
+        )
+        worse = np.maximum(ahead.past - np.maximum(now.past, 0), 0) * is_near
+        relief = missed(0 * moves[:1], now) - missed(moves, ahead)
+        # Of equal ways, the one that also nears the target, which is known to meet the limits.
+        detour = np.linalg.norm((toward - moves) / space.span, axis=1) - np.linalg.norm(toward / space.span)
+        fault = (
+            (others + worse).sum(axis=1) + np.maximum(_LEAST_RECOVERY - relief, 0) + ~np.isfinite(ahead.gain)
+        )
+        return relief * np.exp(-detour), np.nan_to_num(fault, nan=np.inf)
+
+    found = best_move(space, grid, back_inside, toward, -np.inf) or best_move(
+        space, grid, nearer, toward, 0.0
+    )
+    if found is None and (now.past[0] > 0).any():
+        message = "A limit is broken, and no allowed step leads back. Run the plant by its procedures."
+        raise NoAdvice(Reason(code="no_safe_step", message=message))
+    return Proposal("recover", found, grid, limit) if found else None

@@ -1,0 +1,121 @@
+"""The setpoints as an operator sees and types them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from advisor.advice.belief.learn import Learned
+from advisor.advice.checked.observation import Observation
+from advisor.advice.state import Typed
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+
+_STEPS_IN_A_SPAN, _STEPS_IN_A_MOVE = 200, 10  # the least number of typeable values, by default
+_LEAST_MOVE = 0.005  # of the span, by default
+_VISIBLE = 0.7  # of the change that one sample can show: a smaller step could not be ticked off
+_JUST_MOVED = 0.2  # of the window
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One setpoint. The plant sees `measured`; advice starts from `entered`, which may be a little off it."""
+
+    measured: float
+    entered: float
+    source: str  # of `entered`: "tag", "advice" that was seen to be followed, or just the "measurement"
+    noise: float
+    resolution: float
+    least_move: float
+    reach: float
+    is_travelling: bool
+    is_stuck: bool  # its loop cannot follow what was entered
+
+
+def resolution_of(plant: PlantModel, name: str) -> float:
+    """By default a power of ten."""
+    tag, (low, high) = plant.config.inputs[name], plant.full_bounds[name]
+    if tag.resolution:
+        return tag.resolution
+    finest = min(
+        (high - low or abs(high) or 1.0) / _STEPS_IN_A_SPAN, (tag.max_move or math.inf) / _STEPS_IN_A_MOVE
+    )
+    resolution = 10.0 ** math.floor(math.log10(finest) + 1e-9)
+    is_count = name in plant.trained and plant.trained[name].whole and (tag.max_move or 1) >= 1
+    return max(resolution, 1.0) if is_count else resolution
+
+
+def read_entries(
+    plant: PlantModel, seen: Observation, learned: Learned, typed: dict[str, Typed]
+) -> dict[str, Entry]:
+    config, entries = plant.config, {}
+    recent = seen.columns(config, config.setpoints)[
+        seen.snapshot.ages < _JUST_MOVED * config.steady_state.window_s
+    ]
+    for at, (column, (name, tag)) in enumerate(
+        zip(plant.setpoint_columns, config.setpoints.items(), strict=True)
+    ):
+        measured, noise = float(learned.belief.present[column]), float(learned.least_change[column])
+        span, resolution = float(learned.belief.prior.spans[column]), resolution_of(plant, name)
+        entered, source = seen.number(tag.entered), "tag"
+        if entered is None:
+            known = typed.get(name)
+            is_current = known is not None and abs(measured - known.measured) <= noise / 2
+            entered, source = (known.value, "advice") if known and is_current else (measured, "measurement")
+        reach = tag.max_move or math.inf
+        least = tag.min_move or min(max(_LEAST_MOVE * span, _VISIBLE * noise * (source != "tag")), reach / 2)
+        travel = np.nanmax(np.abs(np.append(recent[:, at], seen.latest[name]) - measured))
+        is_travelling = bool(config.steady_state.window_s and travel > max(2 * noise, least))
+        is_stuck = not is_travelling and abs(entered - measured) > max(min(reach, 0.1 * span), noise)
+        entries[name] = Entry(
+            measured,
+            entered,
+            source,
+            noise,
+            resolution,
+            max(least, resolution),
+            reach,
+            is_travelling,
+            is_stuck,
+        )
+    return entries
+
+
+class Grid:
+    """The moves that can be typed. A move is `(free,)` changes, from the values entered."""
+
+    def __init__(self, entries: list[Entry], bounds: list[tuple[float, float]], most: int) -> None:
+        self.entered = np.array([entry.entered for entry in entries])
+        self.resolution = np.array([entry.resolution for entry in entries])
+        self.least = np.array([entry.least_move for entry in entries]) * (1 - 1e-9)
+        self.most = most
+        low, high = np.array(bounds).T
+        reach = np.array([0.0 if each.is_travelling or each.is_stuck else each.reach for each in entries]) * (
+            1 + 1e-12
+        )
+        # A setpoint beyond its bounds may move toward them.
+        self.down = np.maximum(np.minimum(low - self.entered, 0), -reach)
+        self.up = np.minimum(np.maximum(high - self.entered, 0), reach)
+        self.size = np.maximum(np.maximum(self.up, -self.down), self.resolution)
+
+    def forbid(self, at: int, direction: float) -> None:
+        (self.up if direction > 0 else self.down)[at] = 0.0
+
+    def nearest(self, moves: Floats) -> Floats:
+        """`(n, free)` moves of any size, as ones that may be advised."""
+        moves = np.clip(moves, self.down, self.up)
+        lowest = np.ceil((self.entered + self.down) / self.resolution - 1e-9)
+        highest = np.floor((self.entered + self.up) / self.resolution + 1e-9)
+        counts = np.clip(np.round((self.entered + moves) / self.resolution), lowest, highest)
+        rounded = counts * self.resolution - self.entered
+        rounded[(np.abs(rounded) < self.least) | (rounded * moves <= 0) | (lowest > highest)] = 0.0
+        if self.most < rounded.shape[1]:
+            smallest = np.argpartition(np.abs(rounded) / self.size, -self.most, axis=1)[:, : -self.most]
+            np.put_along_axis(rounded, smallest, 0.0, axis=1)
+        result: Floats = rounded
+        return result
+
+    def value(self, at: int, change: float) -> float:
+        """The number to type, free of rounding dust."""
+        count = round((self.entered[at] + change) / self.resolution[at])
+        return float(f"{count * self.resolution[at]:.12g}")

@@ -1,0 +1,1 @@
+"""From the belief to a front and a target."""

@@ -1,0 +1,97 @@
+"""Where the corrected model is trusted: where it was trained, and near where the plant has been measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from advisor.advice.belief.belief import Belief
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.records import Reason
+from advisor.advice.wording import amount
+from advisor.model.arrays import Floats
+from advisor.model.envelope import Envelope
+
+_RADIUS = 0.15  # in spans, around a point at which the plant has been measured
+_WINDOWS_TO_TRUST = 6  # at measured inputs that training never saw
+
+
+class Region:
+    """As the free setpoints see it, with the other inputs at their present values."""
+
+    def __init__(self, belief: Belief, log: PlantLog, envelope: Envelope, free: Sequence[int]) -> None:
+        plant, present, spans = belief.plant, belief.present, belief.prior.spans
+        held = [column for column in range(len(present)) if column not in free]
+        self._envelope, self._free, self._held, self._belief = envelope, list(free), held, belief
+        self._spans, self._range = spans[self._free], (envelope.low[self._free], envelope.high[self._free])
+        self._trained = envelope.region(present, free)
+        self._beyond = [column for column in envelope.beyond_range(present) if column in held]
+        self._is_trained = not self._beyond and (self._trained is None or self._trained.least_excess <= 0)
+
+        used = [at for at, name in enumerate(plant.config.outputs) if name in plant.formulas.outputs_used]
+        # Within the training data, a measured input counts as far as it matters; beyond it, in full.
+        scale = belief.prior.per_span if self._is_trained else 1 / spans
+        away = (((log.inputs - present) * scale)[:, held] ** 2).sum(axis=1) / _RADIUS**2
+        is_slow = np.array([tag.analyser for tag in plant.config.outputs.values()])
+        read = ((log.counts >= 1) | (is_slow & belief.is_measured))[:, used].all(axis=1)
+        near = (away < 1) & read & (log.blur < _RADIUS**2 / 4)
+        spacing_s = plant.config.steady_state.sample_period or plant.config.schedule.interval_s
+        watched_s = (log.end - log.start + spacing_s)[near].sum()
+        near &= watched_s >= belief.prior.pace_s * (1 if self._is_trained else _WINDOWS_TO_TRUST)
+        self._points, self._away = log.inputs[near][:, self._free] / self._spans, away[near]
+
+        ends = [*self._range] if self._is_trained or not near.any() else []
+        ends += [*((self._points - _RADIUS) * self._spans), *((self._points + _RADIUS) * self._spans)]
+        self.lower: Floats = np.min(ends, axis=0)
+        self.upper: Floats = np.max(ends, axis=0)
+        self.seeds = np.empty((0, len(free))) if self._trained is None else self._trained.centres
+
+    def excess(self, x: Floats) -> Floats:
+        """`(n, free)` to `(n,)`: at most 0 inside."""
+        excess = np.full(len(x), np.inf if len(self._points) else 0.0)
+        if self._is_trained:
+            excess = np.full(len(x), -1.0) if self._trained is None else self._trained.excess(x).astype(float)
+            if (self.lower < self._range[0]).any() or (self.upper > self._range[1]).any():
+                past = np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)
+                excess = np.maximum(excess, past.max(axis=1))
+        if len(self._points) and len(outside := np.flatnonzero(excess > 0)):
+            excess[outside] = np.minimum(excess[outside], self.beyond_measurements(x[outside]))
+        return excess
+
+    def beyond_measurements(self, x: Floats) -> Floats:
+        """`(n, free)` to `(n,)`: at most 0 within reach of a point at which the plant has been measured."""
+        z = x / self._spans
+        apart = (self._points**2).sum(axis=1) + self._away * _RADIUS**2 - 2 * z @ self._points.T
+        excess: Floats = (apart.min(axis=1, initial=np.inf) + (z**2).sum(axis=1)) / _RADIUS**2 - 1
+        return excess
+
+    def reasons(self) -> list[Reason]:
+        """Do the inputs that the search cannot change lie where the model is trusted?"""
+        if self._is_trained or len(self._points):
+            return []
+        belief, envelope = self._belief, self._envelope
+        tags = list(belief.plant.config.inputs.items())
+
+        def outside(column: int, how: str) -> Reason:
+            name, tag = tags[column]
+            message = f"{tag.title(name)} is {amount(belief.present[column], tag.unit)}, {how}."
+            cure = "Advice resumes once the plant has been measured here; or have the model retrained."
+            return Reason(code="outside_envelope", tag=name, message=f"{message} {cure}")
+
+        known = "but the model knows only {} to {}".format
+        return [
+            outside(at, known(amount(envelope.low[at]), amount(envelope.high[at]))) for at in self._beyond
+        ] or [
+            outside(
+                envelope.most_unusual(belief.present, self._held),
+                "which the model never saw with the other inputs as they are",
+            )
+        ]
+
+
+def is_trusted(belief: Belief, log: PlantLog, inputs: Floats) -> bool:
+    """For a row of inputs that differs from the present in its setpoints alone."""
+    plant = belief.plant
+    if plant.envelope is None or plant.envelope.holds(inputs):
+        return True
+    region = Region(belief, log, plant.envelope, plant.setpoint_columns)
+    return bool(region.beyond_measurements(inputs[plant.setpoint_columns][None])[0] <= 0)

@@ -1,0 +1,61 @@
+"""`advisor.Advisor`: the advice for one plant unit, with no connection, state folder or clock."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from advisor.advice import Advice, Choices, Reading, SampleWindow, State, advise
+from advisor.config import Config, load_config
+from advisor.errors import InputError, suggest
+from advisor.model.plant import PlantModel
+
+
+class Advisor:
+    """The daemon's own core, fed by hand: from a simulator, say, or a history.
+
+        unit = Advisor("boiler.toml")
+        unit.observe(time_s, {"load": 40.2, "air": 44.0, "fuel": 3.1})
+        advice = unit.advise(time_s)
+
+    Times are seconds since the epoch, and never go back. Values are in engineering units, by the config's
+    names. Raises InputError on a bad config, model or argument.
+    """
+
+    def __init__(self, config: str | os.PathLike[str] | Config) -> None:
+        self._plant = PlantModel(config if isinstance(config, Config) else load_config(Path(config)))
+        self._window, self._state, self._choices = SampleWindow(self._plant.config), State(), Choices()
+        self._time, self._observed_at = -math.inf, -math.inf
+
+    def observe(self, time_s: float, values: Mapping[str, float | str | None]) -> None:
+        """One sample of the tags. None or NaN is a failed reading, and a tag that is left out is missing."""
+        config, readings = self._plant.config, {}
+        for name, value in values.items():
+            if name not in config.tags and name not in config.outputs:
+                raise InputError(f"{name!r} is not a tag of {config.file}. {suggest(name, config.tags)}")
+            try:
+                readings[name] = Reading.of(value)
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(
+                    f"{name}: give a number, text or None, not {type(value).__name__}."
+                ) from None
+        self._observed_at = self._advance_to(time_s)
+        self._window.add(self._time, readings)
+
+    def advise(self, time_s: float) -> Advice:
+        """The record of `/api/advice`, from all that has been observed."""
+        config, now = self._plant.config, self._advance_to(time_s)
+        is_recent = now - self._observed_at <= max(config.schedule.valid_for, config.steady_state.window_s)
+        error = None if is_recent else "Nothing has been observed of the plant lately."
+        advice, self._state = advise(
+            self._plant, self._window.snapshot(now, now, self._choices, error), self._state
+        )
+        return advice
+
+    def _advance_to(self, time_s: float) -> float:
+        if not -6e10 < time_s < 2e11:
+            raise InputError(f"time_s is {time_s}. Give seconds since the epoch.")
+        if time_s < self._time:
+            raise InputError(f"time_s is {time_s}, after {self._time}. Give times in order.")
+        self._time = float(time_s)
+        return self._time
