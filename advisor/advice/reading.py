@@ -13,10 +13,13 @@ from advisor.model.text_codes import is_text, number_in, text_code
 @dataclass(frozen=True, slots=True)
 class Reading:
     value: float  # in engineering units, so already scaled; a text code for text; NaN where there is none
-    quality: Literal["good", "uncertain", "bad", "missing"] = "good"
-    age_s: float | None = None  # of its source timestamp
+    quality: Literal["good", "uncertain", "limited", "bad", "missing"] = "good"
+    age_s: float | None = None  # since its source last updated it
     detail: str = ""  # such as the name of its status code
     text: str | None = None  # of a text tag, or the name of an enumerated tag's state
+    cause: str = (
+        ""  # what is wrong and the cure, to follow the tag's title, where its quality says too little
+    )
 
     @classmethod
     def of(cls, value: float | str | None) -> "Reading":
@@ -72,11 +75,15 @@ def range_of(tag: Tag) -> tuple[float, float]:
 
 def is_sound(tag: Tag, reading: Reading) -> bool:
     return (
-        reading.quality == "good"
+        _has_quality(tag, reading)
         and is_number(reading.value)
         and (tag.stale_s is None or reading.age_s is None or reading.age_s <= tag.stale_s)
         and kind_fault(tag, reading) is None
     )
+
+
+def _has_quality(tag: Tag, reading: Reading) -> bool:
+    return reading.quality == "good" or (reading.quality == "uncertain" and "uncertain" in tag.accept)
 
 
 def kind_fault(tag: Tag, reading: Reading) -> str | None:
@@ -102,11 +109,11 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
         code = "flatline"
         message = f"has not changed for {duration(history.unchanged_s)}. Check whether the sensor is frozen."
     elif reading.quality == "missing":
-        code, message = (
-            "missing_tag",
-            f"was not found{detail}. Check its node id with `advisor check --connect`.",
-        )
-    elif reading.quality != "good":
+        code = "missing_tag"
+        message = f"was not found{detail}. Check its node id with `advisor check --connect`."
+    elif reading.quality == "limited":
+        code, message = "out_of_range", f"is at a limit{detail}. Check the instrument's range."
+    elif not _has_quality(tag, reading):
         code = "bad_quality"
         message = f"has {reading.quality.capitalize()} quality{detail}. Check the instrument."
     elif not is_number(reading.value):
@@ -124,7 +131,7 @@ def fault_of(name: str, tag: Tag, history: TagHistory) -> Reason | None:
         message = (
             f"was last updated {duration(reading.age_s or 0)} ago. Check its link to the control system."
         )
-    return Reason(code=code, tag=name, message=f"{tag.title(name)} {message}")
+    return Reason(code=code, tag=name, message=f"{tag.title(name)} {reading.cause or message}")
 
 
 def may_ride(tag: Tag, history: TagHistory) -> bool:

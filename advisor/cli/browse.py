@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from advisor.opcua.client.browse import FoundTag
 
 _PASSWORD = "ADVISOR_PLANT__PASSWORD"
+_GAPS_NAMED = 10
 
 
 def browse(
@@ -60,18 +61,25 @@ def browse(
         user_private_key=user_private_key,
     )
     may_be_open = not (security or username or user_certificate or trust)
-    tags = asyncio.run(_find(plant, BrowsingPki(state_dir / "pki", trust), may_be_open, pattern, under))
+    tags, gaps = asyncio.run(_find(plant, BrowsingPki(state_dir / "pki", trust), may_be_open, pattern, under))
     if tags:
         rows = ((tag.node, tag.type, tag.value, tag.unit, tag.path, tag.description) for tag in tags)
         print_columns(("Node", "Type", "Value", "Unit", "Path", "Description"), rows)
     typer.echo(f"Tags{f' that match {pattern!r}' if pattern else ''}: {len(tags)}", err=True)
+    if gaps:
+        more = f", and {len(gaps) - _GAPS_NAMED} more" if len(gaps) > _GAPS_NAMED else ""
+        typer.echo(
+            f"warning: the listing is incomplete. The server would not list all that is below "
+            f"{', '.join(gaps[:_GAPS_NAMED])}{more}. Check this login's rights, or try again with --under.",
+            err=True,
+        )
 
 
 def _settings(under: str | None, **options: Any) -> "Plant":
     from pydantic import ValidationError
 
+    from advisor.config.addresses import checked_node_id
     from advisor.config.connection import Plant
-    from advisor.config.tags import checked_node_id
 
     try:
         if under is not None:
@@ -90,21 +98,32 @@ def _settings(under: str | None, **options: Any) -> "Plant":
 
 async def _find(
     plant: "Plant", pki: "Pki", may_be_open: bool, pattern: str, under: str | None
-) -> "list[FoundTag]":
+) -> "tuple[list[FoundTag], list[str]]":
     from advisor.opcua.client.browse import find_tags
+    from advisor.opcua.client.cautions import security_cautions
     from advisor.opcua.client.faults import explain
     from advisor.opcua.client.session import Session
 
+    for caution in security_cautions(plant):
+        typer.echo(f"warning: {caution}", err=True)
     if may_be_open and await Session(plant.endpoint, plant, pki).is_open_to_all():
         typer.echo('Browsing without security, which in a config is security = "none".', err=True)
         plant = plant.model_copy(update={"security": "none"})
     session = Session(plant.endpoint, plant, pki)
     await session.open()
+    gaps: list[str] = []
     try:
-        return await find_tags(session, pattern, under)
+        tags = await find_tags(session, pattern, under, gaps)
     except InputError:
         raise
     except Exception as error:
         raise explain(error, plant.endpoint, pki) from error
     finally:
         await session.close()
+    if (
+        not tags
+        and session.channel.is_discovery_server
+        and (fault := await session.channel.as_discovery_server())
+    ):
+        raise fault
+    return tags, gaps

@@ -88,12 +88,15 @@ def _check_model(config: "Config", faults: list[AdvisorError]) -> None:
 def _check_connection_settings(config: "Config", connect: bool, faults: list[AdvisorError]) -> None:
     """What `advisor run` would refuse at its start. Nothing is created."""
     from advisor.opcua.certificates import Pki, read_identity
+    from advisor.opcua.client.cautions import cautions
     from advisor.opcua.server.logins import Logins
 
     if config.plant is None:
         if not connect:
             typer.echo("warning: there is no [plant] table, which `advisor run` needs.")
         return
+    for caution in cautions(config):
+        typer.echo(f"warning: {caution}")
     with _noted_in(faults):
         config.connected_plant()
     with _noted_in(faults):
@@ -125,5 +128,6 @@ def _check_tags(config: "Config", endpoint: str) -> None:
 
 def _cells(row: "TagRow") -> tuple[str, ...]:
     value = "-" if math.isnan(row.reading.value) else f"{row.reading.value:.6g}"
+    value = value if row.reading.text is None else f"'{row.reading.text[:30]}'"
     age = "-" if row.reading.age_s is None else f"{row.reading.age_s:.1f} s"
     return row.name, value, row.unit, row.type, row.reading.quality, age, row.node

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
+from advisor.config.addresses import checked_node_id, split_node_id
 from advisor.config.base import ConfigPath, Section
 from advisor.config.service import read_secret
-from advisor.config.tags import checked_node_id
 from advisor.errors import suggest
 
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none")
+OLD_POLICIES = ("Basic256", "Basic128Rsa15")  # withdrawn, but all that some old controllers have
 MODES = ("SignAndEncrypt", "Sign")
 _DEFAULT_PORT = 4840
 
@@ -60,6 +61,7 @@ class Channel(Section):
 
 
 class Plant(Channel):
+    security: Annotated[str, _one_of(POLICIES + OLD_POLICIES)] = "Basic256Sha256"
     endpoint: Endpoint
     backup_endpoint: Endpoint | None = None
     username: str | None = Field(default=None, min_length=1)
@@ -156,18 +158,6 @@ class WriteBack(Section):
                         "Map it to a display tag of its own, or write both node ids with nsu="
                     )
             taken[identifier].append((namespace, f"also write_back.{key}"))
-
-
-def split_node_id(text: str) -> tuple[int | str, str]:
-    """A checked node id's namespace, as index or URI, and its identifier in one spelling."""
-    namespace: int | str = 0
-    if text.startswith("ns"):
-        prefix, _, text = text.partition(";")
-        kind, _, value = prefix.partition("=")
-        namespace = int(value) if kind == "ns" else unquote(value)
-    if text.startswith("i="):
-        return namespace, f"i={int(text[2:])}"
-    return namespace, text.lower() if text.startswith("g=") else text
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

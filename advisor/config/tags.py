@@ -1,22 +1,12 @@
 """A tag: where its value is read, and when that value can be believed."""
 
-import re
 from dataclasses import dataclass
+from typing import Literal
 
-from pydantic import PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
+from advisor.config.addresses import checked_node_id
 from advisor.config.base import Labelled, NonNegative, Positive, Range
-
-_NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|s=.+|g=[0-9A-Fa-f-]{36}|b=.+)")
-
-
-def checked_node_id(text: str) -> str:
-    if not _NODE_ID.fullmatch(text):
-        raise ValueError(
-            f"{text!r} is not a node id. Write it like 'ns=2;s=FT101.PV' or 'nsu=urn:site:dcs;i=1001'; "
-            "`advisor browse` lists them"
-        )
-    return text
 
 
 @dataclass(frozen=True)
@@ -26,10 +16,15 @@ class Use:
     words: frozenset[str] = frozenset()  # that conditions compare it with
     is_number: bool = False
     is_measured: bool = False  # by an instrument, where a setpoint or a mode is set by someone
+    is_analyser: bool = False
+    rests_at: tuple[float, ...] = ()  # the bounds of a setpoint that is measured, such as a valve's position
 
 
 class Tag(Labelled):
-    node: str | None = None
+    node: str | None = None  # a node id, or a browse path
+    index: int | None = Field(default=None, ge=0)  # of an array's element
+    field: str | None = None  # of a structure; dots lead inward
+    accept: tuple[Literal["uncertain", "limited", "overridden"], ...] = ()  # values to believe all the same
     column: str | None = None
     scale: float = 1.0  # engineering value = scale * tag value + offset
     offset: float = 0.0
@@ -49,12 +44,21 @@ class Tag(Labelled):
     @property
     def source(self) -> str:
         """Names the live value that is read; empty where there is none. No two variables may share one."""
-        return self.node or ""
+        element = "" if self.index is None else f"element {self.index} of "
+        member = "" if self.field is None else f"field {self.field} of "
+        return f"{element}{member}{self.node}" if self.node else ""
 
     @field_validator("node")
     @classmethod
     def _is_node_id(cls, node: str | None) -> str | None:
         return node if node is None else checked_node_id(node)
+
+    @field_validator("field")
+    @classmethod
+    def _names_each_level(cls, field: str | None) -> str | None:
+        if field is not None and not all(field.split(".")):
+            raise ValueError("write it like 'PV', or 'Loop.PV' for a field within a field")
+        return field
 
     @field_validator("scale")
     @classmethod

@@ -32,10 +32,19 @@ def note_uses(config: "Config") -> None:
             else:
                 words[name].add(word)
     for name, tag in {**config.inputs, **config.outputs, **config.signals}.items():
-        if name in words and (tag.valid_range or (tag.scale, tag.offset) != (1, 0)):
+        is_scaled = (tag.scale, tag.offset) != (1, 0)
+        if name in words and (tag.valid_range or is_scaled):
             raise ValueError(
                 f"signals.{name}: it is compared with text, so remove its `scale`, `offset` and `valid_range`"
             )
-        is_number = name in numbers or tag.valid_range is not None
-        is_measured = name in balanced or (name not in config.signals and name not in config.setpoints)
-        tag._use = Use(frozenset(words.get(name, ())), is_number, is_measured)
+        is_number = name in numbers or tag.valid_range is not None or is_scaled
+        # Where a signal holds the value entered, the setpoint's own tag is the value measured.
+        has_feedback = name in config.setpoints and config.setpoints[name].entered is not None
+        is_set = name in config.setpoints or (name in config.signals and name not in balanced)
+        tag._use = Use(
+            words=frozenset(words.get(name, ())),
+            is_number=is_number,
+            is_measured=has_feedback or not is_set,
+            is_analyser=name in config.outputs and config.outputs[name].analyser,
+            rests_at=config.bounds[name] if has_feedback else (),
+        )

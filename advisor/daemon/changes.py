@@ -61,4 +61,7 @@ def same_advice(old: PlantModel, new: PlantModel) -> bool:
 
 
 def _sources(config: Config) -> object:
-    return [(name, tag.node, tag.scale, tag.offset, tag.stale_s) for name, tag in config.tags.items()]
+    return [
+        (name, tag.source, tag.scale, tag.offset, tag.stale_s, tag.accept, tag.use)
+        for name, tag in config.tags.items()
+    ]

@@ -11,7 +11,8 @@ from asyncua import ua
 from asyncua.crypto.security_policies import SECURITY_POLICY_TYPE_MAP
 from asyncua.ua.status_codes import StatusCodes
 
-from advisor.config.connection import Channel, split_node_id
+from advisor.config.addresses import split_node_id
+from advisor.config.connection import Channel
 
 PRODUCT_URI = "urn:advisor"
 

@@ -8,30 +8,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from asyncua import Client, ua
 
-from advisor.opcua.client import readings as readings_module
-from advisor.opcua.client import session
+from advisor.opcua.client import session, subscription
 from advisor.opcua.client.connection import PlantUnreachable
+from tests.support.client import both_modes, config_for, reading_of, signals
 from tests.support.opcua import Cable, boiler_config, fault_of, running_client, until
 from tests.support.plant_server import BOILER_TAGS, PlantServer, node
-
-both_modes = pytest.mark.parametrize("read", ["poll", "subscribe"])
-
-
-def config_for(folder, server, tables=None, **plant):
-    plant = {"endpoint": server.endpoint, "timeout_s": 20, **plant}
-    return boiler_config(folder, plant=plant, schedule={"interval_s": 0.4}, **(tables or {}))
-
-
-def signals(*tags):
-    return {"signals": {tag: {"node": node(tag)} for tag in tags}}
-
-
-async def reading_of(client, name, test):
-    async def look():
-        reading = (await client.read())[name]
-        return test(reading) and reading
-
-    return await until(look)
 
 
 def lines(caplog):
@@ -58,8 +39,9 @@ async def test_any_numeric_type_is_scaled_and_others_are_bad(tmp_path):
         readings = await client.read()
     assert [readings[kind].value for kind in kinds] == [53] * len(kinds)
     assert readings["flag"].value == 3.5
-    assert (readings["text"].quality, readings["text"].detail) == ("bad", "it holds String, not a number")
-    assert (readings["many"].quality, readings["many"].detail) == ("bad", "it holds Double[], not a number")
+    assert (readings["text"].quality, readings["many"].quality) == ("bad", "bad")
+    assert "holds the text '100', but is used as a number" in readings["text"].cause
+    assert "an array of 2. Say which element in `index`" in readings["many"].cause
 
 
 @both_modes
@@ -115,7 +97,7 @@ async def test_a_subscription_replaces_polling_and_keeps_a_constant_tag_fresh(tm
 
 
 async def test_a_subscribed_tag_that_is_made_anew_is_followed(tmp_path, plant, monkeypatch):
-    monkeypatch.setattr(readings_module, "_TRUST_S", 0.5)
+    monkeypatch.setattr(subscription, "_TRUST_S", 0.5)
     async with running_client(config_for(tmp_path, plant, read="subscribe")) as client:
         await plant.set("FT101.PV", 41.0)
         await reading_of(client, "load", lambda reading: reading.value == 41)
@@ -130,7 +112,7 @@ async def test_a_subscribed_tag_that_is_made_anew_is_followed(tmp_path, plant, m
 
 
 async def test_a_subscription_that_dies_silently_is_made_again(tmp_path, plant, monkeypatch):
-    monkeypatch.setattr(readings_module, "_KEEP_ALIVE_S", 0.1)
+    monkeypatch.setattr(subscription, "_KEEP_ALIVE_S", 0.1)
     async with running_client(config_for(tmp_path, plant, read="subscribe", timeout_s=1)) as client:
         await plant.set("FT101.PV", 41.0)
         await until(client.read)

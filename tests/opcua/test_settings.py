@@ -8,7 +8,7 @@ from asyncua import ua
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.config.tags import checked_node_id
+from advisor.config.addresses import checked_node_id, join_path, split_path
 from advisor.errors import InputError
 from advisor.opcua import certificates
 from advisor.opcua.certificates import Pki, expiry_times, fingerprint, trust
@@ -32,7 +32,11 @@ def write_back(**values):
         ({"plant": {"endpoint": "opc.tcp://u:hunter2@dcs:4840"}}, "must not hold a login"),
         ({"plant": {"endpoint": "http://dcs"}}, "not an OPC UA endpoint"),
         ({"plant": {"backup_endpoint": "opc.tcp://dcs:99999"}}, "plant.backup_endpoint: the host or port"),
-        ({"plant": {"security": "Basic128Rsa15"}}, "Choose from: Basic256Sha256"),
+        ({"publish": {"security": "Basic128Rsa15"}}, "Choose from: Basic256Sha256"),
+        ({"inputs": {"load": {"node": "/Boiler//PV"}}}, "or as a path like"),
+        ({"inputs": {"load": {"index": -1}}}, "inputs.load.index"),
+        ({"inputs": {"load": {"field": "Loop..PV"}}}, "inputs.load.field: write it like"),
+        ({"inputs": {"load": {"accept": ["bad"]}}}, "'uncertain', 'limited' or 'overridden'"),
         ({"plant": {"mode": "None"}}, "Choose from: SignAndEncrypt, Sign"),
         ({"plant": {"user_certificate": "a.der"}}, "needs both"),
         ({"publish": {"certificate_users": {"a": {"certificate": "a.der"}}}}, "need a secure channel"),
@@ -72,6 +76,11 @@ def test_a_browsed_node_id_finds_its_node_after_a_shift(identifier, index):
     after = [before[0], "urn:new", *before[1:]]
     text = checked_node_id(spell(ua.NodeId(identifier, index), before))
     assert resolve(text, after) == ua.NodeId(identifier, index and index + 1)
+
+
+@given(st.lists(st.text("a/& .", min_size=1), min_size=1, max_size=5))
+def test_a_browsed_path_gives_back_its_names(names):
+    assert split_path(checked_node_id(join_path(names))) == names
 
 
 def test_the_identity_is_made_once_with_a_private_key_and_can_be_renewed(tmp_path):

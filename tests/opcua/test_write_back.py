@@ -2,6 +2,7 @@ import asyncio
 import logging
 import math
 from contextlib import asynccontextmanager
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
@@ -9,10 +10,14 @@ from asyncua.ua import VariantType
 from hypothesis import given
 from hypothesis import strategies as st
 
+from advisor.advice import Choices
 from advisor.opcua.client.targets import Target
 from advisor.opcua.client.write_back import WriteBack
+from advisor.opcua.values import operator_values, variables
+from tests.support.client import config_for
+from tests.support.conditions import ADJUSTABLE, NOON, move, outcome
 from tests.support.opcua import Cable, advice, boiler_config, running_client, until
-from tests.support.plant_server import BOILER_TAGS, PlantServer, node
+from tests.support.plant_server import BOILER_TAGS, HIGH_LIMIT, PlantServer, node
 
 DISPLAY = {
     "valid": ua.Variant(True),
@@ -170,3 +175,63 @@ async def test_a_write_that_the_server_timed_out_ends_the_session(tmp_path):
         await write_back.publish(advice(points=2), 1)
         assert write_back.failures == 1 and ("valid", True) not in plant.writes
         await until(lambda: plant.sessions_made == 2)
+
+
+@pytest.mark.parametrize("answer", [ua.StatusCodes.GoodClamped | HIGH_LIMIT, HIGH_LIMIT, 0x0FF00000])
+async def test_a_write_that_is_not_plainly_good_is_never_valid(tmp_path, answer):
+    async with writing(tmp_path) as (plant, write_back):
+        plant.refused, plant.refusal = {"air"}, answer
+        await write_back.publish(advice(points=2), 1)
+        assert (plant.get("valid"), write_back.failures) == (False, 1)
+
+
+@pytest.mark.parametrize(
+    ("read", "written"),
+    [
+        ({"node": "/Boiler/air"}, node("air")),
+        ({"node": node("air")}, "/Boiler/air"),
+        ({"node": "/Boiler/front", "index": 1}, node("front")),
+        ({"node": node("front"), "index": 1}, node("front[1]")),
+    ],
+)
+async def test_a_node_that_is_read_is_never_written_however_it_is_named(tmp_path, caplog, read, written):
+    table = {"valid": node("valid"), "heartbeat": node("beat"), "values": {"Setpoints.air.Next": written}}
+    async with PlantServer(BOILER_TAGS | DISPLAY) as plant:
+        array = plant.server.get_node(ua.NodeId("front", plant.index))
+        await (await array.add_variable(ua.NodeId("front[1]", plant.index), "front[1]", 0.0)).set_writable()
+        config = config_for(tmp_path, plant, {"write_back": table, "signals": {"watched": read}})
+        async with running_client(config) as client:
+            await WriteBack(config, client).publish(advice(), 1)
+    assert plant.writes == [("valid", False), ("beat", 1)]
+    assert "it is the tag 'watched', which the advisor reads" in caplog.text
+
+
+async def test_every_published_value_can_be_written_with_a_move_and_without(tmp_path):
+    config = boiler_config(tmp_path, **ADJUSTABLE)
+    blanks = {"String": "", "DateTime": NOON, "Boolean": False}
+    tags = {
+        each.path: ua.Variant([0] * 3 if each.is_array else blanks.get(each.type.name, 0), each.type)
+        for each in variables(config)
+    }
+    table = {"valid": node("valid"), "heartbeat": node("beat"), "values": {path: node(path) for path in tags}}
+    settling = advice(move=move("settling", settles_at=NOON), last_move=outcome())
+    async with PlantServer(BOILER_TAGS | DISPLAY | tags) as plant:
+        config = config_for(tmp_path, plant, {"write_back": table, **ADJUSTABLE})
+        async with running_client(config) as client:
+            write_back, seen = WriteBack(config, client), []
+            for each in (settling, advice(status="stay")):
+                await write_back.publish(each, 1, operator_values(config, each, Choices()))
+                seen.append(
+                    [
+                        plant.get(f"Move.{part}")
+                        for part in ("Step2.Label", "Step2.Entered", "Steps", "SettlesAt")
+                    ]
+                )
+        assert (write_back.failures, plant.get("valid")) == (0, True)
+    assert seen == [["Combustion air", True, 2, NOON], ["", False, 0, datetime(1601, 1, 1, tzinfo=UTC)]]
+
+
+def test_a_time_goes_into_a_numeric_tag_as_seconds_since_1970():
+    assert Target("values.Move.SettlesAt", "", type=VariantType.UInt32).cast(NOON).Value == NOON.timestamp()
+    with pytest.raises(ValueError, match="cannot hold a time"):
+        Target("values.Move.SettlesAt", "", type=VariantType.Float).cast(NOON)

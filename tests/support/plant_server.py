@@ -7,6 +7,7 @@ async with PlantServer() as plant:
     await plant.stop(); await plant.start(shift=2)
 """
 
+import asyncio
 import copy
 import functools
 from datetime import UTC, datetime
@@ -22,6 +23,7 @@ from advisor.opcua.stack import silence_library
 from tests.support.plants import boiler_outputs, free_port
 
 NAMESPACE = "urn:site:dcs"
+LOW_LIMIT, HIGH_LIMIT, CONSTANT = 0x500, 0x600, 0x700
 BOILER_TAGS = {
     "FT101.PV": 40.0,
     "FIC102.PV": 44.0,
@@ -62,7 +64,21 @@ class _Session(InternalSession):
         plant = self.iserver.plant
         self._within_limit(params.NodesToRead)
         plant.reads += [item.NodeId.Identifier for item in params.NodesToRead if item.NodeId.NamespaceIndex]
+        values = [
+            item.NodeId.Identifier for item in params.NodesToRead if item.AttributeId == ua.AttributeIds.Value
+        ]
+        if delay_s := sum(plant.slow.get(tag, 0) for tag in values):
+            await asyncio.sleep(delay_s)  # and every later request of this connection waits
         return await super().read(params)
+
+    async def browse(self, params):
+        unlisted = self.iserver.plant.unlisted
+        return [
+            ua.BrowseResult(ua.StatusCode(ua.StatusCodes.BadUserAccessDenied))
+            if item.NodeId in unlisted
+            else result
+            for item, result in zip(params.NodesToBrowse, await super().browse(params), strict=True)
+        ]
 
     async def write(self, params):
         plant = self.iserver.plant
@@ -117,6 +133,8 @@ class PlantServer:
         self.refusal = ua.StatusCodes.BadUserAccessDenied
         self.writes = []  # (tag, value) of each write that a client made
         self.reads = []
+        self.slow = {}  # how many seconds it takes to read a tag
+        self.unlisted = set()  # nodes that cannot be browsed
         self.sessions_made = 0
         self.server = None
         self._values = {tag: ua.DataValue(_variant(value)) for tag, value in tags.items()}
@@ -152,7 +170,9 @@ class PlantServer:
             for tag in self._values:
                 await server.nodes.objects.add_variable(ua.NodeId(tag, index), tag, -1.0)
         self.index = await server.register_namespace(NAMESPACE)
-        folder = await server.nodes.objects.add_folder(self.index, "Boiler")
+        folder = self.folder = await server.nodes.objects.add_folder(
+            ua.NodeId(9000, self.index), ua.QualifiedName("Boiler", self.index)
+        )
         for tag, value in self._values.items():
             variable = await folder.add_variable(ua.NodeId(tag, self.index), tag, self._types[tag])
             await variable.set_writable()
@@ -172,16 +192,34 @@ class PlantServer:
             for session in list(server.iserver._external_sessions.values()):
                 await session.close_session()
 
-    async def set(self, tag, value=None, status="Good", time=None):
-        """Without a value, only the status changes."""
+    async def set(self, tag, value=None, status="Good", time=None, flags=0):
+        """Without a value, only the status changes. `flags` are its low bits, such as HIGH_LIMIT."""
         value = self._values[tag].Value.Value if value is None else value
         self._values[tag] = ua.DataValue(
             ua.Variant(value, self._types[tag].VariantType),
-            ua.StatusCode(getattr(ua.StatusCodes, status)),
+            ua.StatusCode(getattr(ua.StatusCodes, status) | flags),
             SourceTimestamp=time or datetime.now(UTC),
         )
         if self.server:
             await self.server.write_attribute_value(ua.NodeId(tag, self.index), self._values[tag])
+
+    async def download(self, loops):
+        """Make /Boiler/LOOP/PV anew for each loop, which is given as its number and its value."""
+        for old in await self.folder.get_children(nodeclassmask=ua.NodeClass.Object):
+            for variable in await old.get_variables():  # asyncua never awaits these when it deletes a node
+                self._attribute(variable.nodeid.Identifier).datachange_callbacks.clear()
+            await self.server.delete_nodes([old], recursive=True)
+        for name, (number, value) in loops.items():
+            loop = await self.folder.add_object(ua.NodeId(name, self.index), name)
+            variable = await loop.add_variable(ua.NodeId(number, self.index), "PV", _variant(value))
+            await variable.set_writable()
+
+    def held(self, tag):
+        """The data value itself, to be given what `set` would not."""
+        return self._attribute(tag).value
+
+    def _attribute(self, tag):
+        return self.server.iserver.aspace[ua.NodeId(tag, self.index)].attributes[ua.AttributeIds.Value]
 
     def get(self, tag):
         return self.server.read_attribute_value(ua.NodeId(tag, self.index)).Value.Value

@@ -111,6 +111,9 @@ class Pki:
     def trust_cure(self, certificate: x509.Certificate) -> str:
         return f"run `advisor certs trust {self.command} {fingerprint(certificate)}`"
 
+    def file_cure(self) -> str:
+        return f"run `advisor certs trust {self.command} FILE --as plant`"
+
     def _make(self, replace: bool) -> None:
         key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
         pem = key.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
@@ -147,6 +150,9 @@ class BrowsingPki(Pki):
 
     def trust_cure(self, certificate: x509.Certificate) -> str:
         return f"add --trust {fingerprint(certificate)}"
+
+    def file_cure(self) -> str:
+        return f"put it in the folder {self.folder / 'plant' / 'trusted'}"
 
 
 def expiry_times(config: Config) -> dict[str, float]:

@@ -8,16 +8,18 @@ from typing import Any
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
-from asyncua.ua.status_codes import StatusCodes
 
+from advisor.config.addresses import is_path, join_path
 from advisor.errors import InputError
+from advisor.opcua.client.places import climb, descend
+from advisor.opcua.client.polling import Poller
 from advisor.opcua.client.readings import type_name
+from advisor.opcua.client.references import MAX_NODES, OBJECTS, is_standard, neighbours, properties, target
 from advisor.opcua.client.session import Session
-from advisor.opcua.stack import content, node_id, spell, status_of
+from advisor.opcua.client.statuses import in_words
+from advisor.opcua.stack import content, node_id, printable, spell, status, status_of
 
-MAX_NODES = 200_000
 _PROPERTY = node_id(ObjectIds.HasProperty)
-_NO_ROOM = StatusCodes.BadNoContinuationPoints
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,14 @@ class FoundTag:
     description: str
 
 
-async def find_tags(session: Session, pattern: str = "", under: str | None = None) -> list[FoundTag]:
-    """The variables whose node id, path or description holds the pattern, in which `*` is any text."""
-    paths = await _variables_below(session, await _root(session, under))
+async def find_tags(
+    session: Session, pattern: str = "", under: str | None = None, gaps: list[str] | None = None
+) -> list[FoundTag]:
+    """The variables whose node id, path or description holds the pattern, in which `*` is any text.
+
+    Each node that the server would not list whole is added to `gaps`.
+    """
+    paths = await _variables_below(session, *await _root(session, under), [] if gaps is None else gaps)
     descriptions = await session.read(list(paths), AttributeIds.Description)
     wanted = f"*{pattern.lower().replace('[', '[[]')}*"
     texts = {}
@@ -41,8 +48,10 @@ async def find_tags(session: Session, pattern: str = "", under: str | None = Non
         # The namespace's URI is left out, since it would match every tag.
         if any(fnmatchcase(text.lower(), wanted) for text in (spell(node, []), path, about)):
             texts[node] = path, about
-    nodes = list(texts)
-    rows = zip(texts.items(), await session.read(nodes), await units_of(session, nodes), strict=True)
+    nodes = {spell(node, []): node for node in texts}
+    quick, too_slow = await Poller().read(session, nodes), ua.DataValue(StatusCode=status("BadTimeout"))
+    values = [quick.get(key, too_slow) for key in nodes]
+    rows = zip(texts.items(), values, await units_of(session, list(texts)), strict=True)
     return [
         FoundTag(spell(node, session.namespaces), path, type_name(value), _shown(value), unit, about)
         for (node, (path, about)), value, unit in sorted(rows, key=lambda row: row[0][1][0])
@@ -51,83 +60,55 @@ async def find_tags(session: Session, pattern: str = "", under: str | None = Non
 
 async def units_of(session: Session, nodes: Sequence[ua.NodeId]) -> list[str]:
     """Each node's EngineeringUnits; empty where it has none."""
-    properties = {
-        node: _local(reference.NodeId)
-        for node, references in zip(nodes, await _references(session, nodes), strict=True)
-        for reference in references
-        if reference.BrowseName.Name == "EngineeringUnits"
-    }
-    units = dict(zip(properties, map(content, await session.read(list(properties.values()))), strict=True))
-    return [_unit_name(units.get(node)) for node in nodes]
+    return [
+        _unit_name(held.get("EngineeringUnits"))
+        for held in await properties(session, nodes, "EngineeringUnits")
+    ]
 
 
-async def _root(session: Session, under: str | None) -> ua.NodeId:
+async def _root(session: Session, under: str | None) -> tuple[ua.NodeId, str]:
+    """With its path, which starts with / only where it is known from the Objects folder down."""
     if under is None:
-        return node_id(ObjectIds.ObjectsFolder)
+        return OBJECTS, ""
+    if is_path(under):
+        place = (await descend(session, [under]))[under]
+        if isinstance(place, str):
+            raise InputError(f"--under {under}: {place}.")
+        return place.node, under
     try:
         root = session.resolve(under)
     except ValueError as error:
         raise InputError(f"--under {under}: {error}.") from None
-    if content((await session.read([root], AttributeIds.NodeClass))[0]) is None:
+    found = (await climb(session, {root: []})).get(root)
+    if found is None:
         raise InputError(f"--under {under}: the server has no such node.")
-    return root
+    if root == OBJECTS:
+        return root, ""
+    return root, join_path(found.names[1:]) if found.is_rooted else "..."
 
 
-async def _variables_below(session: Session, root: ua.NodeId) -> dict[ua.NodeId, str]:
+async def _variables_below(
+    session: Session, root: ua.NodeId, root_path: str, gaps: list[str]
+) -> dict[ua.NodeId, str]:
     """With their paths. A controller's structures are variables that hold more, so those are entered too."""
-    variables, seen, level = {}, {root}, {root: ""}
+    variables, seen, level = {}, {root}, {root: root_path}
     while level:
         below = {}
-        for parent, references in zip(level.values(), await _references(session, list(level)), strict=True):
-            for reference in references:
-                node = _local(reference.NodeId)
-                if node in seen or node.NamespaceIndex == 0 or reference.ReferenceTypeId == _PROPERTY:
+        for parent, children in zip(level.values(), await neighbours(session, list(level)), strict=True):
+            if children.fault:
+                gaps.append(printable(f"{parent or '/'} ({children.fault})", 300))
+            for reference in children.references:
+                node = target(reference)
+                if node in seen or is_standard(node) or reference.ReferenceTypeId == _PROPERTY:
                     continue
                 seen.add(node)
-                below[node] = f"{parent}/{reference.BrowseName.Name}".lstrip("/")
+                below[node] = parent + join_path([reference.BrowseName.Name or "?"])
                 if reference.NodeClass == ua.NodeClass.Variable:
                     variables[node] = below[node]
         if len(seen) > MAX_NODES:
             raise InputError(f"The server has over {MAX_NODES:,} nodes. Give a folder's node id in --under.")
         level = below
     return variables
-
-
-async def _references(session: Session, nodes: Sequence[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
-    async def send(part: list[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
-        request = ua.BrowseParameters(NodesToBrowse=[_children_of(node) for node in part])
-        request.View.Timestamp = ua.get_win_epoch()
-        results = await session.services.browse(request)
-        found = [await _to_the_end(session, result) for result in results]
-        # A server holds few long answers open at once. The others are asked for again, alone.
-        for index, result in enumerate(results):
-            if result.StatusCode.value == _NO_ROOM and len(part) > 1:
-                found[index] = (await send([part[index]]))[0]
-        return found
-
-    return await session.in_batches("browse", nodes, send)
-
-
-async def _to_the_end(session: Session, result: ua.BrowseResult) -> list[ua.ReferenceDescription]:
-    references = list(result.References or [])
-    while result.ContinuationPoint and len(references) <= MAX_NODES:
-        result = (
-            await session.services.browse_next(ua.BrowseNextParameters(False, [result.ContinuationPoint]))
-        )[0]
-        references += result.References or []
-    return references
-
-
-def _children_of(node: ua.NodeId) -> ua.BrowseDescription:
-    kinds = ua.NodeClass.Object | ua.NodeClass.Variable
-    hierarchical = node_id(ObjectIds.HierarchicalReferences)
-    return ua.BrowseDescription(
-        node, ua.BrowseDirection.Forward, hierarchical, True, kinds, ua.BrowseResultMask.All
-    )
-
-
-def _local(expanded: ua.NodeId) -> ua.NodeId:
-    return node_id(expanded.Identifier, expanded.NamespaceIndex)
 
 
 def _unit_name(unit: Any) -> str:
@@ -137,7 +118,9 @@ def _unit_name(unit: Any) -> str:
 def _shown(value: ua.DataValue) -> str:
     held = content(value)
     if held is None:
-        return status_of(value).name
+        return in_words(status_of(value))
     if isinstance(held, list):
         return f"{len(held)} entries"
+    if isinstance(held, ua.ExtensionObject):
+        return "a structure"
     return f"{held:.6g}" if isinstance(held, float) else str(held)[:30]

@@ -1,17 +1,20 @@
-"""The connection to the plant: at most one session, made again for ever."""
+"""The connection to the plant: one lasting session, made again for ever."""
 
 import asyncio
 import itertools
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
 from advisor.advice.reading import Reading
 from advisor.config import Config
 from advisor.opcua.certificates import Pki
-from advisor.opcua.client.faults import LoginRefused, PlantUnreachable, explain
-from advisor.opcua.client.readings import TagReader
+from advisor.opcua.client.cautions import cautions
+from advisor.opcua.client.faults import LoginRefused, OutOfService, PlantUnreachable, explain
+from advisor.opcua.client.known_nodes import KnownNodes
+from advisor.opcua.client.reader import ServerMemory, TagReader
+from advisor.opcua.client.recovery import Recovery
 from advisor.opcua.client.session import Session
 
 __all__ = ["PlantClient", "PlantUnreachable"]
@@ -22,6 +25,7 @@ _FIRST_RETRY_S = 0.2
 _LONGEST_RETRY_S = 15.0
 _LONGEST_LOGIN_RETRY_S = 120.0
 _SETTLED_S = 5.0  # a session that lasts this long starts the back-off afresh
+_READ_TIMEOUTS = 8  # for one read of all tags, which may have to find a slow one among them
 
 
 class PlantClient:
@@ -31,8 +35,11 @@ class PlantClient:
         self._pki = Pki.of(config)
         self._task: asyncio.Task[None] | None = None
         self._reader: TagReader | None = None
-        self._watch: asyncio.Task[None] | None = None
-        self._left_open: dict[str, Session] = {}
+        self._dropped = asyncio.Event()
+        known = KnownNodes(config.state.dir, may_write=True)
+        self._memories = {endpoint: ServerMemory(known) for endpoint in self._plant.endpoints}
+        self._recovery = Recovery(config, self._visit)
+        self._left_open: dict[str, list[Session]] = {}
         self._tried = asyncio.Event()
         self._faults: dict[str, PlantUnreachable] = {}  # by endpoint, during an outage
         self._logged: set[str] = set()
@@ -45,28 +52,30 @@ class PlantClient:
     async def start(self) -> None:
         """Returns at once, whether or not the plant is there."""
         if self._task is None:
+            for caution in cautions(self._config):
+                log.warning("%s", caution)
             self._task = asyncio.create_task(self._stay_connected(), name="plant connection")
 
     async def stop(self) -> None:
         task, self._task = self._task, None
-        # Python 3.11's wait_for, which asyncua uses, can swallow a cancellation.
-        while task is not None and not task.done():
-            task.cancel()
-            await asyncio.wait([task], timeout=3.0)
+        await _end([task] if task else [])
 
     async def read(self) -> dict[str, Reading]:
         """Every tag that has a node, scaled. Raises PlantUnreachable."""
-        async with self._connection(2 * self._plant.timeout_s) as reader:
-            return reader.judged(await reader.values())
+        async with self.connection(_READ_TIMEOUTS * self._plant.timeout_s) as reader:
+            readings = await reader.read()
+            if self._down_since is not None and self._reader is reader:
+                self._note_connected(reader.session.endpoint)
+            return readings
 
     @asynccontextmanager
     async def session(self, limit_s: float) -> AsyncIterator[Session]:
-        """The live session, for a limited time. A failure inside ends it, and raises PlantUnreachable."""
-        async with self._connection(limit_s) as reader:
+        async with self.connection(limit_s) as reader:
             yield reader.session
 
     @asynccontextmanager
-    async def _connection(self, limit_s: float) -> AsyncIterator[TagReader]:
+    async def connection(self, limit_s: float) -> AsyncIterator[TagReader]:
+        """The live session's reader, for a time. A failure inside ends it, and raises PlantUnreachable."""
         if self._task is not None and not self._tried.is_set():
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._plant.timeout_s):
@@ -80,6 +89,9 @@ class PlantClient:
         try:
             async with asyncio.timeout(limit_s):
                 yield reader
+        except OutOfService as fault:
+            self._note_fault(reader.session.endpoint, fault)
+            raise
         except Exception as error:
             raise self._drop(reader, error) from error
 
@@ -98,41 +110,54 @@ class PlantClient:
 
     async def _use(self, endpoint: str) -> float:
         """Connect, and stay until the session is lost. Returns how long it lasted."""
-        session = Session(endpoint, self._plant, self._pki)
         try:
-            await session.open(self._left_open.get(endpoint))
-            reader = TagReader(self._config, session)
-            await reader.start()
-            return await self._hold(reader)
-        except Exception as error:
-            self._note_fault(endpoint, explain(error, endpoint, self._pki))
+            async with self._visit(endpoint) as reader:
+                await reader.start()
+                return await self._hold(reader)
+        except PlantUnreachable as fault:
+            self._note_fault(endpoint, fault)
             return 0.0
+
+    @asynccontextmanager
+    async def _visit(self, endpoint: str) -> AsyncIterator[TagReader]:
+        """A session that is closed afterwards. Any failure raises PlantUnreachable."""
+        session = Session(endpoint, self._plant, self._pki)
+        left_open = self._left_open[endpoint] = [
+            each for each in self._left_open.get(endpoint, []) if each.is_left_open
+        ]
+        try:
+            await session.open(left_open)
+            yield TagReader(self._config, session, self._memories[endpoint])
+        except Exception as error:
+            raise explain(error, endpoint, self._pki) from error
         finally:
-            self._reader = None
             await session.close()
             if session.is_left_open:
-                self._left_open[endpoint] = session
+                self._left_open[endpoint].append(session)
 
     async def _hold(self, reader: TagReader) -> float:
         began = time.monotonic()
         self._note_connected(reader.session.endpoint)
         self._reader = reader
+        self._dropped.clear()
         self._tried.set()
-        watch = self._watch = asyncio.create_task(reader.session.keep_alive())
+        jobs = (reader.session.keep_alive(), self._recovery.tend(reader), self._dropped.wait())
+        tasks: list[asyncio.Task[object]] = [asyncio.create_task(job) for job in jobs]
         try:
-            while self._reader is reader and not watch.done():
-                await asyncio.wait([watch], timeout=1.0)
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                if isinstance(error := task.exception(), Exception):
+                    self._drop(reader, error)
         finally:
-            watch.cancel()
-        if watch.done() and not watch.cancelled() and isinstance(error := watch.exception(), Exception):
-            self._drop(reader, error)
+            self._reader = None
+            await _end(tasks)
         return time.monotonic() - began
 
     def _drop(self, reader: TagReader, error: Exception) -> PlantUnreachable:
         fault = explain(error, reader.session.endpoint, self._pki)
-        if self._reader is reader and self._watch is not None:
+        if self._reader is reader:
             self._reader = None
-            self._watch.cancel()
+            self._dropped.set()
             self._note_fault(reader.session.endpoint, fault)
         return fault
 
@@ -155,3 +180,12 @@ class PlantClient:
         self._down_since = None
         self._faults.clear()
         self._logged.clear()
+
+
+async def _end(tasks: "Sequence[asyncio.Task[object]]") -> None:
+    # Python 3.11's wait_for, which asyncua uses, can swallow a cancellation.
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=3.0)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # or asyncio would log it as never seen

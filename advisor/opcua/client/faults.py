@@ -3,10 +3,11 @@
 import socket
 
 from asyncua import ua
-from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from advisor.errors import AdvisorError
 from advisor.opcua.certificates import Pki
+from advisor.opcua.client.internals import UaStatusCodeError
+from advisor.opcua.client.statuses import name_of
 from advisor.opcua.stack import printable
 
 
@@ -18,6 +19,10 @@ class LoginRefused(PlantUnreachable):
     """Retried slowly, since servers lock an account after repeated failures."""
 
 
+class OutOfService(PlantUnreachable):
+    """The session is kept, to see when the server's values move again."""
+
+
 _LOGIN = {
     "BadUserAccessDenied",
     "BadIdentityTokenRejected",
@@ -27,22 +32,32 @@ _LOGIN = {
 _FULL = {"BadTooManySessions", "BadMaxConnectionsReached", "BadTcpServerTooBusy", "BadTcpNotEnoughResources"}
 
 
+def server_at(endpoint: str) -> str:
+    return f"The plant's server at {endpoint}"
+
+
+def code_of(error: BaseException) -> str:
+    """The name of the status that the server answered; empty for any other error."""
+    return name_of(ua.StatusCode(error.code)) if isinstance(error, UaStatusCodeError) else ""
+
+
 def explain(error: Exception, endpoint: str, pki: Pki, securing: bool = False) -> PlantUnreachable:
     """`securing`: the server has just answered, and we are now showing it our certificate."""
     if isinstance(error, PlantUnreachable):
         return error
     if isinstance(error, AdvisorError):
         return PlantUnreachable(str(error))
-    server = f"The plant's server at {endpoint}"
+    server = server_at(endpoint)
     trust_us = f"Add {pki.certificate_file} to its trusted certificates, and check its clock."
-    if isinstance(error, UaStatusCodeError):
-        code = ua.StatusCode(error.code).name
+    if code := code_of(error):
         if code in _LOGIN:
             return LoginRefused(
                 f"{server} refused the login ({code}). Check the user and its password or rights."
             )
         if code in _FULL:
             return PlantUnreachable(f"{server} has no free session ({code}). Close one of its other clients.")
+        if code == "BadTcpEndpointUrlInvalid":
+            return PlantUnreachable(f"{server} does not know that address ({code}). Check its host and path.")
         if code.startswith("BadCertificate") or (securing and code == "BadSecurityChecksFailed"):
             return PlantUnreachable(f"{server} refused the advisor's certificate ({code}). {trust_us}")
         return PlantUnreachable(f"{server} answered {code}. If this lasts, look at that server's log.")

@@ -1,38 +1,55 @@
-"""The config's tags on one session: looked up, polled or subscribed to, and judged one by one."""
+"""Judges one value from the server: its status, and whether it is of the kind that the config uses."""
 
 import math
-import time
-from datetime import datetime
+from dataclasses import replace
+from typing import Any
 
 from asyncua import ua
-from asyncua.ua.attribute_ids import AttributeIds
 
-from advisor.advice.reading import Reading
-from advisor.config import Config
+from advisor.advice.reading import Reading, kind_fault
 from advisor.config.tags import Tag
-from advisor.opcua.client.faults import PlantUnreachable
-from advisor.opcua.client.session import SESSION_TIMEOUT_S, Session
-from advisor.opcua.stack import status_of
+from advisor.model.text_codes import is_text, plain_text, text_code
+from advisor.opcua.client.contents import Contents
+from advisor.opcua.client.data_types import State
+from advisor.opcua.client.statuses import in_words, is_overridden, limit_of, name_of
+from advisor.opcua.stack import printable, status_of
 
 _MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}
-_KEEP_ALIVE_S = 2.0
-_TRUST_S = 20.0  # a subscribed tag that has been silent for this long is read, to check
 
 
-def judge(value: ua.DataValue, tag: Tag, now: datetime) -> Reading:
+def judge(name: str, value: ua.DataValue, tag: Tag, contents: Contents) -> Reading:
     code = status_of(value)
     if not code.is_good() and not code.is_uncertain():
-        return Reading(math.nan, "missing" if code.name in _MISSING else "bad", detail=code.name)
-    number = value.Value.Value if value.Value is not None else None
-    if not isinstance(number, int | float):
-        return Reading(math.nan, "bad", detail=f"it holds {type_name(value)}, not a number")
-    stamp = value.SourceTimestamp
-    # The zero of OPC UA's time, in 1601, means that there is none.
-    age_s = max((now - stamp).total_seconds(), 0.0) if stamp and stamp.year > 1601 else None
-    scaled = tag.scale * number + tag.offset
-    return (
-        Reading(scaled, "good", age_s) if code.is_good() else Reading(scaled, "uncertain", age_s, code.name)
-    )
+        return Reading(math.nan, "missing" if name_of(code) in _MISSING else "bad", detail=in_words(code))
+    held = value.Value.Value if value.Value is not None else None
+    if held is None and type_name(value) == "String":
+        held = ""
+    try:
+        if held is None:
+            raise ValueError(f"has no value ({in_words(code)}). Check its link to the controller")
+        reading = _of_content(contents.pick(name, held), tag)
+    except ValueError as error:
+        return refused(str(error))
+    if mismatch := kind_fault(tag, reading):
+        return refused(mismatch)
+    if code.is_uncertain():
+        reading = replace(reading, quality="uncertain", detail=in_words(code))
+        if "uncertain" not in tag.accept:
+            return reading
+    # A setpoint or a mode that is forced, or at its limit, is still what the control system acts on.
+    if not tag.use.is_measured:
+        return reading
+    if is_overridden(code) and "overridden" not in tag.accept:
+        cause = f"is overridden by hand ({in_words(code)}), so it is no measurement. Remove that."
+        return replace(reading, quality="bad", detail=in_words(code), cause=cause)
+    if (limit := limit_of(code)) and not _may_be_limited(tag, reading.value):
+        cause = f"is {limit}, so its true value is not known. Check the instrument's range."
+        return replace(reading, quality="limited", detail=in_words(code), cause=cause)
+    return reading
+
+
+def refused(cause: str) -> Reading:
+    return Reading(math.nan, "bad", cause=cause if cause.endswith((".", "?")) else f"{cause}.")
 
 
 def type_name(value: ua.DataValue) -> str:
@@ -41,111 +58,34 @@ def type_name(value: ua.DataValue) -> str:
     return f"{value.Value.VariantType.name}{'[]' if value.Value.is_array else ''}"
 
 
-class TagReader:
-    def __init__(self, config: Config, session: Session) -> None:
-        self.session = session
-        self.nodes: dict[str, ua.NodeId] = {}
-        self._config = config
-        self._unresolved: dict[str, Reading] = {}
-        self._subscription: _Subscription | None = None
-        for name, text in config.nodes.items():
-            try:
-                self.nodes[name] = session.resolve(text)
-            except ValueError as error:
-                self._unresolved[name] = Reading(math.nan, "missing", detail=str(error))
-
-    async def start(self) -> None:
-        if self._config.connected_plant().read == "subscribe":
-            self._subscription = _Subscription(self._config, self.session)
-            await self._subscription.start(self.nodes)
-
-    async def values(self) -> dict[str, ua.DataValue]:
-        values = self._subscription.latest() if self._subscription else {}
-        # This includes each tag that a subscription refused, or does not vouch for.
-        names = [name for name in self.nodes if name not in values]
-        polled = dict(zip(names, await self.session.read([self.nodes[name] for name in names]), strict=True))
-        # Afterwards, so that values read across a change of namespaces are never used.
-        await self.session.check_vitals()
-        if self._subscription:
-            self._subscription.compare_with(polled)
-        return values | polled
-
-    def judged(self, values: dict[str, ua.DataValue]) -> dict[str, Reading]:
-        now, tags = self.session.server_time(), self._config.tags
-        return {
-            name: judge(values[name], tags[name], now) if name in values else self._unresolved[name]
-            for name in self._config.nodes
-        }
+def _of_content(held: Any, tag: Tag) -> Reading:
+    if isinstance(held, State) and tag.use.words:
+        return _of_state(held, tag)
+    held = held.number if isinstance(held, State) else held
+    if isinstance(held, str):
+        return Reading(text_code(held), text=printable(held.partition("\0")[0].strip()))
+    if not isinstance(held, int | float):
+        raise ValueError(
+            f"holds a {type(held).__name__}, which is neither a number nor text. Check its `node`"
+        )
+    number = float(tag.scale * held + tag.offset)
+    return Reading(math.inf if is_text(number) else number)
 
 
-class _Subscription:
-    """Keeps the latest value of each tag, and knows when silence means that it has died."""
+def _of_state(state: State, tag: Tag) -> Reading:
+    known = set(map(plain_text, state.names.values()))
+    names = printable(", ".join(state.names.values()))
+    if strays := sorted(word for word in tag.use.words if plain_text(word) not in known):
+        raise ValueError(
+            f"has no state '{strays[0]}', with which a condition compares it. Choose from: {names}"
+        )
+    if state.number not in state.names:
+        raise ValueError(f"is in the state {state.number}, which has no name. Check it on the server")
+    name = state.names[state.number]
+    return Reading(text_code(name, state.number), text=printable(name))
 
-    def __init__(self, config: Config, session: Session) -> None:
-        self._config = config
-        self._session = session
-        self._names: list[str] = []
-        self._values: dict[str, ua.DataValue] = {}
-        self._confirmed_at: dict[str, float] = {}
-        self._heard_at = time.monotonic()
-        self._longest_silence_s = config.connected_plant().timeout_s
 
-    async def start(self, nodes: dict[str, ua.NodeId]) -> None:
-        # Some servers answer under the security token of the request, so none may wait through two renewals.
-        keep_alive_s = min(_KEEP_ALIVE_S, self._session.channel_lifetime_s / 8)
-        period_s = max(min(self._config.schedule.interval_s / 4, keep_alive_s / 2), 0.05)
-        keep_alive = math.ceil(keep_alive_s / period_s)
-        lifetime = math.ceil(SESSION_TIMEOUT_S / period_s)
-        wanted = ua.CreateSubscriptionParameters(1000 * period_s, lifetime, keep_alive, 0, True)
-        granted = await self._session.services.create_subscription(wanted, self._receive)
-        self._longest_silence_s += granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
-        self._names = list(nodes)
-
-        async def monitor(part: list[ua.MonitoredItemCreateRequest]) -> list[ua.MonitoredItemCreateResult]:
-            request = ua.CreateMonitoredItemsParameters(
-                granted.SubscriptionId, ua.TimestampsToReturn.Source, part
-            )
-            return list(await self._session.services.create_monitored_items(request))
-
-        items = [self._item(handle, nodes[name], period_s) for handle, name in enumerate(self._names)]
-        await self._session.in_batches("monitor", items, monitor)
-        self._heard_at = time.monotonic()
-
-    def latest(self) -> dict[str, ua.DataValue]:
-        if time.monotonic() - self._heard_at > self._longest_silence_s:
-            raise PlantUnreachable(
-                f"The plant's server at {self._session.endpoint} stopped serving the subscription. "
-                'It is being made again; if this recurs, set read = "poll".'
-            )
-        oldest = time.monotonic() - _TRUST_S
-        return {
-            name: value
-            for name, value in self._values.items()
-            if self._confirmed_at[name] > oldest and status_of(value).is_good()
-        }
-
-    def compare_with(self, polled: dict[str, ua.DataValue]) -> None:
-        """An item can die in silence, as when its tag is made anew. It is then polled until it speaks."""
-        for name in polled.keys() & self._values.keys():
-            if status_of(polled[name]).is_good() and polled[name].Value == self._values[name].Value:
-                self._confirmed_at[name] = time.monotonic()
-            else:
-                del self._values[name]
-
-    def _item(self, handle: int, node: ua.NodeId, period_s: float) -> ua.MonitoredItemCreateRequest:
-        sampling = ua.MonitoringParameters(handle, 1000 * period_s, QueueSize=1, DiscardOldest=True)
-        if self._config.tags[self._names[handle]].stale_s:
-            # Otherwise a healthy constant tag would keep the timestamp of its last change.
-            sampling.Filter = ua.DataChangeFilter(ua.DataChangeTrigger.StatusValueTimestamp)
-        target = ua.ReadValueId(node, AttributeIds.Value)
-        return ua.MonitoredItemCreateRequest(target, ua.MonitoringMode.Reporting, sampling)
-
-    async def _receive(self, result: ua.PublishResult) -> None:
-        self._heard_at = time.monotonic()
-        for notification in result.NotificationMessage.NotificationData or []:
-            if isinstance(notification, ua.DataChangeNotification):
-                for item in notification.MonitoredItems or []:
-                    name = self._names[item.ClientHandle]
-                    self._values[name], self._confirmed_at[name] = item.Value, self._heard_at
-            elif isinstance(notification, ua.StatusChangeNotification):
-                self._longest_silence_s = -1.0
+def _may_be_limited(tag: Tag, value: float) -> bool:
+    """A loop's measured value is rightly at a limit at an end of its bounds, as a fully open valve."""
+    ends = tag.use.rests_at
+    return "limited" in tag.accept or any(abs(value - end) <= 0.01 * (ends[1] - ends[0]) for end in ends)

@@ -1,6 +1,5 @@
 """One look at the plant's tags, for commissioning. It reads only."""
 
-import asyncio
 import math
 from dataclasses import dataclass, field
 
@@ -10,12 +9,12 @@ from advisor.config.tags import Tag
 from advisor.opcua.certificates import Pki
 from advisor.opcua.client.browse import units_of
 from advisor.opcua.client.faults import explain
-from advisor.opcua.client.readings import TagReader, type_name
+from advisor.opcua.client.known_nodes import KnownNodes
+from advisor.opcua.client.reader import ServerMemory, TagReader
+from advisor.opcua.client.readings import type_name
 from advisor.opcua.client.session import Session
-from advisor.opcua.client.targets import CODES, look_up
+from advisor.opcua.client.targets import CODES, Targets
 from advisor.opcua.values import Variable, variables
-
-_WAKE_UP_POLLS = 10
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,13 @@ async def survey(config: Config, endpoint: str) -> Survey:
     session = Session(endpoint, config.connected_plant(), pki)
     await session.open()
     try:
-        found = await _survey_tags(config, session)
+        reader = TagReader(config, session, ServerMemory(KnownNodes(config.state.dir, may_write=False)))
+        await reader.start()
+        found = await _survey_tags(config, reader)
+        if found.problems and session.channel.is_discovery_server:
+            found.problems.insert(0, str(await session.channel.as_discovery_server()))
         if config.write_back:
-            found.problems += await _write_back_problems(config, session)
+            found.problems += await _write_back_problems(config, reader)
         return found
     except Exception as error:
         raise explain(error, endpoint, pki) from error
@@ -50,31 +53,25 @@ async def survey(config: Config, endpoint: str) -> Survey:
         await session.close()
 
 
-async def _survey_tags(config: Config, session: Session) -> Survey:
-    reader = TagReader(config, session)
-    await reader.start()
-    # A gateway needs a moment to scan the tags that have just been subscribed to.
-    for _ in range(_WAKE_UP_POLLS):
-        values = await reader.values()
-        readings = reader.judged(values)
-        if config.connected_plant().read == "poll" or all(
-            each.quality != "bad" for each in readings.values()
-        ):
-            break
-        await asyncio.sleep(0.3)
-    units = dict(zip(reader.nodes, await units_of(session, list(reader.nodes.values())), strict=True))
+async def _survey_tags(config: Config, reader: TagReader) -> Survey:
+    readings, values, nodes = await reader.read_once_awake(), reader.values, reader.locator.nodes
+    units = dict(zip(nodes, await units_of(reader.session, list(nodes.values())), strict=True))
     found = Survey()
     for name, reading in readings.items():
         tag, theirs = config.tags[name], units.get(name, "")
         is_scaled = (tag.scale, tag.offset) != (1, 0)
         kind = type_name(values[name]) if name in values else "Null"
         unit = tag.unit or ("" if is_scaled else theirs)
-        found.rows.append(TagRow(name, config.nodes[name], reading, kind.replace("Null", "-"), unit))
+        found.rows.append(TagRow(name, tag.source, reading, kind.replace("Null", "-"), unit))
         if problem := _problem(tag, reading):
-            found.problems.append(f"{name} ({tag.node}) {problem}")
+            found.problems.append(f"{name} ({tag.source}) {problem}")
         if tag.unit and theirs and not is_scaled and _plain(tag.unit) != _plain(theirs):
             found.warnings.append(
                 f"{name} is in '{theirs}' on the server and '{tag.unit}' here. Does it need a `scale`?"
+            )
+        if tag.stale_s and name in values and reading.quality == "good" and not values[name].SourceTimestamp:
+            found.warnings.append(
+                f"{name} has no source timestamp, so `stale_s` may miss a frozen source. Add a `flatline_s`."
             )
         low, high = config.bounds.get(name, (-math.inf, math.inf))
         if reading.value < low or reading.value > high:
@@ -85,9 +82,15 @@ async def _survey_tags(config: Config, session: Session) -> Survey:
 
 
 def _problem(tag: Tag, reading: Reading) -> str | None:
+    if reading.quality == "limited":
+        return f"""{reading.cause} If it is right there, add accept = ["limited"]."""
+    if reading.cause:
+        return reading.cause
     if reading.quality == "missing":
         return f"was not found: {reading.detail}. `advisor browse` lists node ids."
-    if reading.quality != "good":
+    if reading.quality == "uncertain" and "uncertain" not in tag.accept:
+        return f'is uncertain: {reading.detail}. Check the tag on the server, or add accept = ["uncertain"].'
+    if reading.quality == "bad":
         cure = 'Check the tag on the server; if it is Good only while watched, set plant.read = "subscribe".'
         return f"is {reading.quality}: {reading.detail}. {cure}"
     if not math.isfinite(reading.value):
@@ -99,13 +102,13 @@ def _problem(tag: Tag, reading: Reading) -> str | None:
     return None
 
 
-async def _write_back_problems(config: Config, session: Session) -> list[str]:
+async def _write_back_problems(config: Config, reader: TagReader) -> list[str]:
     assert config.write_back is not None
     published = {f"values.{variable.path}": variable for variable in variables(config)}
     problems = []
-    for key, target in (await look_up(session, config.write_back.targets)).items():
+    for key, target in (await Targets(config, reader).current()).items():
         try:
-            target.cast(_sample(published[key], config, session) if key in published else True)
+            target.cast(_sample(published[key], config, reader.session) if key in published else True)
             if not target.is_writable:
                 raise ValueError("this login may not write it")
         except ValueError as error:

@@ -9,7 +9,12 @@ from asyncua import ua
 from asyncua.ua import VariantType
 from asyncua.ua.attribute_ids import AttributeIds
 
+from advisor.config import Config
+from advisor.opcua.client.locator import Locator
+from advisor.opcua.client.reader import TagReader
+from advisor.opcua.client.references import neighbours, target
 from advisor.opcua.client.session import Session
+from advisor.opcua.client.statuses import in_words
 from advisor.opcua.stack import content, status_of
 from advisor.opcua.values import may_be_blank
 
@@ -82,6 +87,10 @@ class Target:
             value = _NO_TIME if self.type == VariantType.DateTime else 0
         if self.type == VariantType.DateTime and isinstance(value, datetime):
             return value
+        if isinstance(value, datetime):
+            if self.type == VariantType.Float:
+                raise ValueError("a tag of type Float cannot hold a time to the second")
+            value = value.timestamp()
         if self.key in CODES:
             value = CODES[self.key].index(value)
         if self.key in _COUNTERS:
@@ -105,21 +114,80 @@ class Target:
         return {VariantType.Boolean: 2, VariantType.Float: 2**24}.get(self.type, 2**32)
 
 
-async def look_up(session: Session, wanted: dict[str, str]) -> dict[str, Target]:
+class Targets:
+    """The tags of [write_back] on one session."""
+
+    def __init__(self, config: Config, reader: TagReader) -> None:
+        assert config.write_back is not None
+        self.reader = reader
+        self._config = config
+        self._wanted = config.write_back.targets
+        self._locator = Locator(reader.session, self._wanted, reader.memory.known)
+        self._targets: dict[str, Target] = {}
+        self._read: dict[str, ua.NodeId] = {}
+
+    async def current(self) -> dict[str, Target]:
+        """Ask before each write: a download may have given a display tag's number to a live setpoint."""
+        if (
+            not self._targets
+            or self._read != self.reader.locator.nodes
+            or not await self._locator.is_current()
+        ):
+            await self._locator.look_up()
+            self._read = self.reader.locator.nodes
+            faults, taken = dict(self._locator.faults), await self._nodes_read()
+            for key, node in self._locator.nodes.items():
+                if (owner := taken.setdefault(node, f"also write_back.{key}")) != f"also write_back.{key}":
+                    faults[key] = f"it is {owner}. Map it to a display tag of its own"
+            nodes = {key: node for key, node in self._locator.nodes.items() if key not in faults}
+            usable = await _described(self.reader.session, nodes, self._wanted)
+            self._targets = {
+                key: usable.get(key) or Target(key, text, fault=faults[key])
+                for key, text in self._wanted.items()
+            }
+        return self._targets
+
+    async def _nodes_read(self) -> dict[ua.NodeId, str]:
+        """With the parts of them that are read, since a field or an element may be a node too."""
+        session = self.reader.session
+        owners: dict[ua.NodeId, str] = {}
+        for name, node in self._read.items():
+            tag = self._config.tags[name]
+            steps = [
+                *(tag.field.split(".") if tag.field else []),
+                *([] if tag.index is None else [str(tag.index)]),
+            ]
+            level = [node]
+            while level:
+                owners |= dict.fromkeys(level, f"the tag '{name}', which the advisor reads")
+                below = [
+                    each
+                    for found in await neighbours(session, level if steps else [])
+                    for each in found.references
+                ]
+                level = [
+                    target(each) for each in below if _part_name(each) in steps and target(each) not in owners
+                ]
+        return owners
+
+
+def _part_name(reference: ua.ReferenceDescription) -> str:
+    """Servers call an element 3, [3] or Flows[3]."""
+    return (reference.BrowseName.Name or "").rpartition("[")[2].rstrip("]")
+
+
+async def _described(
+    session: Session, nodes: dict[str, ua.NodeId], wanted: dict[str, str]
+) -> dict[str, Target]:
     """The type and shape of each tag, since servers refuse a value of any other."""
-    targets, nodes = {}, {}
-    for key, text in wanted.items():
-        try:
-            nodes[key] = session.resolve(text)
-        except ValueError as error:
-            targets[key] = Target(key, text, fault=str(error))
+    targets = {}
     names = ("DataType", "ValueRank", "ArrayDimensions", "UserAccessLevel", "Value")
     columns = [await session.read(list(nodes.values()), AttributeIds[name]) for name in names]
     for key, data_type, rank, dimensions, access, value in zip(nodes, *columns, strict=True):
         kind = _variant_type(content(data_type), value)
         fault = ""
         if not status_of(data_type).is_good():
-            fault = f"the server answered {status_of(data_type).name}"
+            fault = f"the server answered {in_words(status_of(data_type))}"
         elif kind not in _WRITABLE:
             fault = "its type is not a number, a Boolean, a String or a DateTime"
         is_array = isinstance(content(value), list) or (content(rank) is not None and content(rank) >= 0)
@@ -130,7 +198,7 @@ async def look_up(session: Session, wanted: dict[str, str]) -> dict[str, Target]
         length = (content(dimensions) or [0])[0] if is_array else None
         is_writable = content(access) is None or bool(content(access) & ua.AccessLevel.CurrentWrite.mask)
         targets[key] = Target(key, wanted[key], nodes[key], kind, length, is_writable, fault)
-    return {key: targets[key] for key in wanted}
+    return targets
 
 
 def _variant_type(data_type: Any, value: ua.DataValue) -> VariantType:

@@ -10,8 +10,10 @@ from typing import Any
 from advisor.advice.records import Advice
 from advisor.config import Config
 from advisor.opcua.client.connection import PlantClient, PlantUnreachable
+from advisor.opcua.client.reader import TagReader
 from advisor.opcua.client.session import Session
-from advisor.opcua.client.targets import Target, look_up
+from advisor.opcua.client.statuses import in_words
+from advisor.opcua.client.targets import Target, Targets
 from advisor.opcua.values import may_be_blank, values
 
 log = logging.getLogger(__name__)
@@ -25,7 +27,8 @@ class WriteBack:
         self._limit_s = 2 * config.connected_plant().timeout_s
         self._turn = asyncio.Lock()
         self._failing = False
-        self._session: Session | None = None
+        self._config = config
+        self._found: Targets | None = None
         self._targets: dict[str, Target] = {}
 
     async def publish(self, advice: Advice, heartbeat: int, more: dict[str, Any] | None = None) -> None:
@@ -43,21 +46,21 @@ class WriteBack:
             try:
                 # A write that times out may still be applied. Leaving here by an error ends the session,
                 # so that it cannot land among the writes of a later cycle.
-                async with self._client.session(self._limit_s) as session:
-                    faults = await self._write_in_order(session, published, is_valid)
+                async with self._client.connection(self._limit_s) as reader:
+                    faults = await self._write_in_order(reader, published, is_valid)
             except PlantUnreachable:
                 self.failures += 1  # the client logs the outage
             else:
                 self._note(faults)
 
     async def _write_in_order(
-        self, session: Session, published: dict[str, Any] | None, is_valid: bool
+        self, reader: TagReader, published: dict[str, Any] | None, is_valid: bool
     ) -> list[str]:
         assert self._settings is not None
         # Looking up again after a failure finds a tag that has since been made, or given another type.
-        if session is not self._session or self._failing:
-            self._targets = await look_up(session, self._settings.targets)
-            self._session = session
+        if self._found is None or self._found.reader is not reader or self._failing:
+            self._found = Targets(self._config, reader)
+        self._targets, session = await self._found.current(), reader.session
         faults = await self._write(session, {"valid": False})
         if faults or published is None:
             # With the flag perhaps still up, the heartbeat must stop: it is the plant's only warning.
@@ -81,9 +84,9 @@ class WriteBack:
             except ValueError as error:
                 faults[key] = str(error)
         for key, code in zip(writes, await session.write(list(writes.values())), strict=True):
-            # GoodClamped and GoodCompletesAsynchronously do not say that the tag holds our value.
-            if code.name != "Good":
-                faults[key] = f"the server answered {code.name}"
+            # GoodClamped, GoodCompletesAsynchronously and a limit bit do not say that it holds our value.
+            if in_words(code) != "Good":
+                faults[key] = f"the server answered {in_words(code)}"
         return [f"write_back.{key} ({self._targets[key].text}): {fault}." for key, fault in faults.items()]
 
     def _note(self, faults: list[str]) -> None:

@@ -1,0 +1,86 @@
+"""Whether values are alive, judged on our own clock, since any of the plant's may be wrong or stopped."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from asyncua import ua
+
+from advisor.opcua.client.session import NO_SERVICE
+
+_JITTER_S = 2.0  # between an update and its showing on the server
+_ALIVE_S = 60.0
+
+
+def stamp_of(value: ua.DataValue) -> datetime | None:
+    # The zero of OPC UA's time, in 1601, means that there is none.
+    return next((at for at in (value.SourceTimestamp, value.ServerTimestamp) if at and at.year > 1601), None)
+
+
+@dataclass
+class _Update:
+    mark: object  # its value and timestamp
+    at: float  # on our clock
+    looked_at: float
+    lag_s: float = (
+        math.nan
+    )  # how old its timestamp made it on arrival; NaN for one that we did not see arrive
+
+
+class Ages:
+    """How long ago each tag of one server was last updated.
+
+    An update that we see arrive happened since our last look, whatever its timestamp says. Only for the value
+    that we find at our first look must the timestamp be believed, against the server's clock.
+    """
+
+    def __init__(self) -> None:
+        self._updates: dict[str, _Update] = {}
+
+    def of(
+        self,
+        name: str,
+        value: float,
+        stamp: datetime | None,
+        server_time: datetime,
+        now: float,
+        *,
+        may_be_late: bool,
+    ) -> float:
+        """`may_be_late` is for a laboratory's result, which rightly carries the time of its sample."""
+        mark, last = (value, stamp), self._updates.get(name)
+        lag_s = (server_time - stamp).total_seconds() if stamp else 0.0
+        if last is None:
+            last = self._updates[name] = _Update(mark, now - max(lag_s, 0.0), now)
+        elif mark != last.mark:
+            unseen_s = now - last.looked_at + _JITTER_S
+            # Two results that are late by just the same time show a clock that is behind.
+            is_late = may_be_late and not abs(lag_s - last.lag_s) <= unseen_s
+            age_s = max(lag_s, 0.0) if lag_s <= unseen_s or is_late else 0.0
+            last = self._updates[name] = _Update(mark, now - age_s, now, lag_s)
+        last.looked_at = now
+        return now - last.at
+
+
+class Service:
+    """Whether a server with no backup is in service.
+
+    At a service level of 0 or 1 it may repeat its last values as Good. But some servers never set the level,
+    so such a server is believed for as long as its measurements are seen to change.
+    """
+
+    def __init__(self) -> None:
+        self._last: Mapping[str, float] | None = None  # at the last look, if that was out of service too
+        self._changed_at: float | None = None
+
+    def is_up(self, level: int | None, measurements: Mapping[str, float], now: float) -> bool:
+        if level not in NO_SERVICE:
+            self._last, self._changed_at = None, -math.inf
+            return True
+        last, self._last = self._last or {}, measurements
+        if self._changed_at is None:
+            self._changed_at = now if level == 0 else -math.inf  # 0 is what a level that was never set reads
+        if any(value != last.get(name, value) for name, value in measurements.items()):
+            self._changed_at = now
+        return now - self._changed_at < _ALIVE_S

@@ -1,0 +1,92 @@
+"""A node's neighbours in the server's address space."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua.object_ids import ObjectIdNames, ObjectIds
+
+from advisor.opcua.client.batches import TOO_LARGE
+from advisor.opcua.client.session import Session
+from advisor.opcua.client.statuses import name_of
+from advisor.opcua.stack import content, node_id
+
+MAX_NODES = 200_000
+OBJECTS = node_id(ObjectIds.ObjectsFolder)
+HIERARCHICAL = node_id(ObjectIds.HierarchicalReferences)
+_PAGES = (
+    0,
+    100,
+    10,
+)  # references in one answer: as many as the server likes, then fewer if that is too large
+
+
+@dataclass
+class Neighbours:
+    references: list[ua.ReferenceDescription] = field(default_factory=list)
+    fault: str = ""  # the status that cut the list short
+
+    def named(self, name: str) -> list[ua.ReferenceDescription]:
+        return list({target(each): each for each in self.references if each.BrowseName.Name == name}.values())
+
+
+def target(reference: ua.ReferenceDescription) -> ua.NodeId:
+    return node_id(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
+
+
+def is_standard(node: ua.NodeId) -> bool:
+    """Whether OPC UA itself defines it. Some servers put a site's tags in namespace 0 too."""
+    return node.NamespaceIndex == 0 and node.Identifier in ObjectIdNames
+
+
+async def neighbours(
+    session: Session, nodes: Sequence[ua.NodeId], *, upward: bool = False, by: ua.NodeId = HIERARCHICAL
+) -> list[Neighbours]:
+    """Each node's children, or its parents."""
+    direction = ua.BrowseDirection.Inverse if upward else ua.BrowseDirection.Forward
+    classes: Any = ua.NodeClass.Object | ua.NodeClass.Variable | ua.NodeClass.DataType
+
+    async def ask(some: Sequence[ua.NodeId], page: Any) -> list[Neighbours]:
+        async def request(part: list[ua.NodeId]) -> list[Neighbours]:
+            wanted = ua.BrowseParameters(RequestedMaxReferencesPerNode=page)
+            wanted.View.Timestamp = ua.get_win_epoch()
+            everything: Any = ua.BrowseResultMask.All
+            wanted.NodesToBrowse = [
+                ua.BrowseDescription(node, direction, by, True, classes, everything) for node in part
+            ]
+            return [await _to_the_end(session, result) for result in await session.services.browse(wanted)]
+
+        return await session.batches["browse"].send(
+            some, request, lambda code: Neighbours(fault=name_of(code))
+        )
+
+    found = await ask(nodes, _PAGES[0])
+    for index, node in enumerate(nodes):
+        # A server holds few long answers open at once. The others are asked for again, alone.
+        if found[index].fault == "BadNoContinuationPoints":
+            (found[index],) = await ask([node], _PAGES[0])
+        for page in _PAGES[1:]:
+            if found[index].fault in TOO_LARGE:
+                (found[index],) = await ask([node], page)
+    return found
+
+
+async def properties(session: Session, nodes: Sequence[ua.NodeId], *names: str) -> list[dict[str, Any]]:
+    """The values of those of these properties that each node has."""
+    held = [
+        {name: target(each) for name in names for each in below.named(name)}
+        for below in await neighbours(session, nodes)
+    ]
+    values = iter(await session.read([node for each in held for node in each.values()]))
+    return [{name: content(next(values)) for name in each} for each in held]
+
+
+async def _to_the_end(session: Session, result: ua.BrowseResult) -> Neighbours:
+    references = list(result.References or [])
+    while result.ContinuationPoint and len(references) <= MAX_NODES:
+        (result,) = await session.services.browse_next(
+            ua.BrowseNextParameters(False, [result.ContinuationPoint])
+        )
+        references += result.References or []
+    return Neighbours(references, "" if result.StatusCode.is_good() else name_of(result.StatusCode))

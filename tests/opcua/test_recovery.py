@@ -1,0 +1,73 @@
+"""One slow tag costs that tag alone, and a server with bad values gives way to its backup."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from advisor.opcua.client import subscription
+from advisor.opcua.client.polling import Poller
+from tests.support.client import config_for, faults, reading_of
+from tests.support.opcua import running_client, until
+from tests.support.plant_server import BOILER_TAGS, PlantServer
+
+
+@pytest.mark.parametrize(
+    ("read", "delay_s", "places"), [("poll", 0.6, 9), ("subscribe", 0.6, 1), ("poll", 600, 9)]
+)
+async def test_a_slow_tag_is_named_left_out_and_taken_back(
+    tmp_path, caplog, monkeypatch, read, delay_s, places
+):
+    monkeypatch.setattr(subscription, "_TRUST_S", 0.0)
+    async with PlantServer(max_sessions=places) as plant:
+        plant.slow["FT103.PV"] = delay_s
+        config = config_for(tmp_path, plant, read=read, timeout_s=0.5)
+        async with running_client(config) as client:
+
+            async def only_fuel_is_faulty():
+                found = faults(config, await client.read())
+                return set(found) == {"fuel"} and found["fuel"]
+
+            assert "fuel is too slow to read within 0.5 s" in (await until(only_fuel_is_faulty)).message
+            await until(lambda: "left out until they answer in time: fuel." in caplog.text)
+            plant.slow.clear()
+            await reading_of(client, "fuel", lambda reading: reading.quality == "good")
+
+
+@pytest.mark.parametrize(
+    ("delays", "slow", "timeouts"),
+    [
+        ({"t7": 9}, {"t7"}, 3),
+        ({"t7": 9, "t1999": 9}, {"t7", "t1999"}, 5),
+        ({"t7": 3, "t1500": 4}, {"t1500"}, 3),
+    ],
+)
+async def test_slow_tags_are_found_among_2000_in_few_timeouts(monkeypatch, delays, slow, timeouts):
+    clock = SimpleNamespace(now=0.0, timeouts=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("advisor.opcua.client.polling.time", clock)
+
+    async def read(nodes):
+        clock.now += (needed := sum(delays.get(each, 0) for each in nodes))
+        if needed > 5:
+            clock.timeouts += 1
+            raise TimeoutError
+        return nodes
+
+    poller, session = Poller(), SimpleNamespace(read=read, timeout_s=5, check_vitals=lambda: asyncio.sleep(0))
+    values = await poller.read(session, {f"t{number}": f"t{number}" for number in range(2000)})
+    assert (poller.slow, len(values), clock.timeouts) == (slow, 2000 - len(slow), timeouts)
+
+
+async def test_a_server_with_bad_values_gives_way_only_to_a_better_one(tmp_path, plant):
+    async with PlantServer(BOILER_TAGS | {"FT101.PV": 50}) as backup:
+        for server in (plant, backup):
+            await server.set("FT103.PV", status="BadSensorFailure")
+        async with running_client(config_for(tmp_path, plant, backup_endpoint=backup.endpoint)) as client:
+            await client.read()
+            await until(lambda: (backup.sessions_made, backup.sessions) == (1, 0))
+            assert ((await client.read())["load"].value, plant.sessions_made) == (40, 1)
+            await plant.set_standard("Server_ServiceLevel", 100)
+            for tag in BOILER_TAGS:
+                await plant.set(tag, status="BadNoCommunication")
+            await reading_of(client, "load", lambda reading: reading.value == 50)
+            await until(lambda: plant.sessions == 0)
