@@ -26,7 +26,9 @@ async def test_states_are_named_by_any_of_the_standard_properties(tmp_path):
     async with PlantServer(BOILER_TAGS | {name: value for name, (value, _) in named_by.items()}) as plant:
         for name, (_, properties) in named_by.items():
             for key, value in properties.items():
-                await plant.server.get_node(ua.NodeId(name, plant.index)).add_property(plant.index, key, value)
+                await plant.server.get_node(ua.NodeId(name, plant.index)).add_property(
+                    plant.index, key, value
+                )
         config = config_for(tmp_path, plant, tables)
         async with running_client(config) as client:
             readings = await client.read()
@@ -43,7 +45,9 @@ async def test_a_structure_is_read_by_its_present_definition(tmp_path, plant):
     def holding(*numbers):
         return ua.ExtensionObject(definition.DefaultEncodingId, struct.pack(f"<{len(numbers)}f", *numbers))
 
-    loop = await plant.folder.add_variable(ua.NodeId("FIC", plant.index), "FIC", holding(45, 44), datatype=kind.nodeid)
+    loop = await plant.folder.add_variable(
+        ua.NodeId("FIC", plant.index), "FIC", holding(45, 44), datatype=kind.nodeid
+    )
     config = config_for(tmp_path, plant, {"inputs": {"air": {"node": node("FIC"), "field": "PV"}}})
     async with running_client(config) as client:
         assert (await client.read())["air"].value == 44
