@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 from simulator import datasets
 from simulator.dynamics import Plant
+from simulator.operator import HumanOperator
 from simulator.scenarios import SCENARIOS
 
 log = logging.getLogger("simulator")
@@ -132,9 +133,9 @@ async def _serve(options: argparse.Namespace) -> None:
             )
             tasks = [group.create_task(system.run())]
             if options.follow:
-                tasks.append(
-                    group.create_task(follow(options.follow, lambda: system.plant.time, system.enter))
-                )
+                operator = HumanOperator(options.seed)
+                following = follow(options.follow, operator, lambda: system.plant.time, system.enter)
+                tasks.append(group.create_task(following))
             await stop.wait()
             for task in tasks:
                 task.cancel()

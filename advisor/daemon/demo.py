@@ -77,8 +77,7 @@ def _say_where_to_look(config: Config, url: str) -> None:
         f"Plant OPC UA:    {config.connected_plant().endpoint}",
         f"Operator:        {OPERATOR}",
         f"Password:        {config.users[OPERATOR].secret()}",
-        f"The plant is simulated, at {SPEED} times real speed. Advice begins once it has been steady for "
-        f"{config.steady_state.window_s:g} s. Ctrl-C stops.",
+        f"The plant is simulated, at {SPEED} times real speed. Ctrl-C stops.",
         sep="\n",
         flush=True,
     )
@@ -111,7 +110,7 @@ def _faster_times(config: Config) -> dict[str, Any]:
         times = {key: getattr(section, key, None) for key in keys}
         return {key: max(time / SPEED, _SHORTEST_S.get(key, 0)) for key, time in times.items() if time}
 
-    tag_times = ("stale_s", "flatline_s", "hold_s", "dead_time_s")
+    tag_times = ("stale_s", "flatline_s", "hold_s", "dead_time_s", "time_constant_s")
     return {
         "schedule": {
             "interval_s": INTERVAL_S,

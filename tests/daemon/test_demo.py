@@ -79,9 +79,11 @@ def test_the_simulated_operator_follows_and_the_simulator_dies_with_the_demo(tmp
 
 
 def test_plant_times_are_sped_up_but_a_short_stall_is_no_flatline():
-    real = load_config(EXAMPLE, {"inputs": {"ng_feed": {"flatline_s": 30}, "ng_ch4": {"flatline_s": 900}}})
+    inputs = {"ng_feed": {"flatline_s": 30}, "ng_ch4": {"flatline_s": 900}}
+    real = load_config(EXAMPLE, {"inputs": inputs, "outputs": {"flue_o2": {"time_constant_s": 120}}})
     faster = _faster_times(real)
     assert faster["steady_state"]["window_s"] == real.steady_state.window_s / 60
+    assert faster["outputs"]["flue_o2"]["time_constant_s"] == 2
     assert [faster["inputs"][name]["flatline_s"] for name in ("ng_feed", "ng_ch4")] == [5, 15]
 
 

@@ -12,9 +12,10 @@ from asyncua import Client, Server, ua
 
 from simulator.dynamics import Plant
 from simulator.follow import follow
+from simulator.operator import FLAWLESS, HumanOperator
 from simulator.scenarios import SCENARIOS
 from simulator.server import NAMESPACE, ControlSystem
-from simulator.tags import INSTRUMENTS, SETPOINTS
+from simulator.tags import INSTRUMENTS
 
 
 def free_port():
@@ -101,22 +102,38 @@ async def test_a_client_sees_a_control_system():
             await stack.enter_async_context(admin)
 
 
-async def test_the_operator_waits_for_the_advisor_and_enters_what_it_changes():
+async def test_the_operator_waits_for_the_advisor_works_down_its_checklist_and_goes_back_when_told():
     endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
     entered = asyncio.Queue()
-    following = asyncio.create_task(follow(endpoint, time.monotonic, entered.put_nowait))
+    operator = HumanOperator(0, replace(FLAWLESS, between_entries_s=(0, 0)))
+    following = asyncio.create_task(follow(endpoint, operator, time.monotonic, entered.put_nowait))
     advisor = Server()
     await advisor.init()
     advisor.set_endpoint(endpoint)
     advisor.set_security_policy([ua.SecurityPolicyType.NoSecurity])
     namespace = await advisor.register_namespace("urn:advisor:reformer")
-    nodes = {f"Setpoints.{name}.{part}": 5.0 for name in SETPOINTS for part in ("Current", "Next")}
-    for name, value in (nodes | {"Status": "move", "Cycle": 1, "Setpoints.ng_fuel.Next": 4.0}).items():
+    shown = {
+        "Move.Id": 7,
+        "Move.State": "offered",
+        "Move.Steps": 2,
+        "LastMove.Id": 7,
+        "LastMove.Then": "go_back",
+    }
+    for row, step in enumerate([("ng_fuel", 6.5, 6.0, False), ("air_flow", 295.0, 280.0, False)], start=1):
+        parts = zip(("Setpoint", "Before", "After", "Entered"), step, strict=True)
+        shown |= {f"Move.Step{row}.{part}": value for part, value in parts}
+    for name, value in shown.items():
         await advisor.nodes.objects.add_variable(ua.NodeId(name, namespace), name, value)
+
+    async def two_entries():
+        return [await asyncio.wait_for(entered.get(), 60) for _ in range(2)]
+
     await asyncio.sleep(0)  # the first attempt finds nobody
     async with advisor:
         try:
-            assert await asyncio.wait_for(entered.get(), 60) == {"ng_fuel": 4.0}
+            assert await two_entries() == [{"ng_fuel": 6.0}, {"air_flow": 280.0}]
+            await advisor.get_node(ua.NodeId("Move.Steps", namespace)).write_value(0)
+            assert await two_entries() == [{"air_flow": 295.0}, {"ng_fuel": 6.5}]
         finally:
             following.cancel()
             await asyncio.wait([following])
@@ -144,7 +161,7 @@ async def test_following_ends_whenever_it_is_cancelled():
     """asyncua turns a cancellation into the connection's error if both come at once."""
     endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
     for turns in range(25):
-        following = asyncio.create_task(follow(endpoint, float, print))
+        following = asyncio.create_task(follow(endpoint, HumanOperator(), float, print))
         for _ in range(turns):
             await asyncio.sleep(0)
         following.cancel()
