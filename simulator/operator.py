@@ -9,8 +9,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simulator.scenarios import MINUTE
-
 Shown = Mapping[str, Any]  # a move, an outcome or a step, with the keys of /api/advice
 
 
@@ -147,23 +145,3 @@ def _closing_entries(outcome: Shown, typed: Mapping[str, float | None]) -> list[
         return [(step["setpoint"], step["after"]) for step in left]
     changed = [it for it in steps if it["entered"] or typed.get(it["setpoint"]) is not None]
     return [(step["setpoint"], step["before"]) for step in reversed(changed)]
-
-
-SETTLING_S = 15 * MINUTE
-
-
-class Operator:
-    def __init__(self) -> None:
-        self._followed_cycle: int | None = None
-        self._busy_until = -math.inf
-
-    def entries(
-        self, time: float, cycle: int, status: str, steps: Mapping[str, tuple[float | None, float | None]]
-    ) -> dict[str, float]:
-        """The setpoints to enter now. `steps` holds the advice's current and next value of each."""
-        if status != "move" or cycle == self._followed_cycle or time < self._busy_until:
-            return {}
-        entries = {name: new for name, (current, new) in steps.items() if new is not None and new != current}
-        if entries:
-            self._followed_cycle, self._busy_until = cycle, time + SETTLING_S
-        return entries

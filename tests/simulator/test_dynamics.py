@@ -6,7 +6,6 @@ import pytest
 
 from simulator.dynamics import Plant
 from simulator.flowsheet import NEW, Condition, steady_state
-from simulator.operator import SETTLING_S, Operator
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS, WORN
 from simulator.tags import INSTRUMENTS, LIMITS, NOMINAL
 
@@ -136,12 +135,3 @@ def test_a_trip_stops_the_plant_and_it_restarts():
     assert (before.running, down.running, after.running) == (True, False, True)
     assert down.values["h2_product"] < 0.01 and down.values["tube_wall_temp"] < 400
     assert after.values["h2_product"] == pytest.approx(before.values["h2_product"], rel=0.01)
-
-
-def test_the_operator_follows_each_move_once_and_then_waits():
-    operator, steps = Operator(), {"air": (40.0, 39.0), "fuel": (5.0, 5.0), "water": (1.0, None)}
-    assert operator.entries(0, 1, "stay", steps) == {}
-    assert operator.entries(0, 2, "move", steps) == {"air": 39.0}
-    assert operator.entries(SETTLING_S - 1, 3, "move", steps) == {}
-    assert operator.entries(SETTLING_S, 2, "move", steps) == {}
-    assert operator.entries(SETTLING_S, 4, "move", steps) == {"air": 39.0}
