@@ -146,7 +146,7 @@ def _report_drifts(model: PlantModel, scenario: str, seeds: range, *, busy: bool
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--days", type=float, default=30, help="of each scenario, for false alarms")
     options = parser.parse_args()
     model, seeds = load_model(), range(options.first_seed, options.first_seed + options.seeds)

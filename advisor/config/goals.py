@@ -66,6 +66,7 @@ class Money(Labelled):
 class Balance(Labelled):
     value: str  # over measurements; zero when the instruments are right
     tolerance: Positive
+    when: str | None = None  # a condition without which it does not hold, such as "bypass == 0"
 
 
 _KEYS_OF_KIND = {

@@ -14,6 +14,7 @@ def note_uses(config: "Config") -> None:
     """Sets each tag's `use`. Raises ValueError where one that must be a number is compared with text."""
     conditions = {f"inputs.{name}.locked": tag.locked for name, tag in config.inputs.items()}
     conditions["steady_state.running"] = config.steady_state.running or ""
+    conditions |= {f"balances.{name}.when": balance.when or "" for name, balance in config.balances.items()}
     balanced = {name for balance in config.balances.values() for name, _ in uses_of_names(balance.value)}
     numbers = {*config.inputs, *config.outputs, *balanced}
     numbers.update(tag.entered for tag in config.inputs.values() if tag.entered)

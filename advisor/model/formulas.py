@@ -36,6 +36,11 @@ class Formulas:
         read = {*config.tags, *config.constants}
         running = config.steady_state.running
         self.running = self._parse("steady_state.running", running, read, condition=True) if running else None
+        self.balance_conditions = {
+            name: self._parse(f"balances.{name}.when", balance.when, read, condition=True)
+            for name, balance in config.balances.items()
+            if balance.when
+        }
         self.locks = {
             name: self._parse(f"inputs.{name}.locked", tag.locked, read, condition=True)
             for name, tag in config.setpoints.items()

@@ -5,7 +5,9 @@ import pytest
 
 from advisor.advice.balances import BalanceMemory, check_balances
 from advisor.errors import InputError
+from advisor.model.text_codes import text_code
 from benchmarks.balances import NAMED_BY, false_alarms, load_model, namings, record
+from simulator.dynamics import Plant
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS
 from tests.support.plants import boiler
 
@@ -136,6 +138,14 @@ def test_an_analysers_old_result_is_not_held_against_a_plant_that_has_moved(make
     assert alarms(True, lambda hour: 1e-4 * (4 * hour // 1)) == 1  # new results that are wrong
 
 
+@pytest.mark.parametrize(("mode", "alarms"), [(text_code("SHUT"), 1), (text_code("OPEN"), 0), (np.nan, 0)])
+def test_a_balance_is_judged_only_when_it_holds(make, mode, alarms):
+    plant = make({"east": BALANCES["east"] | {"when": "west_2 != 'OPEN'"}})
+    times, samples = readings(plant, 3, {"east": step(2)})
+    samples[:, list(plant.config.tags).index("west_2")] = mode
+    assert false_alarms(plant, times, samples) == alarms
+
+
 def test_a_dead_time_is_allowed_for(make):
     def alarms(dead_time_s):
         plant = make(FIRING, outputs={"fuel": {"dead_time_s": dead_time_s}})
@@ -213,3 +223,11 @@ def test_the_reformers_drifting_meters_are_named_in_time(reformer):
 def test_a_sound_reformer_raises_no_alarm(reformer, name):
     scenario = replace(SCENARIOS[name], start_s=3 * HOUR)
     assert false_alarms(reformer, *record(reformer, scenario, 0, 8)) == 0
+
+
+def test_a_burner_short_of_air_is_not_taken_for_a_faulty_meter(reformer):
+    """That would withhold the very advice that mends it."""
+    samples = Plant().run(240, 30, {"air_flow": 215})
+    table = np.array([[sample.values.get(name, 1) for name in reformer.config.tags] for sample in samples])
+    assert samples[-1].values["flue_o2"] < 2.5
+    assert false_alarms(reformer, np.array([sample.time for sample in samples]), table) == 0

@@ -7,6 +7,7 @@ import numpy as np
 from advisor.advice.balances.memory import Block, Filling, Result
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from advisor.model.text_codes import number_in
 
 
 def block_length_s(plant: PlantModel) -> float:
@@ -22,7 +23,7 @@ def terms_of(
     """
     config, formulas = plant.config, plant.formulas.balances
     column = {name: index for index, name in enumerate(config.tags)}
-    readings = samples[:, [column[name] for name in formulas.instruments]]
+    readings = number_in(samples[:, [column[name] for name in formulas.instruments]])
     results = dict(results)
     for name, values in zip(formulas.instruments, readings.T, strict=True):
         if name in config.outputs and config.outputs[name].analyser and (good := ~np.isnan(values)).any():
@@ -32,7 +33,21 @@ def terms_of(
             given_at = np.maximum.accumulate(np.where(is_new, shown_at, last.time))
             results[name] = Result(value=shown[-1], time=given_at[-1])
             values[good] = np.where(shown_at - given_at <= block_length_s(plant), shown, np.nan)
-    return np.hstack([readings, formulas.imbalances(readings)]), results
+    imbalances = formulas.imbalances(readings)
+    _blank_unless_holding(plant, samples, imbalances)
+    return np.hstack([readings, imbalances]), results
+
+
+def _blank_unless_holding(plant: PlantModel, samples: Floats, imbalances: Floats) -> None:
+    """A balance is not judged while its `when` is false, or cannot be known."""
+    config = plant.config
+    tags = dict(zip(config.tags, samples.T, strict=True))
+    for name, values in zip(config.balances, imbalances.T, strict=True):
+        if condition := plant.formulas.balance_conditions.get(name):
+            with np.errstate(all="ignore"):
+                values[np.logical_not(condition({**config.constants, **tags}))] = np.nan
+            for tag in condition.names & tags.keys():
+                values[np.isnan(tags[tag])] = np.nan
 
 
 def samples_that_fit(times: Floats, start: float, length_s: float) -> int:

@@ -80,7 +80,7 @@ def fingerprint(plant: PlantModel) -> str:
     config, formulas = plant.config, plant.formulas.balances
     sensors = [(name, config.tags[name]) for name in formulas.instruments]
     parts = (
-        [(name, balance.value, balance.tolerance) for name, balance in config.balances.items()],
+        [(name, balance.value, balance.tolerance, balance.when) for name, balance in config.balances.items()],
         [(name, tag.source, tag.scale, tag.offset) for name, tag in sensors],
         sorted(formulas.terms.items()),
         config.steady_state.window_s,
