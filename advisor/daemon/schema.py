@@ -52,7 +52,7 @@ INSERT INTO moves VALUES (?, ?, ?, ?, ?, ?, NULL, NULL) ON CONFLICT (cycle)
 DO UPDATE SET entered = coalesce(entered, excluded.entered), time = excluded.time, json = excluded.json
 """
 _ENDED_MOVE = "UPDATE moves SET entered = coalesce(entered, ?), time = ?, outcome = ? WHERE cycle = ?"
-_ANSWERED_MOVE = "UPDATE moves SET response = ? WHERE cycle = (SELECT max(cycle) FROM moves) AND id = ?"
+_ANSWERED_MOVE = "UPDATE moves SET response = ? WHERE cycle = (SELECT max(cycle) FROM moves WHERE id = ?)"
 
 Statement = tuple[str, tuple[object, ...]]
 
@@ -94,10 +94,10 @@ def advice_statements(advice: Advice, measured: tuple[str, ...] = ()) -> list[St
 
 def response_statements(cycle: int, response: Response) -> list[Statement]:
     text = response.model_dump_json()
-    return [
-        ("UPDATE advice SET response = ? WHERE cycle = ?", (text, cycle)),
-        (_ANSWERED_MOVE, (text, response.move_id)),
-    ]
+    statements: list[Statement] = [("UPDATE advice SET response = ? WHERE cycle = ?", (text, cycle))]
+    if response.move_id is not None:
+        statements.append((_ANSWERED_MOVE, (text, response.move_id)))
+    return statements
 
 
 def action_statement(time: datetime, action: BaseModel) -> Statement:

@@ -1,9 +1,10 @@
 """An operator's day on the whole daemon: orders and moves, through reloads and restarts."""
 
 import threading
+from datetime import UTC, datetime
 
 from advisor.advice import advise
-from advisor.advice.choices import Lock, Pause, SetBounds, SetLimit, SetPrice
+from advisor.advice.choices import Lock, Pause, ResetLearning, Respond, SetBounds, SetLimit, SetPrice
 from advisor.daemon import cycle, service
 from tests.support.conditions import ADJUSTABLE
 from tests.support.site import until
@@ -65,3 +66,43 @@ async def test_orders_end_with_notice_by_their_time_or_by_a_reload(site, monkeyp
         assert daemon.choices.bounds == {}
         assert [action.via for action in daemon.action_log(10)] == ["daemon", "daemon", "http", "http"]
         assert "was dropped" in (await site.nodes("Notes"))[0].Value.Value
+
+
+async def test_a_half_entered_move_what_was_learned_and_todays_limits_survive_a_restart(site, plant):
+    site.overrides |= ADJUSTABLE
+    began = datetime.now(UTC)
+    plant.drive(fuel_offset=0.05)
+    async with site.running() as daemon:
+        await daemon.act(LIMIT, "ana", "http")
+        move = (await site.advice(lambda advice: advice.move and advice.outputs["fuel"].bias > 0.04)).move
+        first, second = move.steps
+        plant.drive(fuel_offset=0.05, **{first.setpoint: first.after})
+        await site.advice(lambda advice: advice.move and advice.move.state == "entering")
+        since = daemon.learning().since
+
+    async with site.running() as daemon:
+        advice = await site.advice()
+        assert (advice.move.id, advice.move.state) == (move.id, "entering")
+        assert advice.move.steps == [first.model_copy(update={"entered": True}), second]
+        shown = await site.nodes("Move.Step1.Entered", "Move.Step2.After", "Constraints.air_ratio.Order.Note")
+        assert [data.Value.Value for data in shown] == [True, second.after, "wet fuel"]
+        assert advice.constraints["air_ratio"].max == 1.35
+        assert began < since == daemon.learning().since
+
+        plant.drive(fuel_offset=0.05, **{step.setpoint: step.after for step in move.steps})
+        advice = await site.advice(lambda advice: advice.last_move and advice.move)
+        assert (advice.last_move.move_id, advice.last_move.followed) == (move.id, "yes")
+        await daemon.act(Respond(move_id=advice.move.id, decision="declined", note="busy"), "ana", "http")
+        await site.advice(lambda advice: advice.last_move.ended == "declined")
+        await site.next_cycles(2)
+        made, declined, *_ = daemon.moves(began, datetime.now(UTC), 10)
+        assert (made.outcome.ended, declined.response.note) == ("judged", "busy")
+        earned = daemon.benefit(began, datetime.now(UTC))
+        assert (earned.moves.total, earned.moves.followed, earned.moves.declined) == (2, 1, 1)
+        assert (
+            site.metric('outcomes_total{followed="yes"}') == site.metric('moves_total{ended="declined"}') == 1
+        )
+        assert earned.money.realised_total * made.outcome.money.value > 0
+
+        await daemon.act(ResetLearning(), "ana", "http")
+        await until(lambda: (oldest := daemon.learning().since) and oldest > made.outcome.time)

@@ -26,7 +26,7 @@ def daemon(tmp_path_factory):
     folder = tmp_path_factory.mktemp("monitored")
     (folder / "state").mkdir()
     (folder / "state" / "advisor.sqlite").write_text("damaged" * 20)
-    settings = {"schedule__interval_s": 0.2, "schedule__valid_for_s": 30}
+    settings = {"schedule__interval_s": 0.2, "schedule__valid_for_s": 30, "money__value": "-fuel"}
     with ThreadedPlant() as plant, Daemon(write_boiler(folder), plant.endpoint, **settings) as daemon:
         daemon.wait_for_advice()
         daemon.plant = plant
@@ -118,6 +118,6 @@ def test_every_query_of_the_dashboard_finds_its_series(daemon, prometheus):
         return not results
 
     empty = [target for panel in DASHBOARD["panels"] for target in panel["targets"] if is_empty(target)]
-    assert [target["legendFormat"] for target in empty] == ["{{code}}", "{{name}}", "money"]
+    assert [target["legendFormat"] for target in empty] == ["{{code}}"]  # since nothing is withheld
     daemon.plant.fail("load")
     wait_for(lambda: not is_empty(empty[0]), "a reason to withhold")

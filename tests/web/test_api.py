@@ -152,11 +152,11 @@ def test_the_export_holds_every_cycle_with_its_gains(site):
     assert float(first["objectives.efficiency.realised_gain"]) == outcome.realised["efficiency"]
 
 
-@pytest.mark.parametrize("note", ["=1+1", "+1", "-2 is too cold", "@SUM(A1)", " =1"])
-def test_a_note_is_never_a_formula_in_the_export(site, note):
-    site.act(kind="respond", target_id=1, decision="declined", note=note)
+@pytest.mark.parametrize(("note", "cell"), [("=1+1", "'=1+1"), ("x;=1+1", "x;'=1+1"), ("\t@A1", "'\t'@A1")])
+def test_a_note_is_never_a_formula_in_the_export(site, note, cell):
+    site.act(kind="respond", target_id=1, decision="accepted", note=note)
     site.backend.cycle()
-    assert exported(site)[0]["note"] == f"'{note}"
+    assert exported(site)[0]["note"] == cell
 
 
 def test_the_description_covers_the_api_and_names_no_other_site(site):
