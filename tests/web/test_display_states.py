@@ -68,7 +68,7 @@ def test_settling_counts_down_by_the_daemons_clock(staged, screen):
     page = screen.open(staged.url)
     screen.says("Settling")
     expect(page.locator("#settles")).to_contain_text(re.compile("Settles in 2 h (2.|30) min"))
-    expect(page.locator(".is-next, #declined")).to_have_count(0)
+    expect(page.locator(".up-next, #declined")).to_have_count(0)
 
 
 def test_orders_are_set_shown_handed_over_and_ended(staged, screen):

@@ -41,7 +41,7 @@ def test_only_an_allowed_origin_may_frame_and_only_the_compact_view(staged, brow
         configure(staged, embed_origins=[hmi])
         page.goto(hmi)
         compact = page.frame_locator("#compact")
-        expect(compact.locator(".is-next")).to_contain_text("FIC100.SP")
+        expect(compact.locator(".up-next")).to_contain_text("FIC100.SP")
         expect(compact.locator("button, input, a")).to_have_count(0)
         assert [frame.locator("#verdict").count() for frame in page.frames[1:]] == [1, 0]
         staged.backend.expire()

@@ -55,7 +55,7 @@ function row({ advice, layout }, step, index, isNext) {
   const places = stepPlaces(setpoint, step);
   const mistyped = isNumber(step.actual);
   const state = mistyped ? "mistyped" : step.entered ? "entered" : "to-enter";
-  return h("tr", { "data-name": step.setpoint, class: isNext ? `${state} is-next` : state },
+  return h("tr", { "data-name": step.setpoint, class: isNext ? `${state} up-next` : state },
     h("td.tick", h("span", state === "entered" ? symbol("stay") : index + 1)),
     rowName(layout, "tags", step.setpoint),
     h("td.number.now", number(enteredValue(setpoint), places)),
