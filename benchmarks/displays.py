@@ -23,7 +23,7 @@ from playwright.sync_api import Browser, sync_playwright
 from tests.support.processes import Demo
 
 DISPLAYS = 10
-VIEWS = ("advice", "trends", "log", "health", "what-if")
+VIEWS = ("advice", "trends", "log", "health", "what-if", "learned", "benefit", "handover", "trade-off")
 CLIENTS = 4
 CPU = "advisor_process_cpu_seconds_total"
 WORST_RATIO = {"displays": 1.1, "what-if": 1.5}

@@ -15,6 +15,7 @@ class Item(Record):
     description: str
     unit: str
     tag: str = ""  # what the control system calls it
+    entry_tag: str = ""  # for a setpoint, where its value is entered
     adjustable: tuple[float, float] | None = None
 
 
@@ -42,11 +43,10 @@ def layout_of(config: Config) -> Layout:
     }
     tags = items["tags"]
     for name, setpoint in config.setpoints.items():
-        if setpoint.entered:
-            entry = tags[setpoint.entered]
-            tags[name] = tags[name].model_copy(update={"tag": entry.tag or tags[name].tag})
-            if entry.title == setpoint.entered:
-                tags[setpoint.entered] = entry.model_copy(update={"title": f"{tags[name].title}, as entered"})
+        entry = tags[setpoint.entered or name]
+        tags[name] = tags[name].model_copy(update={"entry_tag": entry.tag or tags[name].tag})
+        if entry.title == setpoint.entered:
+            tags[entry.title] = entry.model_copy(update={"title": f"{tags[name].title}, as entered"})
     return Layout(
         name=config.name,
         interval_s=config.schedule.interval_s,

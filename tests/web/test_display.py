@@ -10,12 +10,13 @@ from advisor.advice import Reading
 from advisor.config.service import Http
 from tests.support.web import OPERATOR
 
+VIEWS = ["advice", "trends", "log", "health", "what-if", "learned", "benefit", "handover", "trade-off"]
 MARKUP = "<img src=x onerror=console.error(1)></td>&amp;"
 
 
 def test_three_objectives_give_a_choice_of_axes(serve, screen):
     site = serve(objectives={"draught": {"minimize": "damper", "unit": "%"}})
-    page = screen.open(site.url)
+    page = screen.open(site.url, "trade-off")
     titles = page.locator("#front-chart .title")
     expect(titles).to_contain_text(["Emissions", "Efficiency"])
     page.locator("#axis-1").select_option("draught")
@@ -33,7 +34,7 @@ def test_pointing_and_arrow_keys_read_the_front_and_the_trail(site, screen):
     backend = site.backend
     backend.rig.follow(backend.advice())
     front = backend.cycle().front
-    page = screen.open(site.url)
+    page = screen.open(site.url, "trade-off")
     air = page.locator("#readout [data-name=air] .number")
     page.locator("#front-chart").press("End")
     expect(air).to_have_text(f"{front[-1].setpoints['air']:.1f}")
@@ -45,23 +46,16 @@ def test_pointing_and_arrow_keys_read_the_front_and_the_trail(site, screen):
     expect(page.locator("#readout h3")).to_contain_text("Plant at")
     expect(air).to_have_text("44.0")
 
-    page.keyboard.press("3")
-    outcome = backend.advice().outcome
-    row = page.locator("#advice-log tr[data-cycle='1']")
-    expect(row.locator(".followed")).to_have_text("Yes")
-    gains = [f"{abs(gain['efficiency']):.2f}" for gain in (outcome.predicted, outcome.realised)]
-    expect(row.locator(".gains").first.locator("span")).to_contain_text(gains)
-
 
 def test_descriptions_units_and_notes_stay_text(serve, screen):
     marked = {"description": MARKUP, "unit": MARKUP}
     tables = {"inputs": "air", "outputs": "fuel", "objectives": "emissions", "constraints": "air_ratio"}
     site = serve(**{table: {name: marked} for table, name in tables.items()})
-    site.act(kind="respond", target_id=1, decision="declined", note=MARKUP)
+    site.act(kind="respond", move_id=1, decision="accepted", note=MARKUP).raise_for_status()
     site.backend.cycle()
     page = screen.open(site.url)
     expect(page.locator(".answer")).to_contain_text(MARKUP)
-    for key, view in enumerate(["advice", "trends", "log", "health", "what-if"], 1):
+    for key, view in enumerate(VIEWS, 1):
         page.keyboard.press(str(key))
         expect(page.locator(f"#{view}")).to_contain_text(MARKUP)
     assert page.locator("img").count() == 0
@@ -73,7 +67,7 @@ def test_a_failed_tag_then_expiry_then_recovery(site, screen):
     site.backend.cycle()
     screen.says("Withheld")
     expect(page.locator(".why")).to_contain_text("load has Bad quality")
-    expect(page.locator("#tags tbody tr").first).to_contain_text(re.compile("load.*Bad quality"))
+    expect(page.locator("#tags tbody tr").first).to_contain_text(re.compile("Load.*Bad quality"))
     site.backend.expire()
     screen.says("Expired")
     expect(page.locator("#health td.number", has_text=re.compile(r"\d"))).to_have_count(0)
@@ -99,7 +93,7 @@ def test_a_restart_of_the_daemon_loses_neither_the_sign_in_nor_a_typed_reason(si
     page.get_by_label("Reason").fill("Fan is noisy")
     site.stop()
     page.keyboard.press("Enter")
-    expect(page.locator("#answer")).to_contain_text("does not answer")
+    expect(page.locator("#ask")).to_contain_text("does not answer")
     screen.says("No contact")
     same_port = Http(listen=f"127.0.0.1:{httpx.URL(site.url).port}")
     site.backend.config = site.backend.config.model_copy(update={"http": same_port})
@@ -112,9 +106,11 @@ def test_a_restart_of_the_daemon_loses_neither_the_sign_in_nor_a_typed_reason(si
 def test_with_no_operator_there_is_nothing_to_press(serve, screen):
     site = serve(users={})
     page = screen.open(site.url)
+    expect(page.locator("#top")).to_contain_text("View only")
+    expect(page.get_by_role("button")).to_have_count(0)
+    page.keyboard.press("9")
     page.locator("#front-chart").press("End")
     expect(page.locator("#readout h3")).to_contain_text("Point")
-    expect(page.locator("#top")).to_contain_text("View only")
     expect(page.get_by_role("button")).to_have_count(0)
 
 

@@ -25,7 +25,8 @@ BAD_TAG = {"code": "bad_quality", "message": "Crude feed has Bad quality."}
     ],
 )
 def test_a_setpoints_tag_is_that_of_its_entered_value(source, tag):
-    assert layout_of(large_config(signals={"key_entered": source})).items["tags"]["key_u0"].tag == tag
+    item = layout_of(large_config(signals={"key_entered": source})).items["tags"]["key_u0"]
+    assert (item.entry_tag, item.tag) == (tag, "FIC100.PV")
 
 
 def test_the_checklist_through_a_mistyped_value_to_a_withdrawal(staged, screen):

@@ -12,8 +12,8 @@ import { isNotice, todayPanel } from "./today.js";
 
 export function adviceView(now) {
   return [
-    h("div.column", movePanel(now), setpointsPanel(now), explanationPanel(now)),
-    h("div.column", todayPanel(now), lastMovePanel(now), constraintsPanel(now)),
+    h("div.column", movePanel(now), setpointsPanel(now)),
+    h("div.column", todayPanel(now), lastMovePanel(now), constraintsPanel(now), explanationPanel(now)),
   ];
 }
 

@@ -3,7 +3,7 @@
 import { bindingSide, breach, constraintBar, constraintPlaces } from "./bars.js";
 import { h, panel, table } from "./dom.js";
 import { amount, isNumber, item, label, number, rowName, unitOfChange, withUnit } from "./format.js";
-import { keptOrder, stepHeadings } from "./setpoints.js";
+import { keptOrder, rangeHeading, stepHeadings } from "./setpoints.js";
 import { setSides } from "./today.js";
 
 const inOrder = keptOrder("constraints");
@@ -13,7 +13,7 @@ export function constraintsPanel(now) {
   const names = Object.keys(constraints);
   const rank = (name) => (broken(constraints[name]) ? 0 : constraints[name].binding ? 1 : 2);
   const canSet = layout.actions && names.some((name) => item(layout, "constraints", name).adjustable);
-  const headings = [h("th.name", "Constraint"), h("th.state", "State"), ...stepHeadings(), h("th.unit"), h("th.range", "Limits"),
+  const headings = [h("th.name", "Constraint"), h("th.state", "State"), ...stepHeadings(), h("th.unit"), rangeHeading(now, "Limits"),
     canSet && h("th.set", h("span.unseen", "Set"))].filter(Boolean);
   const hint = names.some((name) => constraints[name].binding) && "A limit that binds holds the target back";
   return names.length > 0 && panel("constraints", "Constraints", h("small", hint),

@@ -83,7 +83,7 @@ export function difference(to, from, places) {
 
 /** A change and its uncertainty as texts, in no more digits than that allows. `beside` gets the same digits. */
 export function change({ value, uncertainty } = {}, beside = null) {
-  const size = Math.max(Math.abs(value) || 0, Math.abs(beside));
+  const size = Math.max(Math.abs(value) || 0, Math.abs(beside) || 0);
   const digits = (of, count) => (of > 0 ? clamp(count - 1 - Math.floor(Math.log10(of)), 0, 12) : Infinity);
   const fewest = Math.min(digits(size, 3), digits(uncertainty, 2));
   const places = isNumber(fewest) ? fewest : 0;
@@ -168,8 +168,8 @@ export function label(layout, table, name) {
   return title === name ? words(name.replace(/(?<![a-z])[a-z]{1,3}\d+/g, (formula) => formula.toUpperCase())) : title;
 }
 
-/** A row's heading: the label, and under it the control system's tag or another detail. */
-export function rowName(layout, table, name, detail = item(layout, table, name).tag) {
+/** A row's heading: the label, and with it a setpoint's tag in the control system or another detail. */
+export function rowName(layout, table, name, detail = item(layout, table, name).entry_tag) {
   const text = label(layout, table, name);
   const title = [...new Set([text, item(layout, table, name).description, detail])].filter(Boolean).join("\n");
   return h("th.name", { scope: "row", title }, h("span", text), detail && h("small", detail));

@@ -1,7 +1,7 @@
 // Past moves and actions, as the log and the handover list them.
 
 import { h, table } from "./dom.js";
-import { amount, moment, words } from "./format.js";
+import { moment, words } from "./format.js";
 import { PURPOSES, stepInWords } from "./move.js";
 import { ending, gainsOf } from "./outcome.js";
 
@@ -21,7 +21,7 @@ function moveRow(now, { id, purpose, state, offered_at: offeredAt, steps, money,
     h("td.purpose", `No. ${id}`, purpose !== "gain" && h("small", PURPOSES[purpose])),
     h("td", steps.map((step) => h("p", { class: !step.entered && "not-entered" }, step.entered ? "✓ " : "○ ", stepInWords(now, step)))),
     h("td.ending", h("b", outcome ? ending(outcome) : standing), [answer, outcome?.cause?.message].filter(Boolean).map((text) => h("small", text))),
-    h("td.gains", gains.map(({ title, unit, predicted, realised }) => h("p", `${title} ${amount(predicted)} → `, h("b", amount(realised, unit))))));
+    h("td.gains", gains.map(({ title, unit, predicted, shown }) => h("p", `${title}: ${predicted} → `, h("b", shown), ` ${unit}`))));
 }
 
 export function actionList(actions) {

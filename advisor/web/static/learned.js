@@ -11,6 +11,7 @@ import { awaited } from "./symbols.js";
 const CLEAR_ERRORS = 2;
 const LEAST_SHARE = 0.03;
 const MOST_LISTED = 100;
+const LARGEST_LISTED = 15;
 
 const learning = new Query();
 let chosen = null; // an output; null for the clear differences of them all
@@ -26,17 +27,19 @@ export function learnedView(now) {
     return panel("slopes", "Learned slopes", tools, live ? awaited(learning, none) : h("p.empty", none));
   }
   const shown = outputs.find(({ name }) => name === chosen);
-  const clear = outputs.flatMap(({ rows }) => rows.filter(({ differs }) => differs)).sort((a, b) => b.gap - a.gap);
-  const rows = shown?.rows ?? clear.slice(0, MOST_LISTED);
+  const byGap = outputs.flatMap(({ rows }) => rows.filter(({ known }) => known)).sort((a, b) => b.gap - a.gap);
+  const clear = byGap.filter(({ differs }) => differs);
+  const rows = shown?.rows ?? (clear.length ? clear.slice(0, MOST_LISTED) : byGap.slice(0, LARGEST_LISTED));
+  const title = clear.length ? "Slopes that clearly differ from the model" : "No slope clearly differs. These are furthest apart";
   const since = data.since ? `From measurements since ${moment(data.since)}` : "Nothing has been learned yet";
   return [
     panel("learned-outputs", "Outputs", h("small", "slopes that differ"), scroller("Outputs",
       choice(null, "All that clearly differ", clear.length, !shown),
       outputs.map((output) => choice(output.name, label(layout, "tags", output.name),
         output.measured ? output.rows.filter(({ differs }) => differs).length || "" : "no sensor", output === shown)))),
-    panel("slopes", shown ? label(layout, "tags", shown.name) : "Slopes that clearly differ from the model",
+    panel("slopes", shown ? label(layout, "tags", shown.name) : title,
       [h("small.grow", since, shown && ` · responds in about ${duration(shown.time_constant_s)}`), tools],
-      rows.length ? table("Slopes", headings(), rows.map((row) => slopeRow(layout, row))) : h("p.empty", "No slope clearly differs from the model's. Choose an output to see its slopes."),
+      table("Slopes", headings(), rows.map((row) => slopeRow(layout, row))),
       h("footer", h("small", `A slope is an output's change for one unit of a setpoint, at the present point. ± is one standard error; the band spans ${CLEAR_ERRORS} each way.`,
         !shown && clear.length > rows.length && ` These are the largest ${rows.length} of ${plural(clear.length, "difference")}.`))),
   ];

@@ -2,7 +2,7 @@
 
 import { Query } from "./api.js";
 import { h } from "./dom.js";
-import { amount, isNumber, item, judgement, label, unitOfChange } from "./format.js";
+import { change, isNumber, item, judgement, label, unitOfChange } from "./format.js";
 import { stepInWords } from "./move.js";
 import { flag } from "./symbols.js";
 
@@ -16,27 +16,31 @@ export function ending({ ended, followed, lost }) {
   return ended === "declined" ? "Declined" : ended === "withdrawn" ? "Withdrawn" : FOLLOWED[followed];
 }
 
-/** One for each objective, and for money. There are none unless something was measured. */
+/** One for each objective and for money, with `predicted` and the realised gain `shown` as texts. There are none unless something was measured. */
 export function gainsOf({ advice, layout }, outcome, predictedMoney) {
   const gains = Object.entries(advice.objectives).map(([name, { goal }]) => ({
     name,
     goal,
     title: label(layout, "objectives", name),
     unit: unitOfChange(item(layout, "objectives", name).unit),
-    predicted: { value: outcome.predicted[name] },
+    predicted: outcome.predicted[name],
     realised: { value: outcome.realised[name], uncertainty: outcome.uncertainty[name] },
   }));
-  if (layout.money && outcome.money) gains.push({ ...layout.money, goal: "maximize", predicted: predictedMoney, realised: outcome.money });
-  return gains.some(({ realised }) => isNumber(realised.value)) ? gains : [];
+  if (layout.money && outcome.money) gains.push({ ...layout.money, goal: "maximize", predicted: predictedMoney?.value, realised: outcome.money });
+  if (!gains.some(({ realised }) => isNumber(realised.value))) return [];
+  return gains.map((gain) => {
+    const [value, spread, predicted] = change(gain.realised, gain.predicted);
+    return { ...gain, predicted, shown: isNumber(gain.realised.uncertainty) ? `${value} ± ${spread}` : value };
+  });
 }
 
 export function lastMove(now) {
   const outcome = now.advice.last_move;
   if (outcome.money) latestMoves.follow("moves?from=0&limit=2", outcome.cycle);
   const money = latestMoves.data?.find(({ cycle }) => cycle === outcome.cycle)?.money;
-  const rows = gainsOf(now, outcome, money && { value: money.value }).map(({ name, title, unit, goal, predicted, realised }) =>
+  const rows = gainsOf(now, outcome, money).map(({ name, title, unit, goal, predicted, realised, shown }) =>
     h("tr", { "data-name": name }, h("th.description", { scope: "row", title }, title),
-      h("td.number.predicted", amount(predicted)), h("td.number.realised", h("b", amount(realised))), h("td.unit", unit),
+      h("td.number.predicted", predicted), h("td.number.realised", h("b", shown)), h("td.unit", unit),
       h("td.judgement", judgement(realised.value, goal, realised.uncertainty))));
   if (!rows.length) return h("p", cause(now, outcome));
   return h("table.outcome",

@@ -19,6 +19,10 @@ export function stepHeadings() {
   return [["now", "Now"], ["target", "Target"]].map(([name, text]) => h(`th.number.${name}`, symbol(name), ` ${text}`));
 }
 
+export function rangeHeading({ state }, text) {
+  return h("th.range", text, state === "move" && [" ", symbol("next"), "after move"]);
+}
+
 /** Sorts a panel's rows by rank, except under a pointer that may be about to click one. */
 export function keptOrder(id) {
   let order = [];
@@ -31,7 +35,7 @@ export function keptOrder(id) {
 
 export function setpointsPanel(now) {
   const { advice: { setpoints }, layout } = now;
-  const headings = [h("th.name", "Setpoint"), h("th.state", "State"), ...stepHeadings(), h("th.unit"), h("th.range", "Bounds"),
+  const headings = [h("th.name", "Setpoint"), h("th.state", "State"), ...stepHeadings(), h("th.unit"), rangeHeading(now, "Bounds"),
     layout.actions && h("th.set", h("span.unseen", "Actions"))].filter(Boolean);
   const rows = inOrder(Object.keys(setpoints), (name) => (setpoints[name].locked_by ? 0 : 1)).map((name) => row(now, name));
   return panel("setpoints", "Setpoints", h("small", now.state === "move" && "The target may be several moves away. Do not enter it."),

@@ -8,7 +8,7 @@ import { nextStep, taskOf } from "./move.js";
 import { flag, symbol } from "./symbols.js";
 
 const AIMS = {
-  test: "A small move, made to learn",
+  test: "To learn how the plant responds",
   recover: "To get back inside a limit",
   return: "To undo a move that lost",
 };
