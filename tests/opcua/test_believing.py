@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 from asyncua import ua
+from asyncua.common.utils import ServiceError
 
 from advisor.daemon import changes
-from advisor.opcua.client import locator, reader
+from advisor.opcua.client import locator, places, reader
 from advisor.opcua.client.liveness import Ages, Service
 from advisor.opcua.client.survey import survey
 from advisor.opcua.client.write_back import WriteBack
@@ -205,6 +206,47 @@ async def test_a_file_of_nodes_that_cannot_be_used_is_left_alone(tmp_path, plant
         assert set(faults(config, await client.read())) == {"air", "damper"}
     assert (config.state.dir / "nodes.json").read_text() == stored
     assert caplog.text.count("nodes.json") == 1
+
+
+async def test_paths_are_checked_in_turn_where_there_are_many(tmp_path, plant, monkeypatch):
+    monkeypatch.setattr(places, "_PATHS_A_CHECK", 1)
+    await plant.download(LOOPS)
+    config = config_for(tmp_path, plant, BY_NUMBER | {"signals": {"shown": {"node": numbered(3)}}})
+    async with running_client(config) as client:
+        await client.read()
+        await plant.download(LOOPS | {"FIC1": (4, 44), "NEW": (1, 0)})
+        for _ in range(3):
+            readings = await client.read()
+    assert set(faults(config, readings)) == {"air"}
+
+
+async def test_a_server_that_cannot_be_browsed_is_read_and_its_names_checked(tmp_path, plant, monkeypatch):
+    async def unsupported(*_):
+        raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
+
+    await plant.download(LOOPS)
+    monkeypatch.setattr("tests.support.plant_server._Session.browse", unsupported)
+    config = config_for(tmp_path, plant, BY_NUMBER)
+    async with running_client(config) as client:
+        assert faults(config, await client.read()) == {}
+        renamed = ua.DataValue(ua.Variant(ua.QualifiedName("SP")))
+        await plant.server.write_attribute_value(
+            ua.NodeId(1, plant.index), renamed, ua.AttributeIds.BrowseName
+        )
+        assert set(faults(config, await client.read())) == {"air"}
+
+
+async def test_a_backup_that_numbers_its_tags_otherwise_is_not_believed(tmp_path, plant):
+    async with PlantServer() as backup:
+        for server, name in ((plant, "Air"), (backup, "Damper")):
+            await server.folder.add_variable(ua.NodeId(1, server.index), name, 44.0)
+        config = config_for(
+            tmp_path, plant, {"inputs": {"air": {"node": numbered(1)}}}, backup_endpoint=backup.endpoint
+        )
+        async with running_client(config) as client:
+            await client.read()
+            await plant.stop()
+            await reading_of(client, "air", lambda reading: "now that of /Boiler/Damper" in reading.cause)
 
 
 async def test_a_namespace_number_that_passes_to_another_is_refused(tmp_path, plant):

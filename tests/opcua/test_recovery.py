@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from advisor.opcua.client import subscription
+from advisor.opcua.client import connection, recovery, subscription
+from advisor.opcua.client.faults import LoginRefused, PlantUnreachable
 from advisor.opcua.client.polling import Poller
 from tests.support.client import config_for, faults, reading_of
-from tests.support.opcua import running_client, until
+from tests.support.opcua import boiler_config, running_client, until
 from tests.support.plant_server import BOILER_TAGS, PlantServer
 
 
@@ -55,7 +56,7 @@ async def test_slow_tags_are_found_among_2000_in_few_timeouts(monkeypatch, delay
 
     poller, session = Poller(), SimpleNamespace(read=read, timeout_s=5, check_vitals=lambda: asyncio.sleep(0))
     values = await poller.read(session, {f"t{number}": f"t{number}" for number in range(2000)})
-    assert (poller.slow, len(values), clock.timeouts) == (slow, 2000 - len(slow), timeouts)
+    assert (set(poller.slow), len(values), clock.timeouts) == (slow, 2000 - len(slow), timeouts)
 
 
 async def test_a_server_with_bad_values_gives_way_only_to_a_better_one(tmp_path, plant):
@@ -71,3 +72,29 @@ async def test_a_server_with_bad_values_gives_way_only_to_a_better_one(tmp_path,
                 await plant.set(tag, status="BadNoCommunication")
             await reading_of(client, "load", lambda reading: reading.value == 50)
             await until(lambda: plant.sessions == 0)
+
+
+@pytest.mark.parametrize(("fault", "longest_s"), [(PlantUnreachable, 15), (LoginRefused, 120)])
+async def test_connecting_is_retried_for_ever_at_a_limited_pace(tmp_path, monkeypatch, fault, longest_s):
+    waits, sleep = [], asyncio.sleep
+
+    async def refuse(*_):
+        raise fault("Refused.")
+
+    monkeypatch.setattr(connection.Session, "open", refuse)
+    monkeypatch.setattr(asyncio, "sleep", lambda delay: waits.append(delay) or sleep(0))
+    async with running_client(boiler_config(tmp_path, schedule={"interval_s": 600})):
+        while len(waits) < 20:
+            await sleep(0)
+    assert (waits[0], waits[-1], sorted(waits)) == (0.2, longest_s, waits)
+
+
+def test_other_sessions_are_tried_ever_less_often_but_every_ten_minutes(monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(recovery, "time", clock)
+    pace, tries = recovery._Pace(100), []
+    for clock.now in range(2000):
+        if pace.is_due:
+            pace.tried()
+            tries.append(clock.now)
+    assert tries == [0, 100, 300, 700, 1300, 1900]

@@ -190,6 +190,12 @@ async def test_browse_says_what_it_could_not_list(tmp_path, plant):
         assert re.search(r"listing is incomplete.* /Boiler/ZIC2 \(BadUserAccessDenied\)", output)
 
 
+async def test_browse_refuses_a_server_with_too_many_nodes(tmp_path, plant, monkeypatch):
+    monkeypatch.setattr("advisor.opcua.client.browse.MAX_NODES", 3)
+    status, output = await run("browse", plant.endpoint, "--state-dir", tmp_path)
+    assert (status, "--under" in output) == (2, True)
+
+
 async def test_the_private_names_of_asyncua_that_are_used_still_exist(tmp_path, plant):
     """Setting a name that has gone would pass in silence, so a stock client must have each."""
     config = config_for(tmp_path, plant)

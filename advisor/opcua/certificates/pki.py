@@ -100,7 +100,7 @@ class Pki:
         authorities = known.authorities()
         if revoked := authorities.revocation(certificate, issuers):
             return f"{whose} {revoked}. Have a new one issued."
-        if certificate in known.trusted().values():
+        if self._is_pinned(peer, certificate):
             return None
         doubt = authorities.doubt(certificate, issuers, host)
         if doubt is None:
@@ -113,6 +113,9 @@ class Pki:
 
     def file_cure(self) -> str:
         return f"run `advisor certs trust {self.command} FILE --as plant`"
+
+    def _is_pinned(self, peer: Peer, certificate: x509.Certificate) -> bool:
+        return certificate in self.lists[peer].trusted().values()
 
     def _make(self, replace: bool) -> None:
         key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
@@ -137,16 +140,10 @@ class BrowsingPki(Pki):
         super().__init__(folder, "browse")
         self._expected = plain_fingerprint(expected)
 
-    def peer_fault(
-        self,
-        peer: Peer,
-        certificate: x509.Certificate,
-        issuers: Sequence[x509.Certificate] = (),
-        host: str = "",
-    ) -> str | None:
+    def _is_pinned(self, peer: Peer, certificate: x509.Certificate) -> bool:
         if fingerprint(certificate) == self._expected:
             self.lists[peer].trust(certificate)
-        return super().peer_fault(peer, certificate, issuers, host)
+        return super()._is_pinned(peer, certificate)
 
     def trust_cure(self, certificate: x509.Certificate) -> str:
         return f"add --trust {fingerprint(certificate)}"

@@ -5,13 +5,15 @@ import time
 from collections.abc import Mapping
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.config.addresses import is_path, join_path, split_node_id
 from advisor.opcua.client.known_nodes import KnownNode, KnownNodes
 from advisor.opcua.client.places import Place, Watch, climb, descend
 from advisor.opcua.client.references import is_standard
 from advisor.opcua.client.session import Session
-from advisor.opcua.stack import printable
+from advisor.opcua.client.statuses import MISSING, name_of
+from advisor.opcua.stack import printable, status_of
 
 RETRY_S = 10.0  # between look-ups while a node is not found
 
@@ -54,7 +56,12 @@ class Locator:
         expected = {nodes[name]: known.get(self._key(name), KnownNode()).names for name in numbered}
         climbed = await climb(self._session, expected)
         places |= {name: climbed[nodes[name]] for name in numbered if nodes[name] in climbed}
-        faults |= {name: "BadNodeIdUnknown" for name in numbered if name not in places}
+        nameless = [name for name in numbered if name not in places]
+        answers = await self._session.read([nodes[name] for name in nameless], AttributeIds.BrowseName)
+        for name, code in zip(nameless, map(status_of, answers), strict=True):
+            # A server that has never told a node's name is still read.
+            if code.is_good() or name_of(code) in MISSING or expected[nodes[name]]:
+                faults[name] = "BadNodeIdUnknown" if code.is_good() else name_of(code)
         present = {name: self._as_now(name, places.get(name)) for name in by_id if name not in faults}
         changes = {name: why for name, now in present.items() if (why := self._change(name, now, known))}
         news = {

@@ -1,5 +1,6 @@
 """Where a node stands in the server's tree: found from its path, or from its id, and watched for a move."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from advisor.opcua.client.session import Session
 from advisor.opcua.stack import content, node_id, printable
 
 _DEEPEST = 20
+_PATHS_A_CHECK = 100  # following a path costs a server far more than a read, so many take turns
 
 
 @dataclass(frozen=True)
@@ -78,24 +80,28 @@ async def climb(session: Session, expected: Mapping[ua.NodeId, Sequence[str]]) -
 
 
 class Watch:
-    """Tells whether nodes still stand where they stood, in one request of each kind."""
+    """Tells whether nodes still stand where they stood. A name is not enough: many are called PV."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._by_path: list[Place] = []
-        self._by_name: list[Place] = []
+        self._with_path: deque[Place] = deque()
+        self._without: list[Place] = []
+        session.batches["translate"].size = min(session.batches["translate"].size, _PATHS_A_CHECK)
 
     async def start(self, places: Sequence[Place]) -> None:
         rooted = [place for place in places if place.is_rooted]
         leads_there = await self._lead_there(rooted)
-        self._by_path = [place for place, leads in zip(rooted, leads_there, strict=True) if leads]
-        followed = {place.node for place in self._by_path}
-        self._by_name = [place for place in places if place.node not in followed]
+        self._with_path = deque(place for place, leads in zip(rooted, leads_there, strict=True) if leads)
+        followed = {place.node for place in self._with_path}
+        self._without = [place for place in places if place.node not in followed]
 
     async def is_unmoved(self) -> bool:
-        names = await self._session.read([place.node for place in self._by_name], AttributeIds.BrowseName)
-        same_names = list(map(content, names)) == [place.steps[-1] for place in self._by_name]
-        return same_names and all(await self._lead_there(self._by_path))
+        self._with_path.rotate(_PATHS_A_CHECK)
+        in_turn = list(self._with_path)
+        by_path, by_name = in_turn[:_PATHS_A_CHECK], in_turn[_PATHS_A_CHECK:] + self._without
+        names = await self._session.read([place.node for place in by_name], AttributeIds.BrowseName)
+        same_names = list(map(content, names)) == [place.steps[-1] for place in by_name]
+        return same_names and all(await self._lead_there(by_path))
 
     async def _lead_there(self, places: Sequence[Place]) -> list[bool]:
         async def request(part: list[Place]) -> list[bool]:

@@ -20,7 +20,7 @@ class Poller:
     """For one server. It outlives a session, since a node that blocks the server may cost us that too."""
 
     def __init__(self) -> None:
-        self.slow: set[str] = set()
+        self.slow: list[str] = []  # in the order to retry them
         self._suspects: list[list[str]] = []
 
     async def read(self, session: Session, nodes: Mapping[str, ua.NodeId]) -> dict[str, ua.DataValue]:
@@ -37,7 +37,7 @@ class Poller:
     async def suspect(self, session: Session, keys: list[str]) -> None:
         """After a request for these timed out. Raises where the whole server is silent."""
         if len(keys) == 1:
-            self.slow.update(keys)
+            self.slow = [*(key for key in self.slow if key not in keys), *keys]
         else:
             size = math.ceil(len(keys) / _PARTS) or 1
             self._suspects += [keys[start : start + size] for start in range(0, len(keys), size)]
@@ -61,13 +61,13 @@ class Poller:
 
     async def retry(self, session: Session, nodes: Mapping[str, ua.NodeId]) -> None:
         """Takes back the slow nodes that now answer well in time. Give it a session that may be held up."""
-        for key in sorted(self.slow & nodes.keys()):
+        for key in [key for key in self.slow if key in nodes]:
             try:
                 async with asyncio.timeout(session.timeout_s / 2):
                     await session.read([nodes[key]])
-                self.slow.discard(key)
+                self.slow.remove(key)
             except TimeoutError:
-                await session.check_vitals()
+                await self.suspect(session, [key])
 
 
 async def _read(session: Session, nodes: Mapping[str, ua.NodeId]) -> dict[str, ua.DataValue]:

@@ -11,16 +11,14 @@ from advisor.config.tags import Tag
 from advisor.model.text_codes import is_text, plain_text, text_code
 from advisor.opcua.client.contents import Contents
 from advisor.opcua.client.data_types import State
-from advisor.opcua.client.statuses import in_words, is_overridden, limit_of, name_of
+from advisor.opcua.client.statuses import MISSING, in_words, is_overridden, limit_of, name_of
 from advisor.opcua.stack import printable, status_of
-
-_MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}
 
 
 def judge(name: str, value: ua.DataValue, tag: Tag, contents: Contents) -> Reading:
     code = status_of(value)
     if not code.is_good() and not code.is_uncertain():
-        return Reading(math.nan, "missing" if name_of(code) in _MISSING else "bad", detail=in_words(code))
+        return Reading(math.nan, "missing" if name_of(code) in MISSING else "bad", detail=in_words(code))
     held = value.Value.Value if value.Value is not None else None
     if held is None and type_name(value) == "String":
         held = ""

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from asyncua import ua
 from asyncua.ua.object_ids import ObjectIdNames, ObjectIds
 
 from advisor.opcua.client.batches import TOO_LARGE
+from advisor.opcua.client.faults import code_of
+from advisor.opcua.client.internals import UaStatusCodeError
 from advisor.opcua.client.session import Session
 from advisor.opcua.client.statuses import name_of
 from advisor.opcua.stack import content, node_id
@@ -15,6 +18,7 @@ from advisor.opcua.stack import content, node_id
 MAX_NODES = 200_000
 OBJECTS = node_id(ObjectIds.ObjectsFolder)
 HIERARCHICAL = node_id(ObjectIds.HierarchicalReferences)
+_NOT_FOR_US = {"BadServiceUnsupported", "BadNotSupported", "BadNotImplemented", "BadUserAccessDenied"}
 _PAGES = (
     0,
     100,
@@ -28,7 +32,14 @@ class Neighbours:
     fault: str = ""  # the status that cut the list short
 
     def named(self, name: str) -> list[ua.ReferenceDescription]:
-        return list({target(each): each for each in self.references if each.BrowseName.Name == name}.values())
+        return list(self._by_name.get(name, {}).values())
+
+    @cached_property
+    def _by_name(self) -> dict[str | None, dict[ua.NodeId, ua.ReferenceDescription]]:
+        found: dict[str | None, dict[ua.NodeId, ua.ReferenceDescription]] = {}
+        for each in self.references:
+            found.setdefault(each.BrowseName.Name, {})[target(each)] = each
+        return found
 
 
 def target(reference: ua.ReferenceDescription) -> ua.NodeId:
@@ -55,7 +66,12 @@ async def neighbours(
             wanted.NodesToBrowse = [
                 ua.BrowseDescription(node, direction, by, True, classes, everything) for node in part
             ]
-            return [await _to_the_end(session, result) for result in await session.services.browse(wanted)]
+            try:
+                return [await _to_the_end(session, each) for each in await session.services.browse(wanted)]
+            except UaStatusCodeError as error:
+                if code_of(error) not in _NOT_FOR_US:
+                    raise
+                return [Neighbours(fault=code_of(error)) for _ in part]
 
         return await session.batches["browse"].send(
             some, request, lambda code: Neighbours(fault=name_of(code))

@@ -4,6 +4,7 @@ from typing import Any
 
 from asyncua import ua
 
+MISSING = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"}
 _LIMITS = {0x100: "at its low limit", 0x200: "at its high limit", 0x300: "held constant"}
 
 
