@@ -14,7 +14,7 @@ from advisor.training.extra import require_train_extra
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write; made if need be.")],
-    more_data: Annotated[list[Path] | None, typer.Argument(metavar="[DATA]...", hidden=True)] = None,
+    more_data: Annotated[list[Path] | None, typer.Argument(metavar="DATA", hidden=True)] = None,
     data: Annotated[
         list[Path] | None,
         typer.Option("--from", metavar="DATA...", help="Draft the config from these historian exports."),

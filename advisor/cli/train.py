@@ -37,7 +37,7 @@ def train(
     report_path = report_beside("train", model_path, [config, *data], force=force)
     tags = tags_to_train_on(settings, Formulas(settings))
     with progress("Reading") as on_progress:
-        history = read_history(data, tags, settings.data, on_progress=on_progress)
+        history = read_history(data, tags, settings.data, on_progress=on_progress, unread=settings.signals)
     with progress("Fitting") as on_progress:
         result = train_model(history, settings, on_progress)
     write_whole(model_path, result.onnx())

@@ -7,6 +7,7 @@ from pathlib import Path
 from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.formulas import Formulas
+from advisor.training.exports.names import Names
 from advisor.training.exports.reader import OnProgress, read_export
 from advisor.training.exports.summary import Summary, summarise
 from advisor.training.fitting.cleaning import clean
@@ -16,9 +17,8 @@ from advisor.training.fitting.pipeline import tags_to_train_on
 
 def inspect_with(config: Config, paths: Sequence[Path], on_progress: OnProgress) -> Summary:
     formulas = Formulas(config)
-    needed = tags_to_train_on(config, formulas)
-    tags = {**needed, **config.signals}
-    export = read_export(paths, tags, config.data, frozenset(tags.keys() - needed.keys()), on_progress)
+    names = Names(tags_to_train_on(config, formulas), unread=config.signals)
+    export = read_export(paths, names, config.data, frozenset(), on_progress)
     summary, cleaned, fault = summarise(export), clean(export.history, config, formulas), None
     try:
         check_config_fits(export.history, cleaned.dropped, config)

@@ -83,6 +83,18 @@ def test_a_draft_trains_once_its_user_has_marked_it(export, tmp_path):
         run("train", path, export)
 
 
+def test_training_counts_the_readers_rows_once(tmp_path):
+    run("init", tmp_path, "--example", "boiler")
+    config, export = tmp_path / "boiler.toml", tmp_path / "boiler.csv"
+    config.write_text(f'{config.read_text()}steps = 100\n[data]\nwhere = {{Unit = "A"}}')
+    header, *lines = export.read_text().splitlines()
+    export.write_text(
+        "\n".join([f"{header},Unit", *(f"{line},{'AB'[at >= 80]}" for at, line in enumerate(lines))])
+    )
+    summary = json.loads(run("train", config, export, "--force", "--json"))
+    assert (summary["rows_read"], summary["rows_dropped"]["row_filter"]) == (480, 400)
+
+
 def test_what_only_a_config_can_settle_is_assumed_aloud_and_left_to_the_user(tmp_path):
     path = write(tmp_path, [HEADER, *rows("03/04/2025 %H:%M")])
     assert 'Assumed here: date_order = "dmy"' in run("inspect", path)

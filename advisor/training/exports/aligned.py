@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 _CLOCK = r"\d{1,2}:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[A-Z]{1,2}[ESD]T)\b)?"
-_WORD = re.compile(rf'"[^"]*"|\d+[-/.]\w+[-/.]\d+ +{_CLOCK}|{_CLOCK}|\S+')
-_PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+# A date and its time of day make one cell, and so do their two headers.
+_WHOLE = rf'"[^"]*"|(?i:date +time|datum +zeit)(?!\S)|\d+[-/.]\w+[-/.]\d+ +{_CLOCK}'
+_WORD = re.compile(rf"{_WHOLE}|{_CLOCK}|\S+")
+_PHRASE = re.compile(rf"{_WHOLE}|\S+(?: \S+)*")
 _NUMBER = re.compile(r"[-+]?[.,]?\d")
 
 Spans = list[tuple[int, int]]

@@ -179,4 +179,4 @@ def _notes_on_repeats(trends: list[Trend], label: str, options: Data) -> list[st
     if not worst.conflicts:
         return []
     cure = "" if options.timezone else " If daylight saving repeated an hour, give `timezone` under [data]."
-    return [f"{worst.conflicts:,} samples repeat a time with another value, and were averaged.{cure}"]
+    return [f"Samples that repeat a time with another value were averaged: {worst.conflicts:,}.{cure}"]

@@ -1,5 +1,7 @@
 """A table with a row for each sample: its tag, time, value and quality."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
@@ -50,10 +52,13 @@ def read_long(sheet: Sheet, tag_place: int, names: Names, options: Data) -> Find
     others = [at for at in rest if at not in (value_place, *merged, *graded)]
     cells = table.columns[value_place]
     numbers = NumberReader(sheet, [cells], options).read(cells, "the value column")
+    alike = defaultdict(list)
+    for label in labels:
+        alike[plain(label)].append(label)
     read = {table.headers[tag_place]}
     rows_of, samples = _rows_by_label(table.columns[tag_place]), []
     for tag, places in found.items():
-        own = _spellings(tag, [labels[at] for at in places], labels, names, sheet.label)
+        own = _spellings(tag, [labels[at] for at in places], alike, names, sheet.label)
         rows = np.sort(np.concatenate([rows_of.get(label, np.empty(0, dtype=np.uint32)) for label in own]))
         read.update(own)
         if not len(rows):
@@ -91,15 +96,15 @@ def _rows_by_label(column: pl.Series) -> dict[str, np.ndarray]:
     return {label: rows.to_numpy() for label, rows in zip(groups["label"], groups["index"], strict=True)}
 
 
-def _spellings(tag: str, best: list[str], labels: list[str], names: Names, where: str) -> list[str]:
+def _spellings(tag: str, best: list[str], alike: dict[str, list[str]], names: Names, where: str) -> list[str]:
     """The labels of a tag, which may differ in case and spacing."""
     first = plain(best[0])
     if rival := next((label for label in best if plain(label) != first), None):
         raise InputError(
             f"{where}: {best[0]!r} and {rival!r} both fit {tag}. Name the right one in the tag's `column`."
         )
-    alike = [label for label in labels if label not in best and plain(label) == first]
-    return best + [label for label in alike if tag in names.match(label, in_folders=True)[1]]
+    others = [label for label in alike[first] if label not in best]
+    return best + [label for label in others if tag in names.match(label, in_folders=True)[1]]
 
 
 def _cell_under(table: Table, headers: tuple[str, ...], row: int) -> str:

@@ -26,8 +26,10 @@ def plain(text: str) -> str:
 
 
 class Names:
-    def __init__(self, tags: Mapping[str, Tag]) -> None:
+    def __init__(self, tags: Mapping[str, Tag], unread: Mapping[str, Tag] | None = None) -> None:
+        """`unread` are the config's other tags, whose columns must not be taken for anything else."""
         self.tags = tags
+        self.unread = {plain(tag.column or name) for name, tag in (unread or {}).items()}
         self.wanted = {name: tag.column or name for name, tag in tags.items()}
         self._exact: dict[str, list[str]] = {}
         self._plain: dict[str, list[str]] = {}

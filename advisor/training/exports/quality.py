@@ -12,7 +12,9 @@ from advisor.training.exports.names import plain
 from advisor.training.exports.questions import OpenQuestion
 from advisor.training.exports.states import SWITCH
 
-HEADER = re.compile(r"qualit|validity|status|qstatus|dataintegrity|confidence|questionable|\bis ?good\b")
+HEADER = re.compile(
+    r"qualit|validity|status|qstatus|dataintegrity|confidence|questionable|\bis ?good\b|^good$"
+)
 
 _GOOD_WORD = re.compile(r"$|good|(g|ok|gut|bon|true|valid|normal)\b")
 _BAD_WORD = re.compile(r"bad|uncertain|suspect|questionable|false|invalid")
@@ -47,7 +49,7 @@ def is_good(columns: Sequence[tuple[str, pl.Series]], label: str, options: Data)
         raise OpenQuestion(
             f"{label}: which values of {header or 'the quality column'} mean good? It holds "
             f"{', '.join(map(repr, sorted(kinds)))}. List the good ones under [data] in the config, "
-            f'like good_quality = ["{kinds[0]}"].',
+            f'like good_quality = ["{kinds[0]}"]. If it is no quality, add it to [signals].',
             "good_quality",
             [[kind] for kind in kinds],
         )

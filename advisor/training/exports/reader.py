@@ -41,19 +41,19 @@ def read_history(
     options: Data,
     optional: frozenset[str] = frozenset(),
     on_progress: OnProgress = lambda share: None,
+    unread: Mapping[str, Tag] | None = None,
 ) -> History:
-    """A tag in `optional` that no file has is left out."""
-    return read_export(paths, tags, options, optional, on_progress).history
+    """A tag in `optional` that no file has is left out. `unread` are the config's other tags."""
+    return read_export(paths, Names(tags, unread), options, optional, on_progress).history
 
 
 def read_export(
     paths: Sequence[Path],
-    tags: Mapping[str, Tag],
+    names: Names,
     options: Data,
     optional: frozenset[str],
     on_progress: OnProgress,
 ) -> Export:
-    names = Names(tags)
     sheets = open_sheets(list_files(paths), names, options, on_progress)
     return join_sheets([find_samples(sheet, names, options) for sheet in sheets], names, options, optional)
 

@@ -74,6 +74,8 @@ def _workbook(file: File, content: bytes, options: Data) -> Iterator[Sheet]:
         columns = []
         for text, number in zip(texts, numbers, strict=True):
             has_fraction = text.cast(pl.Float64, strict=False).is_not_null() & (number % 1 != 0)
+            if text.str.contains(r"\d\.\d{3},\d").any():
+                has_fraction &= ~text.str.contains(r"\.\d{3}$")  # beside 1.046,72, a 1.045 is thousands too
             columns.append(_as_text(number).zip_with(has_fraction.fill_null(False), _as_text(text)))
         yield Sheet(file, "workbook", columns, name)
 

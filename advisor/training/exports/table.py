@@ -13,7 +13,7 @@ from advisor.training.exports.grid import Sheet
 from advisor.training.exports.names import plain
 from advisor.training.exports.numbers import LOOKS_NUMERIC
 
-_VALUE_HEADER = re.compile(r"(.*value|val|wert|valeur|valor|valore|reading|pv)( ?[(\[].*)?")
+_VALUE_HEADER = re.compile(r"(.*value|val|wert|valeur|valor|valore|reading|pv|avg|average)( ?[(\[].*)?")
 
 
 class Table:

@@ -15,7 +15,7 @@ from advisor.training.exports.times import Stamps
 _TIME_WORD = re.compile(r"time|date|stamp|zeit|datum|fecha|\bts\b")
 # These date the record, and not the sample.
 _BOOKKEEPING = re.compile(
-    r"creat|modif|updat|insert|export|receiv|ingest|upload|calib|servic|\b(last|next|due)\b"
+    r"creat|modif|updat|insert|export|receiv|ingest|upload|server|calib|servic|\b(last|next|due)\b"
 )
 _HOUR_HEADER = re.compile(r"hour.*|hr|he|time|stunde|heure|hora")
 
@@ -28,14 +28,17 @@ class TimeColumns:
         self._stamps: dict[int, Stamps | None] = {}
         self._passed_over: list[int] = []
         free = [place for place in table.places if place not in values]
+        named = [place for place in free if any(map(times.is_time_header, table.titles(place)))]
+        named = [place for place in named if len(table.sample(place))]
         if table.options.time_column is not None:
             self.places = self._named(table.options.time_column, free)
         elif dates := [place for place in free if table.kinds[place] in ("stamp", "date")]:
             self.places = self._of_samples(dates, one_for_all)
+            if all(table.kinds[place] == "date" and self.clock_for(place) is None for place in self.places):
+                unix = [at for at in named if table.sample(at).str.contains(r"^\d{10,}(\.\d*)?$").all()]
+                self.places = unix[:1] or self.places
             self._passed_over = [place for place in dates if place not in self.places]
         else:
-            named = [place for place in free if any(map(times.is_time_header, table.titles(place)))]
-            named = [place for place in named if len(table.sample(place))]
             numbers = [place for place in named if table.is_numeric(place)]
             self.places = numbers or [place for place in named if table.kinds[place] != "clock"] or named
 
@@ -85,12 +88,13 @@ class TimeColumns:
             return dates
         table = self._table
         header = {place: plain(table.headers[place]) for place in dates}
-        dates = [at for at in dates if self._is_of_a_pair(at) or not _BOOKKEEPING.search(header[at])] or dates
+        paired = set() if one_for_all else set(filter(self._is_of_a_pair, dates))
+        dates = [at for at in dates if at in paired or not _BOOKKEEPING.search(header[at])] or dates
         variety = {place: self._variety(place) for place in dates}
         best = max(dates, key=variety.__getitem__)
         dates = [at for at in dates if variety[at] > variety[best] / 2 or header[at] == header[best]]
         if any(_TIME_WORD.search(header[at]) for at in dates):
-            dates = [at for at in dates if _TIME_WORD.search(header[at]) or self._is_of_a_pair(at)]
+            dates = [at for at in dates if _TIME_WORD.search(header[at]) or at in paired]
         blocks = [[dates[0]]]
         for place in dates[1:]:
             between = range(blocks[-1][-1] + 1, place)

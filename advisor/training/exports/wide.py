@@ -17,6 +17,7 @@ from advisor.training.exports.findings import (
 )
 from advisor.training.exports.names import Names, plain
 from advisor.training.exports.numbers import NumberReader
+from advisor.training.exports.questions import as_toml
 from advisor.training.exports.table import Table
 from advisor.training.exports.time_columns import TimeColumns
 
@@ -34,6 +35,7 @@ def read_wide(table: Table, found: Found, names: Names, *, is_single: bool = Fal
     places = {tag: _value_place(table, tag, [at for at, _ in named]) for tag, named in found.items()}
     taken = set(places.values())
     clock = TimeColumns(table, taken)
+    claimed = taken | {at for at in table.places if plain(table.headers[at]) in names.unread}
     reader = NumberReader(sheet, [table.columns[place] for place in taken], options)
     read = {}
     for tag, place in places.items():
@@ -62,18 +64,33 @@ def read_wide(table: Table, found: Found, names: Names, *, is_single: bool = Fal
         if stamps not in checked and len(clock.places) < 2:
             checked.add(stamps)
             mixing.check_rows(
-                table, table.places, taken, np.flatnonzero(has_number), stamps.times if stamps else None
+                table, table.places, claimed, np.flatnonzero(has_number), stamps.times if stamps else None
             )
         rows = np.flatnonzero(present).astype(np.int32)
-        values, graded = values[rows], grades_beside(table, place, taken, is_single)
+        values, graded = values[rows], grades_beside(table, place, claimed, is_single)
         bad, failed = without_failures(table, place, rows, values, graded)
         heading = heading_of(found[tag][0][1], table.titles(place))
         samples.append(Samples(tag, heading, values, stamps, rows, bad, failed, states))
-    spare = [at for at in table.places if at not in taken and at not in clock.used() + table.graded_by()]
+    used = {*taken, *clock.used(), *table.graded_by()}
+    spare = [at for at in table.places if at not in used]
     offered = [title for at in spare for title in table.titles(at) if not table.kinds[at]]
     notes = [*clock.notes(), *notes_on_headings(samples, names, sheet.label)]
+    notes += _notes_on_lone_grades(table)
     layout = "single" if is_single else "pairs" if len({part.stamps for part in samples}) > 1 else "wide"
     return findings_of(table, layout, samples, int(np.count_nonzero(is_row)), offered, notes, clock.used())
+
+
+def _notes_on_lone_grades(table: Table) -> list[str]:
+    lone = [at for at in table.quality_places if plain(table.headers[at]) == "quality"]
+    if len(lone) != 1 or lone[0] in [*table.graded_by(), *table.filtered]:
+        return []
+    if len(kinds := table.columns[lone[0]].alias("kind").value_counts(sort=True)["kind"]) < 2:
+        return []
+    header = table.headers[lone[0]]
+    return [
+        f"{table.sheet.label}: {header} belongs to no one tag, so it blanks no value. If it grades whole "
+        f"rows, keep the good ones under [data], like where = {as_toml({header: kinds[0][:40]})}."
+    ]
 
 
 def _value_place(table: Table, tag: str, candidates: list[int]) -> int:

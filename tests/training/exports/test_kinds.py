@@ -16,6 +16,7 @@ from advisor.training.exports.reader import read_history
 from tests.support.exports import (
     HEADER,
     SECONDS,
+    TAGS,
     VALUES,
     assert_whole,
     hourly,
@@ -110,6 +111,33 @@ def test_a_second_date_column_is_passed_over_with_a_note(tmp_path, place, header
     assert f"from 'Time', and not '{header}'" in history.notes[0]
 
 
+def test_the_times_of_the_source_win_over_a_date_alone_and_over_the_servers(tmp_path):
+    dated = [[row[0][:10], f"{at:.0f}", *row[1:]] for at, row in zip(SECONDS, rows(), strict=True)]
+    assert_whole(read(write(tmp_path, [["Date", *HEADER], *dated])))
+    table = [["Tag", "SourceTimestamp", "ServerTimestamp", "Value"]]
+    table += [[HEADER[at], row[0], f"{row[0]}.{at}", row[at]] for row in rows() for at in (1, 2)]
+    assert_whole(read(write(tmp_path, table)))
+
+
+def test_thousands_typed_as_text_in_a_workbook(tmp_path):
+    path = write_workbook(tmp_path, Data=[HEADER[1:], ["1.046,72", 1.045], ["1.045", 2.5]])
+    assert read(path).values.tolist() == [[1046.72, 1.045], [1045, 2.5]]
+
+
+def test_a_status_that_is_a_signal_is_no_quality_even_where_it_is_not_read(tmp_path):
+    path = write(tmp_path, with_column([HEADER, *rows()], 2, "FIC102.PV Status", [0, 1] * 4))
+    with pytest.raises(InputError, match=r"which values of FIC102.PV Status mean good"):
+        read(path)
+    assert_whole(read_history([path], TAGS, Data(), unread={"on": Tag(column="FIC102.PV Status")}))
+
+
+def test_a_quality_for_whole_rows_is_left_to_the_user(tmp_path):
+    path = write(tmp_path, with_column([HEADER, *rows()], 3, "Quality", ["Good"] * 7 + ["Bad"]))
+    assert 'where = {"Quality" = "Good"}' in read(path).notes[0]
+    history = read(path, where={"Quality": "Good"})
+    assert (len(history.values), history.dropped, history.notes) == (7, {"row_filter": 1}, [])
+
+
 def test_a_date_beside_a_column_of_hours(tmp_path):
     table = [
         ["Date", "Hour", *HEADER[1:]],
@@ -133,6 +161,7 @@ def test_dates_of_both_kinds_that_agree_are_left_alone(tmp_path):
         (["Status", "Quality"], [3, "Good"], [4, "Uncertain"]),
         (["Quality", "QualityDetail", "OPCQuality"], [0, 44, 192], [0, 192, 24]),
         (["Confidence"], [100], [-1]),
+        (["IsGood", "Questionable"], [True, False], [True, True]),
     ],
 )
 @pytest.mark.parametrize("layout", ["long", "wide"])
@@ -246,7 +275,7 @@ def test_a_file_or_a_sheet_for_each_tag(tmp_path):
 
 
 def test_a_blank_cell_in_lined_up_columns_shifts_nothing(tmp_path):
-    table = [["Time", "Main air", "Température"], *rows()]
+    table = [["Date       Time", "Main air", "Température"], *rows()]
     table[3][1] = ""
     (path := tmp_path / "export.txt").write_text(
         "Boiler 2 report\n\n" + "".join(f"{a:<19} {b:>12} {c:>14}\n" for a, b, c in table), encoding="utf-8"
