@@ -1,8 +1,7 @@
 """Refuses to read two units, such as Boiler 1 and Boiler 2, as one plant."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import combinations
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -22,6 +21,8 @@ _UNIT_HEADER = re.compile(
 _MOST_UNITS = 500
 _ROWS_JUDGED = 20_000
 _FEWEST_IN_COMMON = 10
+
+_Part = tuple[Sheet, Trend]  # one tag's samples in one sheet
 
 
 def names_units(table: Table, place: int) -> bool:
@@ -77,19 +78,22 @@ def _interleaved(cells: pl.Series, times: Floats, is_numeric: bool) -> bool:
     overall, own = (steps[name].drop_nulls().to_numpy() for name in ("overall", "own"))
     if len(own) < 2 or np.mean(own == 0) > 0.1:
         return False
+    keys = frame["key"].n_unique()
     if np.mean(overall == 0) > 0.25:
-        return True
+        # Where times have only lost their seconds, a measurement has far more values than a time has rows.
+        return bool(keys <= 1.5 * np.quantile(frame["time"].unique_counts().to_numpy(), 0.9))
     if is_numeric:
         return False
     changed = steps["changed"].drop_nulls().to_numpy().mean()
-    bunched = np.quantile(overall, 0.4) * frame["key"].n_unique() < np.quantile(own, 0.1) / 2
-    # Shifts and weekdays also take turns, but only in rows that are hours apart.
-    return bool((changed > 0.5 and bunched) or (changed > 0.9 and np.median(overall) <= 3600))
+    bunched = np.quantile(overall, 0.4) * keys < np.quantile(own, 0.1) / 2
+    # Hours, shifts and weekdays also take turns, but only in rows that are an hour or more apart.
+    in_turn = np.mean(np.isclose(own, np.median(own), rtol=0.1)) > 0.8 and np.median(overall) < 3600
+    return bool((changed > 0.5 and bunched) or (changed > 0.9 and in_turn))
 
 
-def check_sheets(column: str, parts: Sequence[tuple[Sheet, Trend]]) -> None:
+def check_sheets(column: str, parts: Sequence[_Part]) -> None:
     """Two files or sheets may repeat a period, but must not disagree about it."""
-    for (sheet, trend), (other_sheet, other) in combinations(parts, 2):
+    for (sheet, trend), (other_sheet, other) in _overlapping(parts):
         if not _disagree(trend, other):
             continue
         fault = f"give different values of {column} for the same period, so they seem to be different units."
@@ -104,11 +108,16 @@ def check_sheets(column: str, parts: Sequence[tuple[Sheet, Trend]]) -> None:
         raise InputError(f"{sheet.label} and {other_sheet.label} {fault} Give the files of one unit only.")
 
 
+def _overlapping(parts: Sequence[_Part]) -> Iterator[tuple[_Part, _Part]]:
+    still_running: list[_Part] = []
+    long_enough = (part for part in parts if len(part[1].times) >= _FEWEST_IN_COMMON)
+    for part in sorted(long_enough, key=lambda part: part[1].times[0]):
+        still_running = [earlier for earlier in still_running if earlier[1].times[-1] >= part[1].times[0]]
+        yield from ((earlier, part) for earlier in still_running)
+        still_running.append(part)
+
+
 def _disagree(first: Trend, second: Trend) -> bool:
-    if min(len(first.times), len(second.times)) < _FEWEST_IN_COMMON:
-        return False
-    if first.times[0] > second.times[-1] or second.times[0] > first.times[-1]:
-        return False
     sparse, dense = sorted((first, second), key=lambda trend: -trend.interval(0.5))
     # Each sample is compared with those on either side of it, where the other file has no gap.
     after = np.searchsorted(dense.times, sparse.times).clip(1, len(dense.times) - 1)

@@ -37,6 +37,11 @@ class Names:
         for name, column in self.wanted.items():
             self._exact.setdefault(column, []).append(name)
             self._plain.setdefault(plain(column), []).append(name)
+            if _QUALIFIER.search(
+                unit := plain(tags[name].unit)
+            ):  # its own unit, such as min, is no qualifier
+                for brackets in ("()", "[]"):
+                    self._other.setdefault(f"{plain(column)} {unit.join(brackets)}", []).append(name)
             identifier = re.search(r"(?:^|;)s=(.+)", tags[name].node or "")
             for alias in {name, identifier[1] if identifier else name}:
                 self._other.setdefault(plain(alias), []).append(name)

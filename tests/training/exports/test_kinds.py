@@ -228,6 +228,20 @@ def test_any_column_that_splits_the_rows_into_units_is_asked_about(tmp_path, hea
     )
 
 
+def test_lost_seconds_and_named_hours_are_no_units(tmp_path):
+    table = [HEADER, *([hourly(1, at // 3)[0][0], at % 20, at] for at in range(90))]
+    with pytest.raises(InputError, match="lost their seconds"):
+        read(write(tmp_path, table))
+    assert len(read(tmp_path / "export.csv", sample_s=3600).values) == 30
+    table = with_column([HEADER, *hourly(72)], 1, "Period", [f"HE{at % 24}" for at in range(72)])
+    assert len(read(write(tmp_path, table)).values) == 72
+
+
+def test_minutes_in_brackets_are_a_unit_where_the_config_says_so(tmp_path):
+    path = write(tmp_path, [["Time", "stay (min)", "fuel"], *rows()])
+    assert_whole(read_history([path], {"stay": Tag(unit="min"), "fuel": Tag()}, Data()))
+
+
 def test_a_shift_or_a_mode_is_no_unit_and_a_wrong_filter_is_named(tmp_path):
     table = with_column([HEADER, *hourly(240)[::8]], 1, "Shift", ["A", "B", "C"] * 10)
     path = write(tmp_path, with_column(table, 1, "Mode", ["gas"] * 12 + ["oil"] * 18))
