@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from advisor.advice.balances import BalanceMemory, check_balances
-from advisor.config import load_config
-from advisor.config.examples import EXAMPLES
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from benchmarks.closed_loop_reformer import bundled_model
 from simulator.dynamics import IN_RATIO_TO_LOAD, Plant
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS, Scenario
 from simulator.tags import INSTRUMENTS, NOMINAL
@@ -36,10 +35,6 @@ _CHANCE_OF_A_TRIP = 0.005
 class Recording(NamedTuple):
     times: Floats
     samples: Floats  # (n, config.tags)
-
-
-def load_model() -> PlantModel:
-    return PlantModel(load_config(EXAMPLES / "reformer.toml"))
 
 
 def record(model: PlantModel, scenario: Scenario, seed: int, hours: float, *, busy: bool = True) -> Recording:
@@ -149,7 +144,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--days", type=float, default=30, help="of each scenario, for false alarms")
     options = parser.parse_args()
-    model, seeds = load_model(), range(options.first_seed, options.first_seed + options.seeds)
+    model, seeds = bundled_model(), range(options.first_seed, options.first_seed + options.seeds)
     print("In no balance:", ", ".join(sorted(INSTRUMENTS.keys() - model.formulas.balances.instruments)))
     met = [_report_drifts(model, "nominal", seeds, busy=busy) for busy in (True, False) if seeds]
     print(f"\n| Scenario | False alarms in {options.days:g} days |\n| --- | --- |")

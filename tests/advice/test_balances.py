@@ -6,9 +6,13 @@ import pytest
 from advisor.advice.balances import BalanceMemory, check_balances
 from advisor.errors import InputError
 from advisor.model.text_codes import text_code
-from benchmarks.balances import NAMED_BY, false_alarms, load_model, namings, record
+from benchmarks.balances import NAMED_BY, false_alarms, namings, record
+from benchmarks.closed_loop_reformer import Reformer, bundled_model
+from benchmarks.closed_loop_run import Run
+from benchmarks.closed_loop_truth import evaluate_truly
 from simulator.dynamics import Plant
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS
+from simulator.tags import NOMINAL, SETPOINTS
 from tests.support.plants import boiler
 
 EPOCH = 1.8e9
@@ -36,7 +40,7 @@ def make(tmp_path):
 
 @pytest.fixture(scope="module")
 def reformer():
-    return load_model()
+    return bundled_model()
 
 
 def readings(plant, hours, errors=None, noise=0.002, seed=0, sample_s=30):
@@ -73,6 +77,13 @@ def test_meters_that_cannot_be_told_apart_are_named_together_and_an_input_withho
     findings, _ = checked(make({"steam": BALANCES["steam"]}), 3, {"west": step(1)})
     assert set(findings.suspects) == {"load", "east", "west"}
     assert "rests on load" in findings.reasons[0].message and not findings.notes
+
+
+def test_a_named_meter_stays_named_alone_when_the_balance_that_told_it_apart_goes_dark(make):
+    errors = {"east": step(1), "east_2": step(np.nan, at=3), "west_2": step(np.nan, at=3)}
+    findings, memory = checked(make(), 6, errors)
+    assert list(findings.suspects) == list(memory.watches["steam"].errors) == ["east"]
+    assert (len(findings.notes), findings.reasons) == (1, [])
 
 
 def test_a_meter_is_cleared_if_its_true_value_would_be_impossible(make):
@@ -231,3 +242,18 @@ def test_a_burner_short_of_air_is_not_taken_for_a_faulty_meter(reformer):
     table = np.array([[sample.values.get(name, 1) for name in reformer.config.tags] for sample in samples])
     assert samples[-1].values["flue_o2"] < 2.5
     assert false_alarms(reformer, np.array([sample.time for sample in samples]), table) == 0
+
+
+def test_a_drifting_product_meter_is_neither_learned_nor_claimed_as_gain():
+    """It comes to read 4 % high, which would pass for 2.7 points of efficiency."""
+    reformer = Reformer("sensor-drift", 0, event_s=HOUR)
+    run = Run(reformer, 0, interval_s=1800).until(5)
+    advice, plant = run.advice, reformer.plant
+    now, untouched = (
+        evaluate_truly(bundled_model(), plant.true_inputs() | setpoints).objectives[0, 0]
+        for setpoints in ({}, {name: NOMINAL[name] for name in SETPOINTS})
+    )
+    assert [note.tag for note in advice.notes if note.code == "balance_open"] == ["h2_product"]
+    assert advice.objectives["efficiency"].current == pytest.approx(now, abs=0.5)
+    assert advice.benefit["efficiency"].realised == pytest.approx(now - untouched, abs=0.5)
+    assert now - untouched > 2

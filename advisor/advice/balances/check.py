@@ -6,7 +6,7 @@ from advisor.advice.balances import blocks, instruments
 from advisor.advice.balances.evidence import SPANS, History, evidence_of, judged, with_departures
 from advisor.advice.balances.findings import Findings, findings_of
 from advisor.advice.balances.memory import BalanceMemory, Block, Watch, fingerprint, table_of
-from advisor.advice.balances.suspects import hidden_limit, suspects_of
+from advisor.advice.balances.suspects import hidden_limits, narrowed, suspects_of
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
@@ -84,11 +84,11 @@ def _watched(plant: PlantModel, history: History, sample: Floats, old: dict[str,
         watch, proof = judged(watch, evidence[row], balance.tolerance)
         if proof:
             alike = {other: it for other, each in enumerate(evidence) for it in each if it.span == proof.span}
-            errors = suspects_of(plant, history, row, alike)
+            errors = narrowed(suspects_of(plant, history, row, alike), watch.errors)
             readings = dict(zip(config.tags, sample.tolist(), strict=True))
             readings.update(zip(plant.formulas.balances.instruments, history.present.tolist(), strict=True))
-            hidden = hidden_limit(plant, readings, errors)
-            watch = watch.model_copy(update={"errors": errors, "hidden_limit": hidden})
+            hidden = hidden_limits(plant, readings, errors)
+            watch = watch.model_copy(update={"errors": errors, "hidden_limits": hidden})
         watches[name] = watch
     return watches
 

@@ -1,8 +1,10 @@
 """What the balances mean for the advice, in an operator's words."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 from advisor.advice.balances.memory import Watch
+from advisor.advice.balances.suspects import narrowed
 from advisor.advice.records import BalanceHealth, Reason
 from advisor.advice.wording import amount
 from advisor.config import Config
@@ -18,7 +20,7 @@ class Findings:
 
 def findings_of(config: Config, watches: dict[str, Watch], imbalances: list[float | None]) -> Findings:
     """Balances that have the same suspects share one message."""
-    findings = Findings()
+    findings, watches = Findings(), _with_shared_suspects(watches)
     groups: dict[frozenset[str], dict[str, Watch]] = {}
     for (name, balance), value in zip(config.balances.items(), imbalances, strict=True):
         watch = watches.get(name)
@@ -39,6 +41,15 @@ def findings_of(config: Config, watches: dict[str, Watch], imbalances: list[floa
         reason = Reason(code="balance_open", tag=next(iter(errors), None), message=message)
         (findings.reasons if harm else findings.notes).append(reason)
     return findings
+
+
+def _with_shared_suspects(watches: dict[str, Watch]) -> dict[str, Watch]:
+    """Open balances narrow each other's groups, the smallest first."""
+    groups = sorted((watch.errors for watch in watches.values()), key=len)
+    return {
+        name: watch.model_copy(update={"errors": reduce(narrowed, groups, watch.errors)})
+        for name, watch in watches.items()
+    }
 
 
 def _imbalances(config: Config, watches: dict[str, Watch]) -> str:
@@ -62,10 +73,9 @@ def _blame(config: Config, errors: dict[str, float]) -> str:
 
 def _harm(config: Config, watches: list[Watch]) -> str:
     """Why advice cannot be given meanwhile; empty if it can."""
-    for watch in watches:
-        if limit := watch.hidden_limit:
-            title = config.constraints[limit].title(limit) if limit in config.constraints else "A constraint"
-            return f"{title} may be past its limit without showing it."
+    hidden = {watch.hidden_limits.get(name) for watch in watches for name in watch.errors}
+    if limits := [limit.title(name) for name, limit in config.constraints.items() if name in hidden]:
+        return f"{limits[0]} may be past its limit without showing it."
     if inputs := [config.title(name) for name in watches[0].errors if name in config.inputs]:
         return f"Every prediction rests on {' and '.join(inputs)}."
     return ""

@@ -57,7 +57,7 @@ class Watch(Record):
     imbalance: float = 0.0  # when it was last shown to be open
     closed_at: float | None = None  # earlier blocks are evidence of a fault that has been mended
     errors: dict[str, float] = {}  # by suspect, the likeliest first: how much too high it would be reading
-    hidden_limit: str | None = None  # a constraint that such an error could show as kept while it is broken
+    hidden_limits: dict[str, str] = {}  # by suspect: a constraint whose breach its error could hide
     since: float = 0.0  # the onset of the error
     # Cumulative sums of its departures above and below its usual level, and when each was last zero.
     usual: float = 0.0

@@ -4,6 +4,8 @@ An error in one instrument moves every balance by its slope there. Each instrume
 imbalances by generalised least squares, and those that fit about as well as the best form the group.
 """
 
+from collections.abc import Container
+
 import numpy as np
 
 from advisor.advice.balances.evidence import Evidence, History
@@ -61,8 +63,8 @@ def _covariance(slopes: Floats, noise: Floats, evidence: list[Evidence], toleran
     return np.asarray(shared * np.outer(scale, scale) + np.diag(alone))
 
 
-def hidden_limit(plant: PlantModel, readings: dict[str, float], errors: dict[str, float]) -> str | None:
-    """A constraint that would be broken, and further out than it reads, if one suspect had its error."""
+def hidden_limits(plant: PlantModel, readings: dict[str, float], errors: dict[str, float]) -> dict[str, str]:
+    """By suspect: a constraint that would be broken, and further out than it reads, if it had its error."""
     config = plant.config
     inputs = np.array([[readings[name] for name in config.inputs]])
     predicted = dict(zip(config.outputs, plant.surrogate.predict(inputs)[0].tolist(), strict=True))
@@ -74,5 +76,10 @@ def hidden_limit(plant: PlantModel, readings: dict[str, float], errors: dict[str
     values = plant.evaluate_tags(tags, len(errors) + 1).constraints
     with np.errstate(invalid="ignore"):
         past = np.maximum(plant.limit_low - values, values - plant.limit_high)
-    is_hidden = (past[1:] > np.maximum(past[0], 0)).any(axis=0)
-    return next((name for name, hidden in zip(config.constraints, is_hidden, strict=True) if hidden), None)
+    hidden = zip(errors, past[1:] > np.maximum(past[0], 0), strict=True)
+    return {name: list(config.constraints)[row.argmax()] for name, row in hidden if row.any()}
+
+
+def narrowed(errors: dict[str, float], known: Container[str]) -> dict[str, float]:
+    """One fault is likelier than two, so suspects that are known from elsewhere clear the others."""
+    return {name: errors[name] for name in errors if name in known} or errors
