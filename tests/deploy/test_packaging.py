@@ -24,7 +24,7 @@ def instructions(word):
 
 def test_systemd_accepts_the_unit_and_rates_it_well_confined(tool, tmp_path):
     analyze, unit = tool("systemd-analyze", "systemd"), tmp_path / "advisor@boiler.service"
-    unit.write_text(re.sub("/opt/advisor/bin/advisor|/bin/kill", sys.executable, UNIT))
+    unit.write_text(UNIT.replace("/opt/advisor/bin/advisor", sys.executable))
     verified = subprocess.run([analyze, "verify", unit], capture_output=True, text=True)
     assert verified.returncode == 0 and "advisor@" not in verified.stderr, verified.stderr
     rated = subprocess.run(
