@@ -12,21 +12,25 @@ _STAY_S = 10.0
 
 class _Watcher:
     cycle = 0
+    status: str | None = None  # None while it is not connected
 
     def datachange_notification(self, node: Node, value: Any, _data: object) -> None:
         if node.nodeid.Identifier == "Cycle":
             self.cycle = value
+        elif node.nodeid.Identifier == "Status":
+            self.status = value
 
 
 class Audience:
     """Each client watches the status and every setpoint's next step; the first watches every value."""
 
-    def __init__(self, endpoint: str, namespace: str, size: int) -> None:
+    def __init__(self, endpoint: str, namespace: str, size: int, publishing_ms: float = 1000) -> None:
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self.reconnections = 0
         self._endpoint, self._namespace = endpoint, namespace
         self._watchers = [_Watcher() for _ in range(size)]
         self._clients: list[Client] = []
+        self._publishing_ms = publishing_ms
 
     async def __aenter__(self) -> Self:
         async with Client(self._endpoint, timeout=30, watchdog_intervall=30) as client:
@@ -52,10 +56,13 @@ class Audience:
     def least_cycle_seen(self) -> int:
         return min(watcher.cycle for watcher in self._watchers)
 
+    def sees_advice(self) -> bool:
+        return any(watcher.status in ("move", "stay") for watcher in self._watchers)
+
     async def _join(self, seat: int) -> Client:
         client = Client(self._endpoint, timeout=30, watchdog_intervall=30)
         await client.connect()
-        subscription = await client.create_subscription(1000, self._watchers[seat])
+        subscription = await client.create_subscription(self._publishing_ms, self._watchers[seat])
         nodes = self._essentials if seat else self._everything
         await subscription.subscribe_data_change([client.get_node(node) for node in nodes], queuesize=1)
         return client
@@ -70,6 +77,7 @@ class Audience:
             if self.reconnections % 2:
                 self._clients[seat].disconnect_socket()
             await asyncio.gather(self._clients[seat].disconnect(), return_exceptions=True)
+            self._watchers[seat].status = None
             self._clients[seat] = await self._join(seat)
             self.reconnections += 1
 
