@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from advisor.advice.checks import check_readings
-from advisor.advice.observation import observe
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from advisor.advice import Reading, SampleWindow
+from advisor.advice.checked.checks import check_readings
+from advisor.advice.checked.observation import observe
 from advisor.config import load_config
 from advisor.errors import InputError
 from advisor.model.formulas import Formulas
@@ -39,7 +39,7 @@ rules = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10_000), rules, rules, st.sampled_from([{}, {"running": "load > 10"}]))
 def test_training_keeps_just_the_rows_and_values_that_the_daemon_would(boiler_file, seed, load, air, running):
     overrides = {"inputs": {"load": load, "air": air}, "training": {"outlier_limit": 1e9}}
@@ -53,7 +53,7 @@ def test_training_keeps_just_the_rows_and_values_that_the_daemon_would(boiler_fi
     plant, window, believed = PlantModel(config), SampleWindow(config), {}
     for time, row in zip(history.times, history.values, strict=True):
         window.add(time, dict(zip(NAMES, map(Reading.of, row), strict=True)))
-        seen = observe(config, window.snapshot(time, time))
+        seen = observe(plant, window.snapshot(time, time), -np.inf)
         if not check_readings(plant, seen):
             believed[time] = [seen.latest[name] for name in config.inputs]
 

@@ -129,6 +129,7 @@ def test_replay_advises_at_steady_times_and_reports_the_rest_by_cause(tmp_path):
     data = with_times(plant_data(hold=30))
     train(tmp_path, data, config=TIMED.replace("mg/m3", markup))
     data["load"][100:200] = 0
+    data["air"][300] = data["damper"][300] = np.nan
     pl.DataFrame(data).head(500).write_csv(tmp_path / "past.csv")
     command = ("replay", tmp_path / "boiler.toml", tmp_path / "past.csv", "--interval-s", 900, "--json")
     summary = json.loads(advisor(*command))
@@ -137,6 +138,8 @@ def test_replay_advises_at_steady_times_and_reports_the_rest_by_cause(tmp_path):
     assert summary["cycles"] == len(cycles) == 34
     assert [cycle["time"] for cycle in cycles[:2]] == ["2025-03-14T00:00:00", "2025-03-14T00:15:00"]
     assert [cycle["reason"] for cycle in cycles[7:14]] == ["not_running"] * 7
+    assert cycles[20]["reasons"] == "bad_quality:air bad_quality:damper"
+    assert all(bool(cycle["reasons"]) == (cycle["status"] == "withheld") for cycle in cycles)
     assert summary["withheld_by_cause"]["not_running"] == pytest.approx(7 / 34)
     assert summary["time_share"]["move"] > 0.2
     assert all((cycle["setpoints.air.next"] == "") == (cycle["status"] == "withheld") for cycle in cycles)
@@ -195,7 +198,7 @@ def test_check_compares_bounds_and_nominals_with_what_the_model_knows(tmp_path):
 
 
 def test_replay_corrects_only_what_the_daemon_would_and_spares_the_training_report(tmp_path):
-    data = with_times(plant_data())
+    data = with_times(plant_data(hold=25))
     train(tmp_path, data, config=CONFIG.replace("[outputs.nox]", '[outputs.nox]\ncolumn = "NOX"'))
     data["nox"] += 12
     data["time"][0] = np.datetime64("1970-01-01")

@@ -30,7 +30,7 @@ def replay_report(replay: Replay) -> str:
         "replay.html",
         config=config,
         summary=summary,
-        examples=dict(zip(replay.causes[::-1], replay.messages[::-1], strict=True)),
+        examples={reasons[0].code: reasons[0].message for reasons in replay.reasons[::-1] if reasons},
         statuses=_statuses(replay),
         gains={
             name: over_time("predicted change", (replay.change(name), "target - present", BLUE))

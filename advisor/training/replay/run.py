@@ -3,22 +3,23 @@
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from advisor.advice import Advice, Reading, SampleWindow, State, advise
+from advisor.advice import Advice
+from advisor.advice.records import Reason
 from advisor.config import Config
 from advisor.config.tuning import Schedule
 from advisor.model.arrays import Floats
-from advisor.model.plant import PlantModel
+from advisor.model.surrogate import Surrogate
 from advisor.spreadsheet import inert
 from advisor.training.exports.history import History
+from advisor.unit import Advisor
 
 _LONGEST_INTERVAL_S = 7 * 86400.0
-_NO_VALUE = Reading(np.nan, "bad", detail="no value in the export")
 _OF_STEPS = ("current", "next", "target")
 _OF_OUTPUTS = ("measured", "predicted", "bias")
 
@@ -32,10 +33,14 @@ class Replay:
     positions: Floats  # the time, or else the row number
     spans: Floats  # for how long its advice stood
     statuses: list[str]
-    causes: list[str]  # the code of its first reason
-    messages: list[str]
+    reasons: list[Sequence[Reason]]  # why it was withheld
     numbers: dict[str, Floats]  # by the CSV's column
     notes: list[str]
+
+    @property
+    def causes(self) -> list[str]:
+        """The code of each cycle's first reason."""
+        return [reasons[0].code if reasons else "" for reasons in self.reasons]
 
     def summary(self) -> dict[str, Any]:
         whole = self.positions[-1] + self.spans[-1] - self.positions[0]
@@ -64,7 +69,7 @@ class Replay:
         return np.where(np.array(self.statuses) == "stay", 0.0, target - current)
 
     def errors(self, output: str) -> tuple[Floats, Floats]:
-        """Measured less predicted: by the model alone, and with the bias learnt before that cycle."""
+        """Measured less predicted: by the model alone, and with the correction of the cycle before."""
         measured, predicted, bias = (self.numbers[f"outputs.{output}.{part}"] for part in _OF_OUTPUTS)
         alone = measured - predicted + bias
         return alone, alone - np.concatenate([[0.0], bias[:-1]])
@@ -73,11 +78,15 @@ class Replay:
         text = io.StringIO()
         writer = csv.writer(text)
         heading, when = self._when()
-        writer.writerow([heading, "status", "reason", *self.numbers, "message"])
+        writer.writerow([heading, "status", "reason", *self.numbers, "message", "reasons"])
         table = np.column_stack(list(self.numbers.values()))
-        for at, row in enumerate(table):
+        for moment, status, cause, row, reasons in zip(
+            when, self.statuses, self.causes, table, self.reasons, strict=True
+        ):
             cells = ("" if np.isnan(value) else f"{value:.7g}" for value in row)
-            writer.writerow([when[at], self.statuses[at], self.causes[at], *cells, inert(self.messages[at])])
+            codes = " ".join(reason.code + f":{reason.tag}" * bool(reason.tag) for reason in reasons)
+            message = " ".join(reason.message for reason in reasons)
+            writer.writerow([moment, status, cause, *cells, inert(message), codes])
         return text.getvalue()
 
     def _when(self) -> tuple[str, list[str]]:
@@ -131,23 +140,22 @@ def run_replay(
     config: Config, history: History, interval_s: float | None, on_progress: Callable[[float], None]
 ) -> Replay:
     config, notes = paced(config, history, interval_s)
-    plant, window, state = PlantModel(config), SampleWindow(config), State()
+    unit = Advisor(config)
     interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
     times = rows * interval_s if history.times is None else history.times
     due = _cycle_rows(times, interval_s, history.period or interval_s)
     statuses: list[str] = []
-    causes, messages, numbers = [], [], []
+    reasons, numbers = list[Sequence[Reason]](), []
     fed = 0
     for row in due:
         for at in range(fed, row + 1):
-            readings = _readings(history, at)
-            window.add(times[at], readings)
+            values = dict(zip(history.names, history.values[at].tolist(), strict=True))
+            unit.observe(float(times[at]), values)
         fed = row + 1
-        advice, state = advise(plant, window.snapshot(times[row], float(times[row])), state)
+        advice = unit.advise(float(times[row]))
         statuses.append(advice.status)
-        causes.append(advice.reasons[0].code if advice.reasons else "")
-        messages.append(" ".join(reason.message for reason in advice.reasons[:3]))
-        cells = _cells(advice, readings)
+        reasons.append(advice.reasons)
+        cells = _cells(advice, values)
         numbers.append(np.array(list(cells.values()), dtype=float))
         on_progress(len(statuses) / len(due))
     positions, spans = rows, np.ones(len(rows))
@@ -162,13 +170,14 @@ def run_replay(
         )
     if gap := _note_on_gap(history):
         notes.append(gap)
+    card = Surrogate(config).card
     notes = [
         *history.notes,
         *notes,
-        *(caveat.message for caveat in (plant.card.caveats if plant.card else [])),
+        *(caveat.message for caveat in (card.caveats if card else [])),
     ]
     columns = dict(zip(cells, np.array(numbers).T, strict=True))
-    return Replay(history, config, positions, spans, statuses, causes, messages, columns, notes)
+    return Replay(history, config, positions, spans, statuses, reasons, columns, notes)
 
 
 def _note_on_gap(history: History) -> str | None:
@@ -189,12 +198,7 @@ def _cycle_rows(times: Floats, interval_s: float, period: float) -> list[int]:
     return np.flatnonzero(np.diff(slots, prepend=-1)).tolist()
 
 
-def _readings(history: History, row: int) -> dict[str, Reading]:
-    values = zip(history.names, history.values[row].tolist(), strict=True)
-    return {name: Reading(value) if value == value else _NO_VALUE for name, value in values}
-
-
-def _cells(advice: Advice, readings: dict[str, Reading]) -> dict[str, float | None]:
+def _cells(advice: Advice, values: dict[str, float]) -> dict[str, float | None]:
     cells = {
         f"{group}.{name}.{part}": getattr(steps, part)
         for group in ("setpoints", "objectives", "constraints")
@@ -202,10 +206,10 @@ def _cells(advice: Advice, readings: dict[str, Reading]) -> dict[str, float | No
         for part in _OF_STEPS
     }
     for name, output in advice.outputs.items():
-        # Only a steady plant can be compared with a steady-state model.
+        # With no residual, the reading could not be set against the model.
         measured = output.measured if output.residual is not None else None
         if output.correction == "unmeasured" and advice.status != "withheld":
-            measured = readings.get(name, _NO_VALUE).value
+            measured = values.get(name)
         parts = zip(_OF_OUTPUTS, (measured, output.predicted, output.bias), strict=True)
         cells.update({f"outputs.{name}.{part}": value for part, value in parts})
     return cells
