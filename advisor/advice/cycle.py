@@ -86,7 +86,7 @@ def _advance_move(
     if learned is not None:
         entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
         baseline = moved_baseline(learned, entries, baseline, state.moves)
-    progress = see_move_through(checked, learned, plan, entries, state.moves, state.cycle + 1)
+    progress = see_move_through(checked, learned, plan, entries, state)
     if target is not None and progress.proposal is not None:
         target = target.model_copy(update={"underway": progress.proposal.is_on_the_way})
     return (

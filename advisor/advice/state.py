@@ -68,6 +68,9 @@ class Moves(Record):
     last: Outcome | None = None
     typed: dict[str, Typed] = {}
     declined: list[Refusal] = []
+    nothing_to_gain: tuple[float, int] | None = (
+        None  # the time and target of the last search, if it found none
+    )
     undo: bool = False  # the last move lost, and the way back has yet to be offered
 
 

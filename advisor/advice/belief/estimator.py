@@ -13,7 +13,7 @@ before it, with weights W from the output's dead time and first-order lag. So th
 
     y = W (model + r + earlier differences) + noise
 
-which is linear in r, and gives its posterior exactly. The four settings in `Tuning` are fitted by their
+which is linear in r, and gives its posterior exactly. The settings in `Tuning` are fitted by their
 marginal likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
 """
 
@@ -30,10 +30,12 @@ from advisor.advice.belief.prior import OutputPrior
 from advisor.model.arrays import Floats
 
 LENGTH = 0.7  # L, in spans: the distance over which a slope's error may change by its own size
-_UNSETTLED = 0.2  # no plant is truly first order, so this share of what has yet to settle counts as noise
-# Standard deviations of the logarithms of size, noise and drift. Their prior is Student's t, with 4 degrees.
-_DOUBTS = (0.8, 1.0, 1.2)
+# No plant is truly first order, so this share of what would be unsettled at twice the lag counts as noise.
+_UNSETTLED = 0.3
+# Standard deviations of the logarithms of the settings but the lag. Their prior is Student's t with 4 degrees.
+_DOUBTS = {"size": 0.8, "unsettled": 0.8, "noise": 1.0, "drift": 1.2}
 _TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
+_LAG_RANGE = 2.8  # a lag of 16 times the prior's could not be told from drift
 _LEAST_SIZE = -3.0  # however well the model has done so far, a twentieth of the doubt remains
 
 
@@ -77,6 +79,7 @@ class _Lagged:
     fixed: Floats
     sized: Floats
     drift: Floats
+    unsettled: Floats  # the diagonal alone
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,12 @@ class Readings:
         """Each reading less the lagged model."""
         return self._parts(tuning.lag).residuals
 
+    def travel(self, tuning: Tuning) -> Floats:
+        """How far the lagged inputs have moved since the reading before, in spans."""
+        lagged = self._parts(tuning.lag).weights @ self._sites.z
+        distances: Floats = np.linalg.norm(np.diff(lagged, axis=0, prepend=lagged[:1]), axis=1)
+        return distances
+
     def whitened(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Floats, Floats]:
         """The Cholesky factor of the readings' covariance, and the residuals divided by it."""
         parts = self._parts(tuning.lag)
@@ -124,7 +133,7 @@ class Readings:
         covariance += np.exp(2 * tuning.drift) * parts.drift + np.exp(2 * tuning.noise) * self._wandering
         if jumps:
             covariance += self._jumps(jumps)
-        diagonal = covariance.diagonal().copy()
+        diagonal = covariance.diagonal() + np.exp(2 * tuning.unsettled) * parts.unsettled
         for jitter in (1e-11, 1e-8, 1e-5, 1e-2, 10.0):
             np.fill_diagonal(covariance, diagonal * (1 + jitter))
             factor, failed = lapack.dpotrf(covariance, lower=1)
@@ -135,10 +144,8 @@ class Readings:
     def cost(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> float:
         """The negative logarithm of the settings' posterior probability."""
         factor, white = self.whitened(tuning, jumps)
-        offsets = np.array([tuning.size, tuning.noise, tuning.drift, tuning.lag]) / [
-            *_DOUBTS,
-            self.prior.lag_doubt,
-        ]
+        doubts = {"lag": self.prior.lag_doubt, **_DOUBTS}
+        offsets = np.array([getattr(tuning, key) / doubt for key, doubt in doubts.items()])
         return float(
             white @ white / 2 + np.log(factor.diagonal()).sum() + 2.5 * np.log1p(offsets**2 / 4).sum()
         )
@@ -146,12 +153,13 @@ class Readings:
     def tuned(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Tuning, float]:
         """Better settings and their cost: each setting in turn goes downhill, by steps that double."""
         best = self.cost(tuning, jumps)
-        for key in ("lag", "size", "noise", "drift") if self.prior.lag_s else ("size", "noise", "drift"):
-            lowest = _LEAST_SIZE if key == "size" else -_TUNING_RANGE
+        for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "noise", "drift"):
+            highest = _LAG_RANGE if key == "lag" else _TUNING_RANGE
+            lowest = _LEAST_SIZE if key == "size" else -highest
             for step in (_TUNING_STEP, -_TUNING_STEP):
                 start = tuning
                 for doubling in range(_TUNING_ROUNDS):
-                    value = min(max(getattr(tuning, key) + step * 2**doubling, lowest), _TUNING_RANGE)
+                    value = min(max(getattr(tuning, key) + step * 2**doubling, lowest), highest)
                     trial = tuning.model_copy(update={key: round(value, 6)})
                     if not (cost := self.cost(trial, jumps)) < best:
                         break
@@ -201,20 +209,22 @@ class Readings:
 
     def _parts(self, lag: float) -> _Lagged:
         if lag not in self._lagged:
-            prior, sites, dead = self.prior, self._sites, self.prior.dead_time_s
-            weights = sites.weights(self.first - dead, self.last - dead, prior.lag_s * np.exp(lag))
+            prior, sites, lag_s = self.prior, self._sites, self.prior.lag_s * np.exp(lag)
+            first, last = self.first - prior.dead_time_s, self.last - prior.dead_time_s
+            weights = sites.weights(first, last, lag_s)
             fixed, sized, drift = weights @ self._at_sites @ weights.T
-            lagged = weights @ self._model
-            residuals = self.values - lagged
-            unsettled = weights - (
-                sites.weights(self.first - dead, self.last - dead, 0.0) if dead else sites.eye[self.rows]
-            )
-            # Effects that cancel in the end need not cancel on the way, so the distance counts too.
-            to_come = (unsettled @ self._model) ** 2 + (prior.swing / 2) ** 2 * (
-                (unsettled @ sites.z) ** 2
-            ).sum(axis=1)
-            noise = prior.fast_noise**2 / self.counts + _UNSETTLED**2 * to_come
+            residuals = self.values - weights @ self._model
             # The model of a mean is not the mean of the model; and a result of unknown age is half believed.
-            noise += (prior.swing * sites.blur[self.rows]) ** 2 + (self.counts < 1) * (residuals / 2) ** 2
-            self._lagged[lag] = _Lagged(weights, residuals, fixed + np.diag(noise), sized, drift)
+            noise = (prior.swing * sites.blur[self.rows]) ** 2 + (self.counts < 1) * (residuals / 2) ** 2
+            fixed += np.diag(noise + prior.fast_noise**2 / self.counts)
+            # Effects that cancel in the end need not cancel on the way, so the distance counts too.
+            to_come = sites.weights(first, last, 2 * lag_s) - self._unlagged
+            unsettled = (to_come @ self._model) ** 2 + prior.swing**2 * ((to_come @ sites.z) ** 2).sum(axis=1)
+            self._lagged[lag] = _Lagged(weights, residuals, fixed, sized, drift, _UNSETTLED**2 * unsettled)
         return self._lagged[lag]
+
+    @cached_property
+    def _unlagged(self) -> Floats:
+        if dead_time_s := self.prior.dead_time_s:
+            return self._sites.weights(self.first - dead_time_s, self.last - dead_time_s, 0.0)
+        return self._sites.eye[self.rows]

@@ -131,7 +131,7 @@ class PlantLog:
 
     def _merged(self, old: Floats, new: Floats, distance: float) -> Floats:
         share, split = new[2] / (old[2] + new[2]), 4 + self.input_count
-        row = old + share * (new - old)
+        row: Floats = old + share * (new - old)
         row[:4] = old[0], new[1], old[2] + new[2], row[3] + share * (1 - share) * distance
         row[split:] = _pooled(old[split:].reshape(-1, 4), new[split:].reshape(-1, 4)).ravel()
         return row

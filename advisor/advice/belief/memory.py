@@ -16,6 +16,7 @@ class Tuning(Record):
     noise: float = 0.0
     drift: float = 0.0
     lag: float = 0.0
+    unsettled: float = 0.0
 
 
 class OutputMemory(Record):

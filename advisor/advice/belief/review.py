@@ -14,6 +14,8 @@ from advisor.model.arrays import Floats
 
 _SURPRISE = 4.0  # standard errors
 _COST_OF_A_JUMP = 5.0  # the negative logarithm of its chance, at any one reading
+# A surprise while the inputs move is all but surely their doing, however ill the lag fits it.
+_COST_OF_A_COINCIDENCE, _MOVING = 30.0, 0.01
 _JUMPS_KEPT = 12
 
 
@@ -68,12 +70,16 @@ def review(
     before = known
     if len(surprises) or tune:
         tuning, cost = readings.tuned(known.tuning, known.jumps)
+        if len(surprises):
+            tuning, cost = readings.tuned(tuning, known.jumps)
         jumps = known.jumps
         if len(surprises) and old:
             jumps = [*jumps, (now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max()))][
                 -_JUMPS_KEPT:
             ]
-        if jumps is known.jumps or cost < readings.cost(known.tuning, jumps) + _COST_OF_A_JUMP:
+        is_moving = readings.travel(tuning)[max(old - 1, 0) :].sum() > _MOVING
+        unlikely = _COST_OF_A_COINCIDENCE if is_moving else _COST_OF_A_JUMP
+        if jumps is known.jumps or cost < readings.cost(known.tuning, jumps) + unlikely:
             known = known.model_copy(update={"tuning": tuning})
         elif is_lone and known.mismatch is None:
             doubted = known.model_copy(update={"doubted_from": now + float(readings.last[first])})

@@ -36,7 +36,7 @@ class Observation:
 
     def is_after(self, time: float) -> NDArray[np.bool_]:
         """For each sample. Its time is worked out anew in each cycle, from two clocks read a moment apart."""
-        return self.times > time + min(np.diff(self.times).min(initial=1.0) / 4, _CLOCK_JITTER_S)
+        return self.times > time + min(float(np.diff(self.times).min(initial=1.0)) / 4, _CLOCK_JITTER_S)
 
     def number(self, name: str | None) -> float | None:
         """A tag's present value, if it is sound and a number."""

@@ -14,6 +14,7 @@ from advisor.advice.state import Moves
 from advisor.model.arrays import Floats
 
 _SURE = 1.0  # standard errors: a gain is taken for real from here, which is five chances in six
+_PAYBACK = 30.0  # what a test loses while it runs must be earned back within so many times its length
 _COST_OF_A_STEP = 0.15  # least gains, for each value to be typed
 _USUAL_REACH = 0.1  # of a span: where `max_move` is less, each move is expected to gain less
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
@@ -31,8 +32,10 @@ class Proposal:
     is_on_the_way: bool = False  # to a target that is better than anything within reach
 
 
-def choose_move(plan: Plan, entries: dict[str, Entry], moves: Moves, *, may_test: bool) -> Proposal | None:
-    """Raises NoAdvice where a limit is broken and no step leads toward it."""
+def choose_move(
+    plan: Plan, entries: dict[str, Entry], moves: Moves, *, may_test: bool, may_rest: bool
+) -> Proposal | None:
+    """With `may_rest`, only a limit calls for a move. Raises NoAdvice where no step leads back to one."""
     space, toward = plan.space, plan.target_x - plan.space.present
     config, names = space.problem.plant.config, space.problem.names
     free = [entries[name] for name in names]
@@ -40,10 +43,11 @@ def choose_move(plan: Plan, entries: dict[str, Entry], moves: Moves, *, may_test
     for refusal in moves.declined:
         for name in refusal.directions.keys() & set(names):
             grid.forbid(names.index(name), refusal.directions[name])
+    needed = (_way_back(space, grid, moves) if moves.undo else None) or _recovery(space, grid, free, toward)
+    if needed or may_rest:
+        return needed
     return (
-        (_way_back(space, grid, moves) if moves.undo else None)
-        or _recovery(space, grid, free, toward)
-        or (_on_the_way(space, grid, toward) if plan.target.underway else None)
+        (_on_the_way(space, grid, toward) if plan.target.underway else None)
         or _improvement(space, grid, toward, may_test)
         or _on_the_way(space, grid, toward)
     )
@@ -63,7 +67,7 @@ def worth(space: SearchSpace, ahead: Forecast, *, may_test: bool) -> Floats:
     shown = ahead.learnable**2 / np.sqrt(ahead.learnable**2 + 2 * space.noise**2 + 1e-300) + 1e-30
     odds = np.clip(gain / shown, -30, 30)
     expected: Floats = gain * ndtr(odds) + shown * np.exp(-(odds**2) / 2) / np.sqrt(2 * np.pi)
-    return expected
+    return expected + np.minimum(gain, 0) / _PAYBACK
 
 
 def least_worth(space: SearchSpace) -> float:

@@ -22,7 +22,7 @@ from advisor.advice.moves.search import excess_on_the_way
 from advisor.advice.planning.front import NoAdvice, Plan
 from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
 from advisor.advice.records import Outcome, Reason
-from advisor.advice.state import Moves, OpenMove, Refusal, Typed
+from advisor.advice.state import Moves, OpenMove, Refusal, State, Typed
 from advisor.advice.wording import duration, utc
 from advisor.model.arrays import Floats
 
@@ -34,6 +34,7 @@ _STILL_WORTH = (
     0.25  # of the least worth: an offer stands down to here, so that noise does not make it flicker
 )
 _LONGEST_WAIT = 6  # windows: a move for gain does not wait for a slower analyser
+_SEARCH_EVERY = 0.45  # of the window, while there is nothing to gain and the target stands
 _WAITS = {"collecting_data"}  # reasons for which a move is hidden, and not withdrawn
 
 
@@ -46,15 +47,10 @@ class Progress:
 
 
 def see_move_through(
-    checked: Checked,
-    learned: Learned | None,
-    plan: Plan | None,
-    entries: Mapping[str, Entry],
-    moves: Moves,
-    cycle: int,
+    checked: Checked, learned: Learned | None, plan: Plan | None, entries: Mapping[str, Entry], state: State
 ) -> Progress:
     """There is a plan unless `checked.reasons` withhold the advice."""
-    now = checked.time
+    now, moves, target_id = checked.time, state.moves, state.target_id
     progress = Progress(
         moves.model_copy(update={"declined": [each for each in moves.declined if each.until > now]})
     )
@@ -65,14 +61,18 @@ def see_move_through(
             progress = Progress(_closed(checked, progress.moves, outcome, entries), outcome)
     if plan is None or progress.moves.open is not None:
         return progress
+    searched_at, searched_for = moves.nothing_to_gain or (-np.inf, 0)
+    is_fresh = 0 <= now - searched_at < _SEARCH_EVERY * checked.plant.config.steady_state.window_s
+    may_rest = is_fresh and searched_for == target_id and progress.outcome is None
     try:
         entries = _with_typed(entries, progress.moves, moves)
-        proposal = choose_move(plan, entries, progress.moves, may_test=_may_test(checked))
+        proposal = choose_move(plan, entries, progress.moves, may_test=_may_test(checked), may_rest=may_rest)
     except NoAdvice as failure:
         return replace(progress, reasons=tuple(failure.reasons))
-    moves = progress.moves.model_copy(update={"undo": False})
+    fruitless = None if proposal else moves.nothing_to_gain if may_rest else (now, target_id)
+    moves = progress.moves.model_copy(update={"undo": False, "nothing_to_gain": fruitless})
     if proposal is not None:
-        pending = offer(checked, plan, proposal, entries, moves.count + 1, cycle)
+        pending = offer(checked, plan, proposal, entries, moves.count + 1, state.cycle + 1)
         # The new move starts from wherever the plant is, so the old one is neither finished nor undone.
         last = moves.last and moves.last.model_copy(update={"then": None})
         moves = moves.model_copy(update={"open": pending, "count": moves.count + 1, "last": last})
@@ -159,7 +159,11 @@ def _end_of(checked: Checked, plan: Plan | None, pending: OpenMove) -> Outcome |
         if plan is None:
             return None
         ahead = plan.space.now
-        is_broken = move.purpose != "recover" and bool(np.any(ahead.past > ahead.backoff / 2))
+        has_had_time = (
+            move.purpose != "recover"
+            or now - pending.changed_at > 3 * checked.plant.config.steady_state.window_s
+        )
+        is_broken = has_had_time and bool(np.any(ahead.past > ahead.backoff / 2))
         return (
             judged(checked, plan.space, pending)
             if is_broken or now >= move.settles_at.timestamp() - 1e-3

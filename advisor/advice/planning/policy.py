@@ -28,6 +28,7 @@ class Preference:
         policy, names = plant.config.policy, list(plant.config.objectives)
         self._best = (front.objectives * plant.signs).min(axis=0)
         self.extent = _extent(front.objectives, present.objectives[0])
+        self.is_one_point = bool(np.all(np.ptp(front.objectives, axis=0) < self.extent))
         self._aim = None
         if trade_off is not None and trade_off.keys() == set(names):
             self._aim = np.array([trade_off[name] for name in names])

@@ -143,10 +143,12 @@ class SearchSpace:
         return result
 
     def _extent(self) -> float:
-        """1, the front's. A one-point front has none, so the score's spread around the present stands in."""
+        """1, the front's. A one-point front has none, so the score's range around the present stands in."""
+        if not self.preference.is_one_point:
+            return 1.0
         scatter = np.random.default_rng(0).uniform(-_PROBE_REACH, _PROBE_REACH, (_PROBES, len(self.span)))
         scores = self.assess(
             np.clip(self.present + scatter * self.span, self.problem.lower, self.problem.upper)
         )[0]
         spread = np.std(scores[np.isfinite(scores)]) if np.isfinite(scores).any() else 0.0
-        return max(1.0, float(spread) / len(self.preference.weights))
+        return max(1.0, 3 * float(spread))
