@@ -27,7 +27,6 @@ from simulator.scenarios import SCENARIOS
 
 LOADS = (1.15, 0.85, 1.0)  # for two hours each, from the fourth hour
 CASES = (
-    ("nominal", (), "exact"),
     ("nominal", LOADS, "exact"),
     ("different", (), "exact"),
     ("different", LOADS, "person"),
@@ -78,7 +77,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--hours", type=float, default=12)
-    parser.add_argument("--interval", type=float, default=300, help="between cycles, in seconds")
+    parser.add_argument("--interval", type=float, default=600, help="between cycles, in seconds")
     options = parser.parse_args()
     names = [*bundled_model().config.objectives, "money"]
     print(
