@@ -38,7 +38,7 @@ def watch():
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        ("", "units: this key is required"),
+        ("name = 'North'", "units: this key is required"),
         ("[units.a]\nurl = '10.0.4.11:9464'", "units.a.url: give the address"),
         ("[units.a]\nurl = 'http://ana:secret@unit'", "with no user"),
         ("[units.a]\nurl = 'http://unit:99999'", "units.a.url: Port out of range"),

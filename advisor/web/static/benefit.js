@@ -48,10 +48,10 @@ function tiles(report, { title, of, isMoney }) {
   const { moves } = report;
   const [value, spread] = change(realised);
   const what = `${title}, ${total ? "in all" : "on average"}`;
-  const tile = (id, heading, figure, rest, detail) => h("div.tile", { id }, h("h3", heading), h("p", h("strong", figure), rest), h("small", detail));
+  const tile = (id, heading, figure, rest, detail) => h("div.tile", { id }, h("h3", heading), h("p", h("strong", figure), " ", h("span", rest)), h("small", detail));
   return h("div.tiles",
-    tile("realised", "Gain realised", value, isNumber(realised.value) && ` ± ${spread} ${unit}`, what),
-    tile("left", "Left on the table", change(left)[0], isNumber(left.value) && ` ${unit}`, "Advised, and not taken"),
+    tile("realised", "Gain realised", value, isNumber(realised.value) && `± ${spread} ${unit}`, what),
+    tile("left", "Left on the table", change(left)[0], isNumber(left.value) && unit, "Advised, and not taken"),
     tile("followed", "Moves followed", share(moves.share_followed), null,
       `${moves.followed} of ${plural(moves.total, "move")}; ${moves.partly} partly, ${moves.declined} declined`),
     tile("withheld", "Advice withheld", lengthOfTime(withheldS(report)), null, `of ${lengthOfTime(withheldS(report) + report.advised_s)} running`));
