@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import pytest
 from asyncua import ua
 from asyncua.ua import uaerrors
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.advice.choices import Lock, Prefer, Respond
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, fingerprint
 from advisor.opcua.server import logins
+from tests.opcua.test_authorities import issue, revoking
 from tests.support.opcua import (
     Cable,
     advice,
@@ -316,3 +318,34 @@ async def test_withdrawn_trust_holds_from_the_next_connection(tmp_path, desk):
         (trusted,) = (server.config.state.dir / "pki/client/trusted").iterdir()
         trusted.unlink()
         assert await outcome(server, hmi, login=ANN) == "refused: BadCertificateUntrusted"
+
+
+async def test_a_client_is_admitted_through_the_sites_authority_until_it_is_revoked(tmp_path, desk):
+    root = issue("root", "hmi", authority=True)
+    works = issue("works", "panel", root, authority=True)
+    hmi = issue("hmi", "dcs", works)
+
+    async def visit(*revoked):
+        for number, each in enumerate([revoking(root), revoking(works, *revoked)]):
+            (pki.folder / f"client/authorities/{number}.crl").write_bytes(each.public_bytes(Encoding.PEM))
+        client = await visitor(server.endpoint, hmi, login=ANN)
+        client.security_policy.host_certificate_chain = [works.certificate.public_bytes(Encoding.DER)]
+        async with client:
+            return await call(client, "Lock", "air", True)
+
+    async with serving(tmp_path, desk, SECURE, users=USERS) as server:
+        pki = Pki.of(server.config)
+        pki.lists["client"].trust_authority(root.certificate)
+        assert await visit() == "Good"
+        with pytest.raises(uaerrors.BadCertificateUntrusted):
+            await visit(hmi)
+
+
+async def test_a_trusted_certificate_named_on_a_channel_without_security_gives_no_session(tmp_path):
+    async with serving(tmp_path, publish=SECURE) as server, wires(server) as connect:
+        wire, hmi = await connect(), trust(server, identity("hmi"))
+        # With this mode the certificate is sent, though the policy signs nothing.
+        wire.channel.security_policy.Mode = ua.MessageSecurityMode.Sign
+        wire.channel.security_policy.host_certificate = hmi.certificate.public_bytes(Encoding.DER)
+        await wire.open()
+        assert await wire.result("CreateSession") == "BadSecurityPolicyRejected"

@@ -64,6 +64,7 @@ class Channel:
         self.address = str((self._writer.get_extra_info("peername") or ["an unknown address"])[0])
         self.own_address = self._writer.get_extra_info("sockname")
         self.longest_response = limits.response_bytes
+        self.certificates = b""  # the client's own, and any issuers that it sent after it
         self.logins = 0  # the activated sessions on it
         self._sizes = TransportLimits(limits.frame_bytes, limits.frame_bytes, 0, limits.frame_bytes)
         # It starts without security, which is how a client asks for the endpoints of any server.
@@ -175,6 +176,8 @@ class Channel:
         if not self._secure.is_open():
             asked = message.SecurityHeader()
             self._secure.select_policy(asked.SecurityPolicyURI, asked.SenderCertificate, wanted.SecurityMode)
+            if self.security.peer_certificate:  # or they have signed nothing
+                self.certificates = asked.SenderCertificate
         response = ua.OpenSecureChannelResponse(Parameters=self._secure.open(wanted, server))
         response.ResponseHeader.RequestHandle = request.header.RequestHandle
         self.send(ua_binary.struct_to_binary(response), request.number, _OPEN)

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from advisor.config import Config
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, date_fault, describe, parse_certificate, read_certificate
+from advisor.opcua.certificates.formats import parse_chain
 from advisor.opcua.server.refusals import RefusalLog
 
 MAX_FAILURES = 10  # of one user from one address, within the window
@@ -55,16 +56,16 @@ class Logins:
         """None where the login no longer holds."""
         return self._roles.get(login)
 
-    def check_application(self, certificate: bytes | None, address: str) -> None:
+    def check_application(self, chain: bytes, address: str) -> None:
         """A channel opens for any certificate, or for none. It is a session that needs a trusted one."""
         if not self._secure:
             return
-        if not certificate:
+        if not chain:
             raise self.refusals.refusal(
                 "BadSecurityPolicyRejected", address, "It asked for a session without security."
             )
-        parsed = parse_certificate(certificate)
-        if fault := self._pki.peer_fault("client", parsed):
+        parsed, *issuers = parse_chain(chain)
+        if fault := self._pki.peer_fault("client", parsed, issuers):
             code = "BadCertificateTimeInvalid" if date_fault(parsed) else "BadCertificateUntrusted"
             raise self.refusals.refusal(code, address, fault)
 

@@ -66,7 +66,7 @@ class Sessions:
 
     async def create(self, channel: Channel, wanted: ua.CreateSessionParameters) -> ua.CreateSessionResult:
         security, limits = channel.security, self._limits
-        self._logins.check_application(security.peer_certificate, channel.address)
+        self._logins.check_application(channel.certificates, channel.address)
         await self._make_room(channel)
         # In this order, a timeout that is not a number gives the shortest.
         timeout_s = max(limits.shortest_session_s, wanted.RequestedSessionTimeout / 1000)
@@ -146,7 +146,7 @@ class Sessions:
 
     def _check_application(self, session: Session, channel: Channel, signed: ua.SignatureData) -> None:
         security = channel.security
-        self._logins.check_application(security.peer_certificate, channel.address)
+        self._logins.check_application(channel.certificates, channel.address)
         if security.peer_certificate != session.channel.security.peer_certificate:
             why = "It asked to take over a session that has another certificate."
             raise self._refusals.refusal("BadSecurityChecksFailed", channel.address, why)
