@@ -62,11 +62,13 @@ async def with_clients(folder: Path, options: argparse.Namespace) -> list[Figure
     with reformer(folder, 60, **settings) as daemon:
         async with Audience(daemon.opcua_endpoint, "urn:advisor:reformer", options.clients) as audience:
             before = await asyncio.to_thread(daemon.metrics)
+            stored = _stored_bytes(folder)
             await asyncio.sleep(60 * options.minutes)
             after = await asyncio.to_thread(daemon.metrics)
             behind_s = max(cycles_of(after) - audience.least_cycle_seen(), 0) * _INTERVAL_S
         megabytes = psutil.Process(daemon.process.pid).memory_info().rss / 1e6
     counted = change(before, after)
+    kilobytes = (_stored_bytes(folder) - stored) / 1000 / cycles_of(counted)
     missed, done = counted["advisor_cycles_missed_total"], cycles_of(counted)
     cpu_ms = 1000 * counted["advisor_process_cpu_seconds_total"] / done
     return [
@@ -75,7 +77,12 @@ async def with_clients(folder: Path, options: argparse.Namespace) -> list[Figure
         Figure(f"Missed cycles, of {done:.0f} at {_INTERVAL_S:g} s", f"{missed:.0f}", "0", missed == 0),
         Figure("Stages that took over 0.1 s", slow_stages(counted)),
         Figure("Memory, with the reformer", f"{megabytes:.0f} MB", "under 400 MB", megabytes < 400),
+        Figure("History stored a cycle", f"{kilobytes:.1f} kB"),
     ]
+
+
+def _stored_bytes(folder: Path) -> int:
+    return (folder / "state" / "advisor.sqlite").stat().st_size
 
 
 async def at_rest(folder: Path, options: argparse.Namespace) -> list[Figure]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import yaml
 
 from advisor.config import load_config
+from tests.support.plants import write_boiler
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -42,6 +43,20 @@ def test_the_unit_and_the_operations_page_agree():
     assert f"u {service['User']} " in (DEPLOY / "systemd" / "advisor.sysusers").read_text()
     for path in re.findall(r"deploy/[\w@./-]+\w", page):
         assert (ROOT / path).exists()
+
+
+def test_the_install_steps_need_no_folder_to_exist(tmp_path):
+    """Debian 12 has no /etc/sysusers.d. The steps that copy files are run here into an empty root."""
+    steps = re.search(r"```sh\n(.*?)```", (ROOT / "docs" / "operations.md").read_text(), re.DOTALL)[1]
+    copying = [step for step in re.split(r"\n| && ", steps) if step.startswith("install ")]
+    (tmp_path / "deploy").symlink_to(DEPLOY)
+    write_boiler(tmp_path)
+    for step in copying:
+        for_any_user = re.sub(r" -[og] advisor", "", step).replace(" /", " root/")
+        subprocess.run(shlex.split(for_any_user), cwd=tmp_path, check=True)
+    for path in ("sysusers.d/advisor.conf", "systemd/system/advisor@.service", "advisor/boiler.toml"):
+        assert (tmp_path / "root" / "etc" / path).is_file()
+    assert (tmp_path / "root/var/lib/advisor/boiler").stat().st_mode & 0o777 == 0o700
 
 
 def test_the_image_is_built_from_files_that_exist_and_is_not_root():
