@@ -11,7 +11,7 @@ from advisor.errors import AdvisorError
 from advisor.opcua.server.advice_server import AdviceServer
 from advisor.opcua.server.channel import Channel
 from advisor.opcua.server.sessions import Session
-from tests.support.opcua import advice, boiler_config, serving, until, visitor
+from tests.support.opcua import advice, boiler_config, until, visitor
 from tests.support.plants import BOILER
 from tests.support.visitors import let_sessions_time_out, watch
 
@@ -22,13 +22,6 @@ def at(client, path):
 
 async def read(client, *paths):
     return await client.read_attributes([at(client, path) for path in paths])
-
-
-@pytest.fixture
-async def server(tmp_path):
-    async with serving(tmp_path) as served:
-        await served.publish(advice(), 9)
-        yield served
 
 
 @pytest.fixture

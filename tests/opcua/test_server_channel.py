@@ -9,23 +9,10 @@ from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
 
 from advisor.opcua.server.limits import Limits
-from tests.support.opcua import advice, serving, until
+from tests.support.opcua import serving, until
 from tests.support.visitors import let_sessions_time_out, value_of, wires
 
 SCHEMA = ua.ObjectIds.OpcUa_BinarySchema  # a standard node that holds 200 kB
-
-
-@pytest.fixture
-async def server(tmp_path):
-    async with serving(tmp_path) as served:
-        await served.publish(advice(), 1)
-        yield served
-
-
-@pytest.fixture
-async def connect(server):
-    async with wires(server) as connect:
-        yield connect
 
 
 async def test_a_connection_that_does_not_log_in_is_dropped(tmp_path, caplog):

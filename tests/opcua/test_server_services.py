@@ -6,8 +6,8 @@ from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
 
 from advisor.opcua.server import services
 from advisor.opcua.server.limits import Limits
-from tests.support.opcua import advice, serving, until, visitor
-from tests.support.visitors import item, value_of, watch, wires
+from tests.support.opcua import advice, until, visitor
+from tests.support.visitors import item, value_of, watch
 
 SMALL = Limits(
     sessions=9,
@@ -23,16 +23,8 @@ OFFERED = {*services.BEFORE_LOGIN, *services.ON_NODES, *services.ON_SUBSCRIPTION
 
 
 @pytest.fixture
-async def server(tmp_path):
-    async with serving(tmp_path, limits=SMALL) as served:
-        await served.publish(advice(), 1)
-        yield served
-
-
-@pytest.fixture
-async def connect(server):
-    async with wires(server) as connect:
-        yield connect
+def limits():
+    return SMALL
 
 
 @pytest.fixture
