@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from advisor.advice.reading import Reading, is_frozen, is_in_range, is_number, is_within_hold, kind_fault
+from advisor.advice.reading import is_frozen, is_in_range, is_number, is_within_hold
 from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
-from advisor.model.text_codes import is_text
 from advisor.training.exports.history import History
 
 Mask = NDArray[np.bool_]
@@ -33,7 +32,7 @@ def judge_tags(history: History, config: Config) -> dict[str, JudgedTag]:
 
 
 def _judge(tag: Tag, column: Floats, times: Floats | None, *, may_ride: bool) -> JudgedTag:
-    present = is_number(column) & ~_is_of_wrong_kind(tag, column)
+    present = is_number(column)
     good = present & is_in_range(tag, column)
     frozen, rides = np.zeros((2, len(column)), dtype=bool)
     last_good = column
@@ -48,12 +47,6 @@ def _judge(tag: Tag, column: Floats, times: Floats | None, *, may_ride: bool) ->
         rides = may_ride & is_within_hold(tag, since_good_s, unchanged_s)
     values = np.where((good & ~frozen) | rides, last_good, np.nan)
     return JudgedTag(values, ~present & ~rides, present & ~good & ~rides, frozen & ~rides)
-
-
-def _is_of_wrong_kind(tag: Tag, column: Floats) -> Mask:
-    """Text where a number is needed, or the reverse. One number stands for all."""
-    kinds = np.where(is_text(column), column, 0.0)
-    return np.isin(kinds, [kind for kind in np.unique(kinds).tolist() if kind_fault(tag, Reading(kind))])
 
 
 def _latest_row(marked: Mask) -> NDArray[np.intp]:
