@@ -7,7 +7,7 @@ import numpy as np
 from advisor.model.arrays import Floats
 from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.model import Model
-from advisor.training.fitting.slopes import FEWEST_STEPS, step_errors
+from advisor.training.fitting.slopes import FEWEST_STEPS
 from advisor.training.fitting.steps import Responses
 
 
@@ -33,7 +33,7 @@ def step_skills(model: Model, held: Rows, across: list[Responses]) -> Floats:
     for output, steps in enumerate(across):
         later = steps.position >= held.position[0]
         if np.count_nonzero(later) > FEWEST_STEPS and steps.dy[later].any():
-            skills[output] = 1 - np.sum(step_errors(model, output, steps)[later] ** 2) / np.sum(
+            skills[output] = 1 - np.sum(steps.errors(model, output)[later] ** 2) / np.sum(
                 steps.dy[later] ** 2
             )
     return skills

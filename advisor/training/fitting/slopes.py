@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from advisor.model.arrays import Floats
+from advisor.training.fitting.bends import bent
 from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.model import Model
@@ -40,6 +41,7 @@ def reconcile(model: Model, trained: Rows, held: Rows, across: list[Responses]) 
     """Steps have the last word where there are enough of them, since no slow upset can bias them."""
     tilt, variance = np.zeros((2, trained.x.shape[1], trained.y.shape[1]))
     from_steps = np.column_stack([_told_by(steps, trained.x.std(axis=0)) for steps in across])
+    model = bent(model, across, from_steps, trained)
     for output, (steps, told) in enumerate(zip(across, from_steps.T, strict=True)):
         if told.any():
             tilt[told, output], variance[told, output] = _by_steps(model, output, steps, told, held)
@@ -60,11 +62,6 @@ def with_tilt(model: Model, tilt: Floats, fixed: Mask, rows: Rows) -> Model:
     return model + Model(straight)
 
 
-def step_errors(model: Model, output: int, steps: Responses) -> Floats:
-    """What the output did across each step, less what the model says."""
-    return steps.dy - (model(steps.x_after) - model(steps.x_before))[:, output]
-
-
 def _told_by(steps: Responses, size: Floats) -> Mask:
     """The inputs that made enough steps, and not only along with others."""
     told = np.asarray(steps.stepped.sum(axis=0) >= FEWEST_STEPS)
@@ -80,7 +77,7 @@ def _told_by(steps: Responses, size: Floats) -> Mask:
 
 
 def _by_steps(model: Model, output: int, steps: Responses, told: Mask, held: Rows) -> tuple[Floats, Floats]:
-    errors, used = step_errors(model, output, steps), told | steps.stepped.any(axis=0)
+    errors, used = steps.errors(model, output), told | steps.stepped.any(axis=0)
     fit = fit_changes(steps.dx[:, used], errors)
     value, variance = fit.value[told[used]], fit.variance[told[used]]
     # A network has seen the earlier steps, so only the later ones show how large its errors are.

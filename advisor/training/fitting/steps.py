@@ -15,6 +15,7 @@ from advisor.model.card import Lag
 from advisor.training.exports.series import mean_between, quantiles
 from advisor.training.fitting.cleaning import THIRD_OF_NORMAL, Rows
 from advisor.training.fitting.judging import Mask
+from advisor.training.fitting.model import Model
 
 Indices = NDArray[np.intp]
 
@@ -107,6 +108,10 @@ class Responses:
     @property
     def dy(self) -> Floats:
         return self.y_after - self.y_before
+
+    def errors(self, model: Model, output: int) -> Floats:
+        """What the output did across each step, less what the model says."""
+        return self.dy - (model(self.x_after) - model(self.x_before))[:, output]
 
 
 def find_steps(grid: Grid) -> Steps:
