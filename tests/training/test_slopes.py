@@ -131,6 +131,13 @@ def test_the_proposed_step_test_settles_a_gain_that_a_controller_hid(kiln):
     assert gain.verdict == "known"
 
 
+def test_steps_show_a_curve_that_an_upset_hides_in_the_levels(kiln):
+    history = kiln_history(by_the_clock, lag_s=1, dead_rows=0, upset=20)
+    history.values[:, 2] += 0.05 * (history.values[:, 0] - 50) ** 2
+    slopes = train_model(history, kiln()).model.slopes(np.array([[44.0, 50.0], [56.0, 50.0]]))
+    assert slopes[:, 0, 0] == pytest.approx([1.4, 2.6], abs=0.3)
+
+
 def test_setpoints_that_step_only_together_have_unknown_gains(kiln):
     result = train_model(kiln_history(by_the_clock, fan_law=lambda fuel: 25 + fuel / 2), kiln())
     assert caveats(result)["setpoints_moved_together"] == ["fuel", "fan"]

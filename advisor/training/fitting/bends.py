@@ -10,15 +10,15 @@ from advisor.training.fitting.regression import standardised
 from advisor.training.fitting.steps import Responses
 
 _CURVES = 48
-_STEEPNESS = 0.4  # of each curve, for one standard deviation of the inputs: so gentle as to be nearly a parabola
+_STEEPNESS = 0.4  # of each curve, for one standard deviation of the inputs: it is then nearly a parabola
 _STEPS_PER_INPUT = 15
 _PENALTIES = np.geomspace(1e-3, 1e2, 11)
 _WORTH_BENDING = 0.93  # of the squared error on steps that are left out
 
 
 def bent(model: Model, across: list[Responses], told: Mask, trained: Rows) -> Model:
-    """Adds a mix of gentle, fixed curves in the inputs that were stepped, where that foretells steps better."""
-    stepped = told.any(axis=1)
+    """Adds a mix of gentle, fixed curves in the inputs that were stepped, if that foretells the steps."""
+    stepped = np.asarray(told.any(axis=1))
     if not stepped.any():
         return model
     random, size = np.random.default_rng(0), standardised(trained.calm_x)[1]
@@ -38,7 +38,7 @@ def bent(model: Model, across: list[Responses], told: Mask, trained: Rows) -> Mo
 
 
 def _mix_of(curves: Floats, straight: Floats, errors: Floats) -> Floats:
-    """Ridge regression with free slopes. The penalty is the one that best foretells each step from the rest."""
+    """Ridge regression with free slopes, and the penalty that best foretells each step from the rest."""
     basis = np.linalg.qr(straight)[0]
     curves, errors = (part - basis @ (basis.T @ part) for part in (curves, errors))
     freedom = 1 - np.sum(basis**2, axis=1)
@@ -46,7 +46,9 @@ def _mix_of(curves: Floats, straight: Floats, errors: Floats) -> Floats:
     along = left.T @ errors
 
     def misfit(taken: Floats) -> float:
-        return float(np.sum(((errors - left @ (taken * along)) / np.maximum(freedom - left**2 @ taken, 1e-6)) ** 2))
+        return float(
+            np.sum(((errors - left @ (taken * along)) / np.maximum(freedom - left**2 @ taken, 1e-6)) ** 2)
+        )
 
     penalty = min(_PENALTIES, key=lambda penalty: misfit(sizes**2 / (sizes**2 + penalty)))
     if misfit(sizes**2 / (sizes**2 + penalty)) >= _WORTH_BENDING * misfit(0 * sizes):

@@ -15,6 +15,7 @@ from advisor.training.fitting.network import BATCH, Layers, fit_network
 
 _PASSES = 150
 _MIN_STEPS, _MAX_STEPS = 1000, 20_000
+_STEPS_FOR_FEW_FACTS, _STEPS_PER_FACT = 4000, 10
 _STRETCHES = 20
 _MOST_TRIAL_STEPS = 3000
 PRIOR_FACTORS = (16, 4, 1, 1 / 4, 1 / 16)
@@ -38,8 +39,12 @@ class _Scale:
         return (values - self.centre) * self.gain
 
 
-def step_count(rows: int, settings: Training) -> int:
-    return settings.steps or int(np.clip(_PASSES * rows / BATCH, _MIN_STEPS, _MAX_STEPS))
+def step_count(rows: Rows, settings: Training) -> int:
+    """Many rows that repeat a few operating points need no more steps than those points do."""
+    if settings.steps:
+        return settings.steps
+    enough = max(_STEPS_FOR_FEW_FACTS, _STEPS_PER_FACT * len(rows) / _rows_per_fact(rows, fit_linear(rows)))
+    return int(np.clip(min(_PASSES * len(rows) / BATCH, enough), _MIN_STEPS, _MAX_STEPS))
 
 
 def fit_linear(rows: Rows) -> Model:

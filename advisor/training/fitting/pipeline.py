@@ -75,7 +75,7 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         rows, dropped, settle_s = cleaned.rows, cleaned.dropped, settling_time(history, config)
         history = replace(history, notes=[*history.notes, *cleaned.notes])
         check_config_fits(history, dropped, config)
-        steps = step_count(len(split(rows, dropped, config)[0]), config.training)
+        steps = step_count(split(rows, dropped, config)[0], config.training)
         rough_steps, done = max(300, steps // 10), 0
 
         all_steps = rough_steps + len(PRIOR_FACTORS) * trial_steps(steps) + steps

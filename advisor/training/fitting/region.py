@@ -90,9 +90,9 @@ def _densest_part(x: Floats, count: int, seed: int) -> list[_Shape]:
     densities = np.max(peaks - np.column_stack([shape.distance(x) for shape in shapes]) ** 2 / 2, axis=1)
     heights = peaks - np.quantile(densities, 1 - _COVERED_BY_SEVERAL)
     return [
-        _Shape(shape.centre, shape.covariance, _SLACK * float(np.sqrt(2 * height)))
+        _Shape(shape.centre, shape.covariance, max(1.0, _SLACK * float(np.sqrt(2 * height))))
         for shape, height in zip(shapes, heights, strict=True)
-        if height > 0
+        if height >= 0
     ]
 
 
