@@ -68,13 +68,12 @@ def _find_target(
     except NoAdvice as failure:
         return None, checked.withheld_for(failure.reasons), state
     archive = dict(zip(plan.space.problem.names, plan.front.x.T.tolist(), strict=True))
-    scale = dict(zip(checked.plant.config.objectives, plan.space.preference.extent.tolist(), strict=True))
     target_id = state.target_id + (plan.target is not state.target)
     return (
         plan,
         checked,
         state.model_copy(
-            update={"archive": archive, "scale": scale, "target": plan.target, "target_id": target_id}
+            update={"archive": archive, "scale": plan.scale, "target": plan.target, "target_id": target_id}
         ),
     )
 

@@ -34,6 +34,13 @@ class Target(Record):
     underway: bool = False  # steps head for it even where they gain nothing by themselves
 
 
+class Scale(Record):
+    key: str  # of the problem that it belongs to
+    time: float
+    extent: list[float]  # by objective
+    seeds: list[list[float]]  # on the front of the model as it came
+
+
 class Departure(Record):
     """How a step's setpoint stood when the move was offered."""
 
@@ -91,7 +98,7 @@ class State(Record):
     archive: dict[str, list[float]] = {}
     memory: Memory = Memory()
     balances: BalanceMemory = BalanceMemory()
-    scale: dict[str, float] = {}  # by objective: the front's extent, smoothed
+    scale: Scale | None = None
     target: Target | None = None
     target_id: int = 0
     moves: Moves = Moves()

@@ -1,5 +1,6 @@
 """One cycle's optimisation problem: the free setpoints, with every other input held."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -71,6 +72,12 @@ class Problem:
         self.limit_side = np.concatenate([-np.ones(len(low)), np.ones(len(high))])
         self._limit = np.concatenate([(plant.limit_low + margin)[low], (plant.limit_high - margin)[high]])
         self._limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
+
+    def corrected_by(self, correction: Correction) -> "Problem":
+        """The same problem, with another correction."""
+        other = copy.copy(self)
+        other._correct = correction.corrector(self.free, self._output_columns.tolist())
+        return other
 
     def all_inputs(self, x: Floats) -> Floats:
         """`(n, free)` to `(n, inputs)`."""

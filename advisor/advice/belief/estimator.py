@@ -32,7 +32,7 @@ from advisor.model.arrays import Floats
 LENGTH = 0.7  # L, in spans: the distance over which a slope's error may change by its own size
 # No plant is truly first order, so this share of what would be unsettled at twice the lag counts as noise.
 _UNSETTLED = 0.3
-# Standard deviations of the logarithms of the settings but the lag. Their prior is Student's t with 4 degrees.
+# Standard deviations of the logarithms of the other settings. Their prior is Student's t, of 4 degrees.
 _DOUBTS = {"size": 0.8, "unsettled": 0.8, "noise": 1.0, "drift": 1.2}
 _TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
 _LAG_RANGE = 2.8  # a lag of 16 times the prior's could not be told from drift

@@ -16,6 +16,8 @@ from advisor.model.arrays import Floats
 _SURE = 1.0  # standard errors: a gain is taken for real from here, which is five chances in six
 _PAYBACK = 30.0  # what a test loses while it runs must be earned back within so many times its length
 _COST_OF_A_STEP = 0.15  # least gains, for each value to be typed
+_COST_OF_A_DETOUR = 0.15  # of a move's worth
+_SHARE_UNLOCKED, _SHARE_LOST = 0.7, 0.2  # of a barred move's worth, and of a probe's loss
 _USUAL_REACH = 0.1  # of a span: where `max_move` is less, each move is expected to gain less
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
 _FAR_BETTER = 5.0  # least gains: a target that is worth steps which gain nothing by themselves
@@ -29,6 +31,7 @@ class Proposal:
     found: Found
     grid: Grid
     limit: str | None = None  # the constraint or setpoint to recover
+    expects_gain: bool = True  # or else it is made for the sake of later moves
     is_on_the_way: bool = False  # to a target that is better than anything within reach
 
 
@@ -76,15 +79,18 @@ def least_worth(space: SearchSpace) -> float:
     return space.least_gain * min(float(np.median(reach)) / _USUAL_REACH, 1.0)
 
 
-def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = None) -> Floats:
-    """A move must keep each back-off, or at least use no more of it, and stay in the trusted region.
+def _allowed(space: SearchSpace) -> Floats:
+    """How far a move may reach into each back-off: no further than the plant is now.
 
     Nor may it take up a margin that load and weather have lent, and will soon take back.
     """
-    now, doubts = space.now, space.doubts
-    if allowed is None:
-        used = now.past + now.backoff
-        allowed = np.where(used > -_LENT * space.drift, used, 0.0)
+    used = space.now.past + space.now.backoff
+    return np.where(used > -_LENT * space.drift, used, 0.0)
+
+
+def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = None) -> Floats:
+    """`(n,)`: by how much each move misses the back-offs, or the trusted region."""
+    now, doubts, allowed = space.now, space.doubts, _allowed(space) if allowed is None else allowed
     nearer = ahead.past > now.past + 1e-9
     limits = np.maximum(ahead.past + ahead.backoff + nearer * doubts - allowed - 1e-9, 0).sum(axis=1)
     fault: Floats = limits + np.maximum(ahead.outside - max(now.outside[0], 0) - 1e-6, 0)
@@ -93,17 +99,62 @@ def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = N
 
 def _improvement(space: SearchSpace, grid: Grid, toward: Floats, may_test: bool) -> Proposal | None:
     least = least_worth(space)
+    barred: list[tuple[float, Floats]] = []  # the best moves that only the doubt about a limit rules out
 
     def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
-        # A test is the greater nuisance, so it must be worth more.
-        is_test = ahead.gain <= _SURE * ahead.error
+        # A test is the greater nuisance, so it must be worth more; and so must a step away from the target.
+        is_test, is_contrary = ahead.gain <= _SURE * ahead.error, (moves * toward < 0).any(axis=1)
         cost = least * (_COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1) + is_test)
-        return worth(space, ahead, may_test=may_test) - cost, _not_allowed(space, ahead)
+        merit = worth(space, ahead, may_test=may_test) * (1 - _COST_OF_A_DETOUR * is_contrary) - cost
+        fault = _not_allowed(space, ahead)
+        if may_test and len(
+            hopes := np.flatnonzero((fault > 0) & (ahead.outside <= max(space.now.outside[0], 0)))
+        ):
+            hoped = (merit * _chance_of_room(space, ahead))[hopes]
+            barred.append((float(hoped.max()), moves[hopes[np.argmax(hoped)]]))
+        return merit, fault
 
-    if (found := best_move(space, grid, judge, toward, least)) is None:
+    found = best_move(space, grid, judge, toward, least)
+    hope, move = max(barred, key=lambda pair: pair[0], default=(0.0, toward))
+    to_beat = found.merit if found else least
+    if (
+        may_test
+        and _SHARE_UNLOCKED * hope > 2 * to_beat
+        and (probe := _probe(space, grid, move, hope, to_beat))
+    ):
+        return Proposal("test", probe, grid, expects_gain=False)
+    if found is None:
         return None
     ahead = space.forecast(space.present + found.changes[None])
     return Proposal("gain" if ahead.gain[0] > _SURE * ahead.error[0] else "test", found, grid)
+
+
+def _chance_of_room(space: SearchSpace, ahead: Forecast) -> Floats:
+    """That each move would keep every limit, once its doubt had been learned away."""
+    now = space.now
+    room = _allowed(space) - ahead.past - now.backoff
+    errors = max(space.problem.plant.config.policy.backoff, 1.0)
+    doubt = np.sqrt(np.maximum(ahead.backoff**2 - now.backoff**2, 1e-18)) / errors
+    chance: Floats = ndtr(np.nan_to_num(room / doubt)).prod(axis=1)
+    return chance
+
+
+def _probe(space: SearchSpace, grid: Grid, barred: Floats, hope: float, to_beat: float) -> Found | None:
+    """A test of the limit that bars a good move: it is worth as much as it removes of the doubt about that.
+
+    Without it, a plant at a limit could never learn that the way along the limit is safe.
+    """
+    there, least = space.forecast(space.present + barred[None]), least_worth(space)
+    limit = int(np.argmax(there.past[0] + there.backoff[0]))
+
+    def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
+        told = space.told_of(limit, space.present + barred, space.present + moves)
+        cost = least * (_COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1) + 1)
+        # What it loses is lost until the way back, if the barred move then turns out to be no good.
+        merit = _SHARE_UNLOCKED * hope * told + np.minimum(ahead.gain, 0) * _SHARE_LOST - cost
+        return merit, _not_allowed(space, ahead)
+
+    return best_move(space, grid, judge, barred, to_beat)
 
 
 def _on_the_way(space: SearchSpace, grid: Grid, toward: Floats) -> Proposal | None:
@@ -116,7 +167,7 @@ def _on_the_way(space: SearchSpace, grid: Grid, toward: Floats) -> Proposal | No
         return distance - np.linalg.norm((toward - moves) / space.span, axis=1), _not_allowed(space, ahead)
 
     found = best_move(space, grid, judge, toward, 0.05 * min(distance, float(np.max(grid.size / space.span))))
-    return Proposal("gain", found, grid, is_on_the_way=True) if found else None
+    return Proposal("gain", found, grid, expects_gain=False, is_on_the_way=True) if found else None
 
 
 def _way_back(space: SearchSpace, grid: Grid, moves: Moves) -> Proposal | None:
@@ -189,4 +240,4 @@ def _recovery(space: SearchSpace, grid: Grid, entries: list[Entry], toward: Floa
     if found is None and (now.past[0] > 0).any():
         message = "A limit is broken, and no allowed step leads back. Run the plant by its procedures."
         raise NoAdvice(Reason(code="no_safe_step", message=message))
-    return Proposal("recover", found, grid, limit) if found else None
+    return Proposal("recover", found, grid, limit, expects_gain=bool(is_near.any())) if found else None

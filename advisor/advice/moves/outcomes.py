@@ -51,8 +51,7 @@ def offer(
         departures=departures,
         problem=checked.problem_key(space.preference.key),
         changed_at=checked.time,
-        expects_gain=not proposal.is_on_the_way
-        and proposal.limit not in config.setpoints.keys() - config.constraints.keys(),
+        expects_gain=proposal.expects_gain,
     )
 
 
@@ -159,9 +158,10 @@ def _why(
         return f"Leads {title} back inside its limit." if is_broken else f"Restores the margin on {title}."
     if proposal.purpose == "test":
         titles = listed([config.title(step.setpoint) for step in steps])
-        return (
-            f"A test, to learn how the plant answers to {titles}. "
+        return f"A test, to learn how the plant answers to {titles}. " + (
             "It keeps every limit and may gain; if it loses, the way back will be advised."
+            if proposal.expects_gain
+            else "It keeps every limit, and may open the way to a better point beside one."
         )
     results = listed([change(config.objectives[name], name, gain.value) for name, gain in predicted.items()])
     return f"{'A step on the way to a better point. ' * proposal.is_on_the_way}Expected: {results}."

@@ -19,7 +19,7 @@ class Backoff:
         belief = learned.belief
         plant, present, steps = belief.plant, belief.present, _NUDGE * belief.prior.spans
         self._errors = plant.config.policy.backoff
-        self._sensitivity = belief.sensitivity(lambda evaluation: evaluation.constraints)
+        self.sensitivity = belief.sensitivity(lambda evaluation: evaluation.constraints)
         values = belief.evaluate(present + np.vstack([0 * steps, np.diag(steps)])).constraints
         with np.errstate(all="ignore"):
             slopes = np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0.0, neginf=0.0)
@@ -33,12 +33,12 @@ class Backoff:
         self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # or a narrow band would leave no room
         self._excused = wanted - self.here
         self.for_search = self.here  # less, where the model finds no point that keeps it
-        self.of_doubts: Floats = np.sqrt(learned.doubts**2 @ self._sensitivity)
+        self.of_doubts: Floats = np.sqrt(learned.doubts**2 @ self.sensitivity)
 
     def at(self, variances: Floats) -> Floats:
         """For points whose outputs have these variances, `(..., outputs)`."""
         result: Floats = self._least + self._errors * np.sqrt(
-            variances @ self._sensitivity + self._from_inputs
+            variances @ self.sensitivity + self._from_inputs
         )
         return result - self._excused
 

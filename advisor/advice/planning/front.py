@@ -9,15 +9,15 @@ from advisor.advice.belief.learn import Learned
 from advisor.advice.planning.backoff import Backoff
 from advisor.advice.planning.policy import Preference
 from advisor.advice.planning.region import Region
+from advisor.advice.planning.scale import scale_of
 from advisor.advice.planning.space import SearchSpace
 from advisor.advice.planning.target import choose_target
 from advisor.advice.records import Reason
-from advisor.advice.state import State, Target
+from advisor.advice.state import Scale, State, Target
 from advisor.model.arrays import Floats
 from advisor.model.problem import MAX_TRADE_OFF, Problem
 from advisor.optimizer import Result, optimize
 
-_SCALE_MEMORY = 12  # windows. The front's ends jitter, and the knee would jitter with them
 Stop = Callable[[], bool] | None
 
 
@@ -27,6 +27,7 @@ class Plan:
     front: Result
     warm_started: bool
     target: Target
+    scale: Scale | None
 
     @property
     def target_x(self) -> Floats:
@@ -68,23 +69,22 @@ def make_plan(
         errors = np.sqrt(
             belief.variances(belief.present[None]).level[0] @ belief.sensitivity(lambda at: at.objectives)
         )
-        held = (
-            np.array(list(state.scale.values()))
-            if list(state.scale) == list(plant.config.objectives)
-            else None
+        scale = scale_of(
+            belief,
+            problem,
+            front.x,
+            state.scale,
+            learned.memory.reviewed_until,
+            lambda other, near: _find_front(other, near, seed, state.scale is not None, should_stop).x,
         )
-        is_same = state.target is not None and state.target.free == problem.names
-        renewal = min(plant.config.schedule.interval_s / (_SCALE_MEMORY * belief.prior.pace_s), 1.0)
         on_front, present = problem.predict(front.x), problem.predict(seeds[:1])
-        preference = Preference(
-            plant, trade_off, on_front, present, errors, held if is_same else None, renewal
-        )
+        preference = Preference(plant, trade_off, on_front, present, errors, scale.extent if scale else None)
         space = SearchSpace(learned, problem, preference, backoff, seed, should_stop)
         target = choose_target(space, front.x, state.target)
     if target is None:
         message = "The policy's expression has no value on the front. Have the config checked."
         raise NoAdvice(Reason(code="model_failed", message=message))
-    return Plan(space, front, bool(state.archive), target)
+    return Plan(space, front, bool(state.archive), target, scale)
 
 
 def _require_prediction(learned: Learned) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
 
-_STEEPEST_TRADE = 10.0
-_SCALE_DOUBT = 0.15  # the front's ends are far from where the plant runs, and known no better than this
+STEEPEST_TRADE = 10.0
+_SCALE_DOUBT = 0.08  # the front's ends are far from where the plant runs, and known no better than this
 _TIE_BREAK = 0.01  # keeps the choice on the front where the policy is indifferent to an objective
 
 
@@ -20,23 +20,20 @@ class Preference:
         front: Evaluation,
         present: Evaluation,
         objective_errors: Floats,
-        held_extent: Floats | None = None,
-        renewal: float = 1.0,
+        scale: list[float] | None,
     ) -> None:
-        """The scale moves from `held_extent` toward this front's, by the share `renewal`."""
+        """`scale` replaces the front's own ranges, unless an operator has chosen a point."""
         self._plant = plant
         policy, names = plant.config.policy, list(plant.config.objectives)
         self._best = (front.objectives * plant.signs).min(axis=0)
-        self.extent = _extent(front.objectives, present.objectives[0])
+        self.extent = extent_of(front.objectives, present.objectives[0])
         self.is_one_point = bool(np.all(np.ptp(front.objectives, axis=0) < self.extent))
         self._aim = None
         if trade_off is not None and trade_off.keys() == set(names):
             self._aim = np.array([trade_off[name] for name in names])
         self.kind = policy.kind if self._aim is None else "operator"
-        if self.kind in ("knee", "weights"):
-            self.extent = _extent(front.objectives[_sound_ends(self._position(front))], present.objectives[0])
-            if held_extent is not None and np.all(np.abs(np.log(self.extent / held_extent)) < np.log(2)):
-                self.extent = held_extent + renewal * (self.extent - held_extent)
+        if scale is not None and self._aim is None:
+            self.extent = np.array(scale)
         self.key = policy.model_dump_json() if self._aim is None else str(self._aim.tolist())
 
         weights = np.ones(len(names))
@@ -47,7 +44,7 @@ class Preference:
         self.weights = np.maximum(weights / weights.max(), _TIE_BREAK)
         self.worth_extent = 1.0
         if self.kind == "expression":
-            self.worth_extent = float(_extent(self._worth(front)[:, None], self._worth(present))[0])
+            self.worth_extent = float(extent_of(self._worth(front)[:, None], self._worth(present))[0])
 
         self.limited = [names.index(name) for name in policy.limits] if self.kind == "limit" else []
         self.margin = (policy.backoff * objective_errors / self.extent + 0.002)[self.limited]
@@ -96,17 +93,17 @@ class Preference:
         return -result if config.policy.maximize else result
 
 
-def _sound_ends(position: Floats) -> list[int]:
+def sound_ends(position: Floats) -> list[int]:
     """The ends of the front, short of any tail where a sliver of one objective costs dearly in another.
 
     Such tails are mostly the model's error, and they would stretch the scale and so shift the knee.
     """
-    weights = np.maximum(np.eye(position.shape[1]), 1 / _STEEPEST_TRADE)
+    weights = np.maximum(np.eye(position.shape[1]), 1 / STEEPEST_TRADE)
     ends: list[int] = np.argmin(position @ weights, axis=0).tolist()
     return ends
 
 
-def _extent(front: Floats, present: Floats) -> Floats:
+def extent_of(front: Floats, present: Floats) -> Floats:
     """Each column's range over the front. A one-point front has none, so other sizes stand in."""
     with np.errstate(invalid="ignore"):
         sizes = [np.ptp(front, axis=0), 1e-3 * np.abs(front[0]), 0.05 * np.abs(present - front).min(axis=0)]

@@ -97,6 +97,18 @@ class SearchSpace:
             outside=violations[:, self.limit_count] if has_region else np.full(len(x), -1.0),
         )
 
+    def told_of(self, limit: int, point: Floats, x: Floats) -> Floats:
+        """`(n,)`: the share of the doubt about a limit at `point` that a test at each of `x` would remove."""
+        belief, rows = self.learned.belief, self.problem.all_inputs(np.vstack([point, x]))
+        weights = self.backoff.sensitivity[:, self.problem.limit_constraint[limit]]
+        outputs = np.flatnonzero(weights).tolist()
+        from_here = belief.variances(rows, outputs).change
+        from_point = belief.variances(rows[1:], outputs, start=rows[0]).change
+        shared = (from_here[0] + from_here[1:] - from_point) / 2  # the covariance of the two changes
+        removed = shared**2 / (from_here[1:] + 2 * self.learned.noise**2) * belief.is_measured
+        told: Floats = removed @ weights / (from_here[0] @ weights + 1e-300)
+        return told
+
     def best_near(
         self, seeds: Floats, relaxed_by: Floats | float = 0.0, pinned: NDArray[np.bool_] | bool = False
     ) -> Floats | None:
