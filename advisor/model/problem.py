@@ -73,10 +73,9 @@ class Problem:
         self._limit = np.concatenate([(plant.limit_low + margin)[low], (plant.limit_high - margin)[high]])
         self._limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
 
-    def corrected_by(self, correction: Correction) -> "Problem":
-        """The same problem, with another correction."""
+    def uncorrected(self) -> "Problem":
         other = copy.copy(self)
-        other._correct = correction.corrector(self.free, self._output_columns.tolist())
+        other._correct = None
         return other
 
     def all_inputs(self, x: Floats) -> Floats:

@@ -29,11 +29,11 @@ from advisor.advice.belief.memory import Tuning
 from advisor.advice.belief.prior import OutputPrior
 from advisor.model.arrays import Floats
 
-LENGTH = 0.7  # L, in spans: the distance over which a slope's error may change by its own size
+LENGTH = 1.0  # L, in spans: the distance over which a slope's error may change by its own size
 # No plant is truly first order, so this share of what would be unsettled at twice the lag counts as noise.
 _UNSETTLED = 0.3
 # Standard deviations of the logarithms of the other settings. Their prior is Student's t, of 4 degrees.
-_DOUBTS = {"size": 0.8, "unsettled": 0.8, "noise": 1.0, "drift": 1.2}
+_DOUBTS = {"size": 0.8, "bends": 0.6, "unsettled": 0.8, "noise": 1.0, "drift": 1.2}
 _TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
 _LAG_RANGE = 2.8  # a lag of 16 times the prior's could not be told from drift
 _LEAST_SIZE = -3.0  # however well the model has done so far, a twentieth of the doubt remains
@@ -77,7 +77,8 @@ class _Lagged:
     weights: Floats
     residuals: Floats
     fixed: Floats
-    sized: Floats
+    slopes: Floats
+    bends: Floats
     drift: Floats
     unsettled: Floats  # the diagonal alone
 
@@ -129,7 +130,9 @@ class Readings:
     def whitened(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Floats, Floats]:
         """The Cholesky factor of the readings' covariance, and the residuals divided by it."""
         parts = self._parts(tuning.lag)
-        covariance = parts.fixed + np.exp(2 * tuning.size) * parts.sized
+        covariance = parts.fixed + np.exp(2 * tuning.size) * (
+            parts.slopes + np.exp(2 * tuning.bends) * parts.bends
+        )
         covariance += np.exp(2 * tuning.drift) * parts.drift + np.exp(2 * tuning.noise) * self._wandering
         if jumps:
             covariance += self._jumps(jumps)
@@ -153,7 +156,7 @@ class Readings:
     def tuned(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Tuning, float]:
         """Better settings and their cost: each setting in turn goes downhill, by steps that double."""
         best = self.cost(tuning, jumps)
-        for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "noise", "drift"):
+        for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "bends", "noise", "drift"):
             highest = _LAG_RANGE if key == "lag" else _TUNING_RANGE
             lowest = _LEAST_SIZE if key == "size" else -highest
             for step in (_TUNING_STEP, -_TUNING_STEP):
@@ -175,7 +178,10 @@ class Readings:
             self._parts(tuning.lag).weights[: len(white)],
             np.exp(2 * tuning.size),
         )
-        slopes, bends = size * prior.slopes**2 + prior.known_slopes**2, size * (LENGTH * prior.bends) ** 2
+        slopes, bends = (
+            size * prior.slopes**2 + prior.known_slopes**2,
+            size * (np.exp(tuning.bends) * LENGTH * prior.bends) ** 2,
+        )
         level = np.full((len(white), 1), prior.level**2)
         between = np.hstack([level, weights @ self._sites.z * slopes, bends * weights])
         explained = lapack.dtrtrs(factor, between, lower=1)[0]
@@ -201,18 +207,21 @@ class Readings:
 
     @cached_property
     def _at_sites(self) -> Floats:
-        """`(3, sites, sites)`: the fixed, sized and drifting parts, before the lag."""
+        """`(4, sites, sites)`: the fixed part, the slopes, the bends and the drift, before the lag."""
         prior, sites = self.prior, self._sites
         sized, known = sites.z * prior.slopes, sites.z * prior.known_slopes
-        shape = (sized @ sized.T + (LENGTH * prior.bends) ** 2 * sites.kernel) * sites.trend
-        return np.stack([prior.level**2 + known @ known.T, shape, prior.drift**2 * sites.walk])
+        slopes, bends = (
+            sized @ sized.T * sites.trend,
+            (LENGTH * prior.bends) ** 2 * sites.kernel * sites.trend,
+        )
+        return np.stack([prior.level**2 + known @ known.T, slopes, bends, prior.drift**2 * sites.walk])
 
     def _parts(self, lag: float) -> _Lagged:
         if lag not in self._lagged:
             prior, sites, lag_s = self.prior, self._sites, self.prior.lag_s * np.exp(lag)
             first, last = self.first - prior.dead_time_s, self.last - prior.dead_time_s
             weights = sites.weights(first, last, lag_s)
-            fixed, sized, drift = weights @ self._at_sites @ weights.T
+            fixed, slopes, bends, drift = weights @ self._at_sites @ weights.T
             residuals = self.values - weights @ self._model
             # The model of a mean is not the mean of the model; and a result of unknown age is half believed.
             noise = (prior.swing * sites.blur[self.rows]) ** 2 + (self.counts < 1) * (residuals / 2) ** 2
@@ -220,7 +229,9 @@ class Readings:
             # Effects that cancel in the end need not cancel on the way, so the distance counts too.
             to_come = sites.weights(first, last, 2 * lag_s) - self._unlagged
             unsettled = (to_come @ self._model) ** 2 + prior.swing**2 * ((to_come @ sites.z) ** 2).sum(axis=1)
-            self._lagged[lag] = _Lagged(weights, residuals, fixed, sized, drift, _UNSETTLED**2 * unsettled)
+            self._lagged[lag] = _Lagged(
+                weights, residuals, fixed, slopes, bends, drift, _UNSETTLED**2 * unsettled
+            )
         return self._lagged[lag]
 
     @cached_property

@@ -13,6 +13,7 @@ class Tuning(Record):
     """An output's fitted settings, each as the logarithm of its ratio to the prior's."""
 
     size: float = 0.0
+    bends: float = 0.0  # on top of `size`
     noise: float = 0.0
     drift: float = 0.0
     lag: float = 0.0

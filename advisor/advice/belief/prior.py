@@ -13,6 +13,7 @@ from advisor.model.plant import PlantModel
 # is trusted further than one that came from elsewhere. Measurements soon overrule either.
 _SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.5
 _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby
+_BENDS = 0.6  # of the slopes' error: the part that changes from place to place
 _LEAST_RELEVANCE = 0.01
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the output's swing
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
@@ -118,8 +119,8 @@ def _output_prior(
     return OutputPrior(
         swing=swing,
         level=swing + 3 * held_out,
-        slopes=share * slopes,
-        bends=share * swing,
+        slopes=share * np.sqrt((slopes**2 + swing**2) / 2),
+        bends=share * swing * _BENDS,
         known_slopes=known,
         held_out=held_out,
         fast_noise=fast,

@@ -17,11 +17,15 @@ _SURE = 1.0  # standard errors: a gain is taken for real from here, which is fiv
 _PAYBACK = 30.0  # what a test loses while it runs must be earned back within so many times its length
 _COST_OF_A_STEP = 0.15  # least gains, for each value to be typed
 _COST_OF_A_DETOUR = 0.15  # of a move's worth
-_SHARE_UNLOCKED, _SHARE_LOST = 0.7, 0.2  # of a barred move's worth, and of a probe's loss
+_MOVES_UNLOCKED = 2.0  # a way along a limit, once open, serves for more than the one move
+_RATHER_THAN = 3.0  # a test of a limit must be worth so many times a move that is open already
 _USUAL_REACH = 0.1  # of a span: where `max_move` is less, each move is expected to gain less
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
-_FAR_BETTER = 5.0  # least gains: a target that is worth steps which gain nothing by themselves
-_LENT = 3.0  # usual drifts
+# In least gains: how much better a target must be, to begin and go on with steps that gain nothing.
+_FAR_BETTER, _STILL_BETTER = 30.0, 5.0
+# In usual drifts: the margin that load and weather may lend before it is taken up, and the margin that a
+# recovery adds for them. Less of either gains a little, at the price of many more moves.
+_LENT, _LEAD = 5.0, 4.0
 _BOUNDS_SLACK = 0.01  # of a span, where only the measured value is known
 
 
@@ -50,9 +54,9 @@ def choose_move(
     if needed or may_rest:
         return needed
     return (
-        (_on_the_way(space, grid, toward) if plan.target.underway else None)
+        (_on_the_way(space, grid, toward, _STILL_BETTER) if plan.target.underway else None)
         or _improvement(space, grid, toward, may_test)
-        or _on_the_way(space, grid, toward)
+        or _on_the_way(space, grid, toward, _FAR_BETTER)
     )
 
 
@@ -116,10 +120,10 @@ def _improvement(space: SearchSpace, grid: Grid, toward: Floats, may_test: bool)
 
     found = best_move(space, grid, judge, toward, least)
     hope, move = max(barred, key=lambda pair: pair[0], default=(0.0, toward))
-    to_beat = found.merit if found else least
+    to_beat = _RATHER_THAN * found.merit if found else least
     if (
         may_test
-        and _SHARE_UNLOCKED * hope > 2 * to_beat
+        and _MOVES_UNLOCKED * hope > to_beat + least
         and (probe := _probe(space, grid, move, hope, to_beat))
     ):
         return Proposal("test", probe, grid, expects_gain=False)
@@ -150,16 +154,15 @@ def _probe(space: SearchSpace, grid: Grid, barred: Floats, hope: float, to_beat:
     def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
         told = space.told_of(limit, space.present + barred, space.present + moves)
         cost = least * (_COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1) + 1)
-        # What it loses is lost until the way back, if the barred move then turns out to be no good.
-        merit = _SHARE_UNLOCKED * hope * told + np.minimum(ahead.gain, 0) * _SHARE_LOST - cost
+        merit = _MOVES_UNLOCKED * hope * told + np.minimum(ahead.gain, 0) / _PAYBACK - cost
         return merit, _not_allowed(space, ahead)
 
     return best_move(space, grid, judge, barred, to_beat)
 
 
-def _on_the_way(space: SearchSpace, grid: Grid, toward: Floats) -> Proposal | None:
+def _on_the_way(space: SearchSpace, grid: Grid, toward: Floats, least_gains: float) -> Proposal | None:
     there = space.forecast(space.present + toward[None])
-    if there.gain[0] - 2 * _SURE * there.error[0] < _FAR_BETTER * space.least_gain:
+    if there.gain[0] - 2 * _SURE * there.error[0] < least_gains * space.least_gain:
         return None
     distance = float(np.linalg.norm(toward / space.span))
 
@@ -207,11 +210,14 @@ def _recovery(space: SearchSpace, grid: Grid, entries: list[Entry], toward: Floa
     )
     limit = limit or space.problem.names[int(np.argmax(is_beyond))]
     least = least_worth(space)
+    # Any other limit that will soon need a move is seen to in the same one.
+    is_due = now.past[0] + now.backoff[0] + space.drift > 0
 
     def back_inside(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
-        excused = np.maximum(now.past + now.backoff, 0) * ~is_near
         merit = ahead.gain - _SURE * ahead.error - least * _COST_OF_A_STEP * np.count_nonzero(moves, axis=1)
-        return merit, _not_allowed(space, ahead, excused) + beyond_bounds(moves).sum(axis=1)
+        return merit, _not_allowed(space, ahead, -_LEAD * space.drift[None] * is_due) + beyond_bounds(
+            moves
+        ).sum(axis=1)
 
     def missed(moves: Floats, ahead: Forecast) -> Floats:
         result: Floats = (np.maximum(ahead.past + now.backoff, 0) * is_near).sum(axis=1) + beyond_bounds(

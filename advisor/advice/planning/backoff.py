@@ -7,9 +7,9 @@ from advisor.model.arrays import Floats
 
 # The least back-off, so that a target on a limit survives rounding and noise.
 _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT = 0.005, 0.001
-_MOST_OF_BAND = 0.4
+_MOST_OF_BAND, _MOST_DRIFT = 0.4, 0.02
 _NUDGE = 1e-3  # of an input's span
-_HORIZON, _HORIZONS_SEEN = 6, 12  # a move should keep its limits for so many windows, judged by so many such
+_HORIZON, _HORIZONS_SEEN = 6, 12  # drift is the change within so many windows, judged by so many such spans
 
 
 class Backoff:
@@ -26,8 +26,8 @@ class Backoff:
         self._from_inputs = learned.input_errors**2 @ slopes**2
         band = plant.limit_high - plant.limit_low
         least = np.where(np.isfinite(band), _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT) * plant.limit_scale
-        self.drift = _usual_drift(learned, slopes)
-        self._least = least + self.drift
+        self.drift = np.minimum(_usual_drift(learned, slopes), _MOST_DRIFT * band)
+        self._least = least
         self._excused: Floats | float = 0.0
         wanted = self.at(belief.variances(present[None]).level[0])
         self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # or a narrow band would leave no room

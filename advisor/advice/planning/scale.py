@@ -5,7 +5,7 @@ from them alone wanders, and leads the plant back and forth along the front. So 
 model's own front, goes over to the learned ones as far as they are known, and changes slowly.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from hashlib import sha256
 
 import numpy as np
@@ -18,17 +18,6 @@ from advisor.model.problem import Problem
 
 _RENEWAL, _SHARE_RENEWED = 3, 0.25  # every so many windows, by this share
 _SEEDS_KEPT = 12
-
-
-class _LevelOnly:
-    def __init__(self, belief: Belief) -> None:
-        self._bias = belief.present_outputs - belief.plant.surrogate.predict(belief.present[None])[0]
-
-    def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
-        def correct(x: Floats, values: Floats) -> None:
-            values += self._bias[list(outputs), None]
-
-        return correct
 
 
 def scale_of(
@@ -62,7 +51,7 @@ def scale_of(
     ends, extent = _ends(problem, front)
     seeds = front
     if belief.is_measured.any():
-        unlearned = problem.corrected_by(_LevelOnly(belief))
+        unlearned = problem.uncorrected()
         seeds = search(unlearned, np.vstack([front, *(held.seeds if held else [])]))
         if len(seeds):
             errors = np.sqrt(
