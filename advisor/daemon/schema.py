@@ -88,15 +88,17 @@ def advice_statements(advice: Advice, measured: tuple[str, ...] = ()) -> list[St
         seen = move.cycle, move.id, move.offered_at.timestamp(), entered, time, move.model_dump_json()
         statements.append((_SEEN_MOVE, seen))
     if advice.response:
-        statements += response_statements(advice.cycle, advice.response)
+        # The operator may have answered again while this cycle ran.
+        statements += response_statements(advice.cycle, advice.response, is_latest=False)
     return statements
 
 
-def response_statements(cycle: int, response: Response) -> list[Statement]:
+def response_statements(cycle: int, response: Response, *, is_latest: bool = True) -> list[Statement]:
     text = response.model_dump_json()
     statements: list[Statement] = [("UPDATE advice SET response = ? WHERE cycle = ?", (text, cycle))]
     if response.move_id is not None:
-        statements.append((_ANSWERED_MOVE, (text, response.move_id)))
+        update = _ANSWERED_MOVE if is_latest else f"{_ANSWERED_MOVE} AND response IS NULL"
+        statements.append((update, (text, response.move_id)))
     return statements
 
 

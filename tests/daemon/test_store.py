@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from advisor.advice import Choices, State
 from advisor.advice.records import Outcome, Response
 from advisor.daemon import history
-from advisor.daemon.schema import action_statement, advice_statements
+from advisor.daemon.schema import action_statement, advice_statements, response_statements
 from advisor.daemon.store import Store
 from advisor.errors import AdvisorError, InputError
 from advisor.web.reports import LoggedAction
@@ -303,3 +303,15 @@ def test_a_move_is_one_entry_from_its_offer_to_its_outcome(store):
     second, first = history.advice_log(store, 3, False)
     assert (first.inputs, second.inputs, first.move) == ({"load": 40}, {"load": None}, move())
     assert first.constraints["air_ratio"].current == 1.125
+
+
+def test_a_cycle_that_began_before_a_decline_does_not_undo_it(store):
+    accepted = Response(target_id=7, move_id=4, decision="accepted", by="ana", time=NOON)
+    declined = accepted.model_copy(update={"decision": "declined", "note": "Burner 2 is out"})
+    statements = [
+        *advice_statements(boiler_advice(1, time=NOON, move=move())),
+        *response_statements(1, declined),
+        *advice_statements(boiler_advice(2, time=NOON, move=move(), response=accepted)),
+    ]
+    store.write(statements, State(), Choices(), 0.0)
+    assert [logged.response for logged in history.moves(store, NOON, NOON, 10)] == [declined]
