@@ -17,7 +17,8 @@ from advisor.advice.records import (
 )
 
 # Notes that the next shift must hear of. Any note on a tag that is not good is one too.
-_FAULT_NOTES = {"balance_open", "retraining_due", "choices_lost"}
+_FAULT_NOTES = {"balance_open", "setpoint_not_reached", "retraining_due", "choices_lost"}
+_NOT_FAULTS = {"paused", "all_locked", "starting", "collecting_data", "not_steady", "plant_starting"}
 
 
 class LoggedAction(Record):
@@ -108,6 +109,6 @@ class Summary(Record):
 def open_faults(advice: Advice) -> list[Reason]:
     faulty = {name for name, tag in advice.tags.items() if tag.quality != "good"}
     return [
-        *(reason for reason in advice.reasons if reason.code not in ("paused", "starting")),
+        *(reason for reason in advice.reasons if reason.code not in _NOT_FAULTS),
         *(note for note in advice.notes if note.code in _FAULT_NOTES or note.tag in faulty),
     ]
