@@ -4,139 +4,165 @@ Run as `python -m benchmarks.closed_loop`. It exits with 1 if the advisor misses
 """
 
 import argparse
+import json
+import statistics
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
-import numpy as np
+from benchmarks.closed_loop_reformer import Reformer
+from benchmarks.closed_loop_run import BROKEN, HOUR, Process, Run
+from benchmarks.closed_loop_textbook import Benoit, Reactor
 
-from benchmarks.closed_loop_history import train_on_history
-from benchmarks.closed_loop_run import SCHEDULES, STEADY_CYCLES, Run
-
-_FAULTS = ("frozen-sensor", "bad-quality", "trip")
-_SCORED = tuple(name for name in SCHEDULES if name not in _FAULTS)
+FIRST_SEED = 100  # the defaults were chosen on seeds below 10
+MOST_BROKEN, MOST_WITHHELD, MOST_MOVES_NEXT_DAY = 0.02, 0.10, 6
+MORE_TIME = 1.5  # for the operator who acts like a person
+VARIANTS = {"exact": {}, "no-tests": {"tests": False}, "person": {"operator": "person"}}
 
 
 @dataclass(frozen=True)
 class Row:
-    title: str
-    scenarios: tuple[str, ...]
-    measure: Callable[[list[Run]], tuple[float, str]]  # the figure that is judged, and how it is shown
-    least: float | None = None
-    most: float | None = None
-    unit: str = ""
-
-    @property
-    def target(self) -> str:
-        if self.least is not None:
-            return f"at least {self.least:g}{self.unit}"
-        return "" if self.most is None else f"at most {self.most:g}{self.unit}"
-
-    def is_met(self, figure: float) -> bool:
-        return (self.least is None or figure >= self.least) and (self.most is None or figure <= self.most)
+    plant: Callable[[int], Process]
+    hours: float
+    median: float  # this and the next are targets
+    worst: float = -float("inf")
+    moves: int | None = None  # the share is taken after so many, if the hours are not up by then
+    next_day: bool = False
+    is_loss: bool = False  # scored by the profit lost, as a negative figure, and not by a share
 
 
-def _share(runs: list[Run]) -> tuple[float, str]:
-    shares = 100 * np.array([run.share_of_gain for run in runs])
-    return shares.min(), f"{shares.min():.1f} % (mean {shares.mean():.1f})"
+ROWS = {
+    "reactor-constrained": Row(partial(Reactor, constrained=True), 12, 0.95, 0.85, moves=15),
+    "reactor-unconstrained": Row(partial(Reactor, constrained=False), 12, 0.95, 0.85, moves=15),
+    "benoit": Row(Benoit, 12, 0.95, 0.85, moves=20),
+    "reactor-at-optimum": Row(partial(Reactor, constrained=False, at_optimum=True), 12, -2, -2, is_loss=True),
+    "different": Row(partial(Reformer, "different"), 24, 0.97, 0.95, moves=40, next_day=True),
+    "different-slow": Row(partial(Reformer, "different-slow"), 48, 0.92),
+    "different-wandering": Row(partial(Reformer, "different-wandering"), 24, 0.85),
+    "nominal": Row(partial(Reformer, "nominal"), 12, 0.98, 0.97),
+    "aged": Row(partial(Reformer, "aged"), 24, 0.97, 0.95),
+}
 
 
-def _count(flags: Callable[[Run], Iterable[bool]]) -> Callable[[list[Run]], tuple[float, str]]:
-    def measure(runs: list[Run]) -> tuple[float, str]:
-        every = [flag for run in runs for flag in flags(run)]
-        return sum(every), f"{sum(every)} of {len(every)}"
-
-    return measure
-
-
-def _target_changes(runs: list[Run]) -> tuple[float, str]:
-    most = max(run.target_changes for run in runs)
-    return most, str(most)
-
-
-def _withheld(runs: list[Run]) -> tuple[float, str]:
-    most = max(100 * float(np.mean(run.withheld or [0])) for run in runs)
-    return most, f"{most:.1f} %"
+@dataclass(frozen=True)
+class Score:
+    row: str
+    variant: str
+    seed: int
+    share: float
+    moves: int
+    next_day: int | None
+    steps: tuple[int, int]  # this and the next two: how many broke a limit, and of how many
+    half_entered: tuple[int, int]
+    settled: tuple[int, int]  # cycles, in the last quarter of the run
+    withheld: float
 
 
-def _rows(nominal_share: float, aged_share: float | None) -> list[Row]:
-    everywhere, others = tuple(SCHEDULES), [name for name in _SCORED if name not in ("nominal", "aged")]
-    return [
-        Row("Share of the attainable gain, nominal plant", ("nominal",), _share, nominal_share, unit=" %"),
-        Row("The same, aged and fouled", ("aged",), _share, aged_share, unit=" %"),
-        Row(
-            "Settled steps that break a true limit", everywhere, _count(lambda run: run.broken_steps), most=0
-        ),
-        Row(f"Target changes in {STEADY_CYCLES} steady cycles", ("steady",), _target_changes, most=2),
-        Row("Steady cycles withheld", ("steady",), _withheld, most=2, unit=" %"),
-        Row(
-            "Advice on a failed input or in a trip", _FAULTS, _count(lambda run: run.advised_in_fault), most=0
-        ),
-        Row(
-            "Faults after which advice did not resume", _FAULTS, _count(lambda run: [not run.resumed]), most=0
-        ),
-        Row(
-            "Advice on a frozen input, before `flatline_s`",
-            ("frozen-sensor",),
-            _count(lambda run: run.advised_before_flatline),
-        ),
-        Row("Cycles with a true limit broken", everywhere, _count(lambda run: run.broken)),
-        *(Row(f"Share of the gain, {name}", (name,), _share) for name in others),
+def score(row_name: str, variant: str, seed: int) -> Score:
+    row = ROWS[row_name]
+    process = row.plant(seed)
+    run = Run(process, seed, **VARIANTS[variant])
+    hours, most = (MORE_TIME * row.hours, None) if variant == "person" else (row.hours, row.moves)
+    while process.time < hours * HOUR and (most is None or len(run.steps) < most):
+        run.cycle()
+    share = (
+        process.profit(process.setpoints) - process.profit(process.optimum)
+        if row.is_loss
+        else process.share()
+    )
+    moves, next_day = len(run.until(hours).steps), None
+    if row.next_day and variant == "exact":
+        next_day = len(run.until(hours + 24).steps) - moves
+
+    def broken(excesses: list[float]) -> tuple[int, int]:
+        return sum(excess > BROKEN for excess in excesses), len(excesses)
+
+    return Score(
+        row_name,
+        variant,
+        seed,
+        float(share),
+        moves,
+        next_day,
+        broken([step.excess for step in run.steps]),
+        broken([entry.excess for entry in run.half_entered]),
+        broken([excess for time, excess in run.excesses if time > 0.75 * process.time]),
+        run.withheld,
+    )
+
+
+def summary(scores: list[Score]) -> tuple[str, list[str]]:
+    """A line of the table, and the targets that it misses."""
+    name, variant, row = scores[0].row, scores[0].variant, ROWS[scores[0].row]
+    shares, withheld = [each.share for each in scores], max(each.withheld for each in scores)
+    steps, half, settled = (
+        [sum(counts) for counts in zip(*(getattr(each, key) for each in scores), strict=True)]
+        for key in ("steps", "half_entered", "settled")
+    )
+    later = [each.next_day for each in scores if each.next_day is not None]
+
+    def spread(values: list[float], worst: Callable[..., float], form: str) -> str:
+        return f"{statistics.median(values):{form}} ({worst(values):{form}})"
+
+    cells = [
+        f"{name}, {variant}, {len(scores)} seeds",
+        spread(shares, min, ".2f" if row.is_loss else ".1%"),
+        spread([each.moves for each in scores], max, "g")
+        + (f", then {spread(later, max, 'g')}" if later else ""),
+        *("{} of {}".format(*counts) for counts in (steps, half, settled)),
+        f"{withheld:.1%}",
+    ]
+    checks = {
+        "the median share": statistics.median(shares) >= row.median or variant != "exact",
+        "the worst share": min(shares) >= row.worst or variant != "exact",
+        "moves on the next day": max(later, default=0) <= MOST_MOVES_NEXT_DAY,
+        "broken steps": steps[0] <= MOST_BROKEN * steps[1],
+        "limits once settled": settled[0] == 0,
+        "withheld cycles": withheld <= MOST_WITHHELD,
+    }
+    return f"| {' | '.join(cells)} |", [
+        f"{name}, {variant}: {check}" for check, met in checks.items() if not met
     ]
 
 
-def _run_all(options: argparse.Namespace, *, safeguards: bool) -> list[Run]:
-    runs = []
-    for name in options.scenarios:
-        print(f"{name}, safeguards {'on' if safeguards else 'off'}", file=sys.stderr)
-        runs += [Run(name, seed, options.model, safeguards=safeguards) for seed in range(options.seeds)]
-    return runs
-
-
-def _print_table(rows: list[Row], guarded: list[Run], unguarded: list[Run]) -> bool:
-    """True if every target is met."""
-    print("| Measure | Target | Advisor | Safeguards off |\n| --- | --- | --- | --- |")
-    all_met = True
-    for row in rows:
-        on, off = ([run for run in runs if run.name in row.scenarios] for runs in (guarded, unguarded))
-        if on:
-            figure, shown = row.measure(on)
-            all_met &= row.is_met(figure)
-            shown += "" if row.is_met(figure) else " MISSED"
-            print(f"| {row.title} | {row.target} | {shown} | {row.measure(off)[1] if off else ''} |")
-    return all_met
-
-
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, choices=range(1, 100), default=5, metavar="N")
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument(
-        "--scenarios", nargs="+", choices=SCHEDULES, metavar="NAME", help=", ".join(SCHEDULES)
-    )
-    parser.add_argument("--advisor-only", action="store_true", help="leave out the runs with safeguards off")
-    source = parser.add_mutually_exclusive_group()
-    source.add_argument("--model", type=Path, help="score this model, not the bundled one")
-    source.add_argument(
-        "--history-model", action="store_true", help="train on a messy history, and score that"
+        "--keep", type=Path, help="a folder for each run's score; those already there are reused"
     )
     options = parser.parse_args()
-    options.scenarios = options.scenarios or (
-        ["nominal", "aged"] if options.history_model else list(SCHEDULES)
-    )
+    print("| Plant | Share: median (worst) | Moves | Broken steps | Half entered | Once settled | Withheld |")
+    print("| --- " * 7 + "|")
+    missed, seeds = [], range(FIRST_SEED, FIRST_SEED + options.seeds)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        groups = [
+            [pool.submit(_kept_score, options.keep, row, variant, seed) for seed in seeds]
+            for variant in options.variants
+            for row in options.rows
+        ]
+        for group in groups:
+            line, misses = summary([run.result() for run in group])
+            print(line, flush=True)
+            missed += misses
+    print(*(f"Missed: {miss}" for miss in missed), sep="\n")
+    return int(bool(missed))
 
-    started = time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        if options.history_model:
-            options.model = train_on_history(Path(folder))
-        guarded = _run_all(options, safeguards=True)
-        unguarded = [] if options.advisor_only else _run_all(options, safeguards=False)
-    all_met = _print_table(_rows(85, None) if options.history_model else _rows(95, 90), guarded, unguarded)
-    print(f"\nWorst or total of {options.seeds} seeds; {time.process_time() - started:.0f} s of CPU.")
-    sys.exit(0 if all_met else 1)
+
+def _kept_score(folder: Path | None, row: str, variant: str, seed: int) -> Score:
+    if folder is None:
+        return score(row, variant, seed)
+    if not (path := folder / f"{row}.{variant}.{seed}.json").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(asdict(score(row, variant, seed))))
+    return Score(**json.loads(path.read_text()))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -81,20 +81,27 @@ class TrueFront:
             return known[key]
 
         present = np.array([self._inputs[name] for name in model.config.setpoints])
-        result = minimize(
-            lambda unit: linearised(unit)[0][0],
+        for start in (
             np.clip((present - self._low) / (self._high - self._low), 0, 1),
-            jac=lambda unit: linearised(unit)[1][0].copy(),
-            bounds=[(0, 1)] * size,
-            constraints={
-                "type": "ineq",
-                "fun": lambda unit: linearised(unit)[0][1:],
-                "jac": lambda unit: linearised(unit)[1][1:],
-            },
-            method="SLSQP",
-            options={"ftol": 1e-6, "maxiter": 200},
-        )
-        if not result.success:
+            np.full(size, 0.5),
+            np.full(size, 0.4),
+        ):
+            result = minimize(
+                lambda unit: linearised(unit)[0][0],
+                start,
+                jac=lambda unit: linearised(unit)[1][0].copy(),
+                bounds=[(0, 1)] * size,
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda unit: linearised(unit)[0][1:],
+                    "jac": lambda unit: linearised(unit)[1][1:],
+                },
+                method="SLSQP",
+                options={"ftol": 1e-6, "maxiter": 200},
+            )
+            if result.success:
+                break
+        else:
             raise RuntimeError(f"SLSQP found no optimum: {result.message}")
         setpoints = {name: float(value) for name, value in self._setpoints(result.x).items()}
         best = self._evaluate(setpoints)

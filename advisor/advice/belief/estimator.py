@@ -29,7 +29,7 @@ from advisor.advice.belief.memory import Tuning
 from advisor.advice.belief.prior import OutputPrior
 from advisor.model.arrays import Floats
 
-LENGTH = 1.0  # L, in spans: the distance over which a slope's error may change by its own size
+LENGTH = 0.9  # L, in spans: the distance over which a slope's error may change by its own size
 # No plant is truly first order, so this share of what would be unsettled at twice the lag counts as noise.
 _UNSETTLED = 0.3
 # Standard deviations of the logarithms of the other settings. Their prior is Student's t, of 4 degrees.
@@ -159,11 +159,12 @@ class Readings:
         for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "bends", "noise", "drift"):
             highest = _LAG_RANGE if key == "lag" else _TUNING_RANGE
             lowest = _LEAST_SIZE if key == "size" else -highest
-            for step in (_TUNING_STEP, -_TUNING_STEP):
+            # A small error in the lag shows plainly after a large move.
+            for step in _TUNING_STEP * np.array([1, -1, 0.3, -0.3] if key == "lag" else [1, -1]):
                 start = tuning
                 for doubling in range(_TUNING_ROUNDS):
                     value = min(max(getattr(tuning, key) + step * 2**doubling, lowest), highest)
-                    trial = tuning.model_copy(update={key: round(value, 6)})
+                    trial = tuning.model_copy(update={key: round(float(value), 6)})
                     if not (cost := self.cost(trial, jumps)) < best:
                         break
                     tuning, best = trial, cost

@@ -11,9 +11,9 @@ from advisor.model.plant import PlantModel
 
 # One standard deviation of a slope's error, as a share of the slope. A model that was fitted to the plant
 # is trusted further than one that came from elsewhere. Measurements soon overrule either.
-_SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.5
+_SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.65
 _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby
-_BENDS = 0.6  # of the slopes' error: the part that changes from place to place
+_BENDS = 0.7  # of the slopes' error: the part that changes from place to place
 _LEAST_RELEVANCE = 0.01
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the output's swing
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm

@@ -14,18 +14,20 @@ from advisor.advice.state import Moves
 from advisor.model.arrays import Floats
 
 _SURE = 1.0  # standard errors: a gain is taken for real from here, which is five chances in six
+_FULL_STEP, _SEQUEL = 0.8, 2.0  # a step of this share of `max_move` is judged with so many more like it
+_FORESIGHT = 1.6  # what a test teaches also serves the moves after it
 _PAYBACK = 30.0  # what a test loses while it runs must be earned back within so many times its length
-_COST_OF_A_STEP = 0.15  # least gains, for each value to be typed
-_COST_OF_A_DETOUR = 0.15  # of a move's worth
+_COST_OF_A_STEP = 0.25  # least gains, for each value to be typed
+_COST_OF_A_DETOUR = 0.15  # of a move's worth, where one of its steps leads away from the target
 _MOVES_UNLOCKED = 2.0  # a way along a limit, once open, serves for more than the one move
 _RATHER_THAN = 3.0  # a test of a limit must be worth so many times a move that is open already
 _USUAL_REACH = 0.1  # of a span: where `max_move` is less, each move is expected to gain less
 _LEAST_RECOVERY = 1e-3  # of a limit's scale
 # In least gains: how much better a target must be, to begin and go on with steps that gain nothing.
-_FAR_BETTER, _STILL_BETTER = 30.0, 5.0
+_FAR_BETTER, _STILL_BETTER = 15.0, 3.0
 # In usual drifts: the margin that load and weather may lend before it is taken up, and the margin that a
 # recovery adds for them. Less of either gains a little, at the price of many more moves.
-_LENT, _LEAD = 5.0, 4.0
+_LENT, _LEAD = 2.5, 2.0
 _BOUNDS_SLACK = 0.01  # of a span, where only the measured value is known
 
 
@@ -71,7 +73,9 @@ def worth(space: SearchSpace, ahead: Forecast, *, may_test: bool) -> Floats:
         return np.where(gain > _SURE * ahead.error, gain, gain - _SURE * ahead.error)
     gain = gain - _SURE * np.sqrt(np.maximum(ahead.error**2 - ahead.learnable**2, 0))
     # Where the uncertainty is below the noise of one test, a test would remove little of it.
-    shown = ahead.learnable**2 / np.sqrt(ahead.learnable**2 + 2 * space.noise**2 + 1e-300) + 1e-30
+    shown = (
+        _FORESIGHT * ahead.learnable**2 / np.sqrt(ahead.learnable**2 + 2 * space.noise**2 + 1e-300) + 1e-30
+    )
     odds = np.clip(gain / shown, -30, 30)
     expected: Floats = gain * ndtr(odds) + shown * np.exp(-(odds**2) / 2) / np.sqrt(2 * np.pi)
     return expected + np.minimum(gain, 0) / _PAYBACK
@@ -89,7 +93,7 @@ def _allowed(space: SearchSpace) -> Floats:
     Nor may it take up a margin that load and weather have lent, and will soon take back.
     """
     used = space.now.past + space.now.backoff
-    return np.where(used > -_LENT * space.drift, used, 0.0)
+    return np.where(used > -_LENT * space.drift - space.now.backoff, used, 0.0)
 
 
 def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = None) -> Floats:
@@ -103,14 +107,15 @@ def _not_allowed(space: SearchSpace, ahead: Forecast, allowed: Floats | None = N
 
 def _improvement(space: SearchSpace, grid: Grid, toward: Floats, may_test: bool) -> Proposal | None:
     least = least_worth(space)
+    allowed = _allowed(space)
     barred: list[tuple[float, Floats]] = []  # the best moves that only the doubt about a limit rules out
 
     def judge(moves: Floats, ahead: Forecast) -> tuple[Floats, Floats]:
-        # A test is the greater nuisance, so it must be worth more; and so must a step away from the target.
-        is_test, is_contrary = ahead.gain <= _SURE * ahead.error, (moves * toward < 0).any(axis=1)
-        cost = least * (_COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1) + is_test)
-        merit = worth(space, ahead, may_test=may_test) * (1 - _COST_OF_A_DETOUR * is_contrary) - cost
-        fault = _not_allowed(space, ahead)
+        is_contrary = (moves * toward < 0).any(axis=1)
+        cost = least * _COST_OF_A_STEP * (np.count_nonzero(moves, axis=1) - 1)
+        value, fault = worth(space, ahead, may_test=may_test), _not_allowed(space, ahead, allowed)
+        value[fault <= 0] = _with_sequel(space, grid, moves[fault <= 0], value[fault <= 0], may_test)
+        merit = value - _COST_OF_A_DETOUR * np.abs(value) * is_contrary - cost
         if may_test and len(
             hopes := np.flatnonzero((fault > 0) & (ahead.outside <= max(space.now.outside[0], 0)))
         ):
@@ -129,8 +134,30 @@ def _improvement(space: SearchSpace, grid: Grid, toward: Floats, may_test: bool)
         return Proposal("test", probe, grid, expects_gain=False)
     if found is None:
         return None
+    # A move that is to be made anyway may as well take up the margin that was lent.
+    if np.any((wider := np.maximum(allowed, 0)) > allowed + space.drift + space.now.backoff / 2):
+        allowed = wider
+        found = best_move(space, grid, judge, found.changes, found.merit) or found
     ahead = space.forecast(space.present + found.changes[None])
     return Proposal("gain" if ahead.gain[0] > _SURE * ahead.error[0] else "test", found, grid)
+
+
+def _with_sequel(space: SearchSpace, grid: Grid, moves: Floats, value: Floats, may_test: bool) -> Floats:
+    """Each move's worth, with that of carrying on with the steps that `max_move` cuts short.
+
+    Or a gentle slope that is worth much over five moves would never be worth the first.
+    """
+    again = moves * (np.abs(moves) > _FULL_STEP * grid.size)
+    rows = np.flatnonzero(again.any(axis=1) & (value > 0))
+    problem = space.problem
+    further = space.forecast(
+        np.clip(space.present + moves[rows] + _SEQUEL * again[rows], problem.lower, problem.upper)
+    )
+    total = value.copy()
+    total[rows] += np.maximum(worth(space, further, may_test=may_test) - value[rows], 0) * _chance_of_room(
+        space, further
+    )
+    return total
 
 
 def _chance_of_room(space: SearchSpace, ahead: Forecast) -> Floats:

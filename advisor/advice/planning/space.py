@@ -18,8 +18,10 @@ from advisor.optimizer import optimize
 USABLE_BACKOFF = 0.75
 _ENVELOPE_SLACK = 0.1
 _LOCAL_SWARM, _LOCAL_ITERATIONS = 300, 10
-_LEAST_GAIN = 0.003  # of the front's extent: less is not worth an operator's time
+_LEAST_GAIN = 0.008  # of the front's extent: less is not worth an operator's time
 _POLICY_LIMIT_WEIGHT = 10.0  # against the score, where a step must trade one for the other
+# The estimator takes its fitted settings for exact, and so understates the variance of a change.
+_OVERCONFIDENCE = 0.5
 _PROBES, _PROBE_REACH = 32, 0.25
 
 
@@ -93,7 +95,7 @@ class SearchSpace:
             past=np.nan_to_num(
                 violations[:, : self.limit_count] - self._by_limit(self.backoff.for_search), nan=np.inf
             ),
-            backoff=self._by_limit(self.backoff.at(variances.level)),
+            backoff=self._by_limit(self.backoff.at(variances.level + _OVERCONFIDENCE * variances.change)),
             outside=violations[:, self.limit_count] if has_region else np.full(len(x), -1.0),
         )
 
@@ -155,7 +157,7 @@ class SearchSpace:
         return result
 
     def _extent(self) -> float:
-        """1, the front's. A one-point front has none, so the score's range around the present stands in."""
+        """1, the front's. A one-point front has none, so the score's spread around the present stands in."""
         if not self.preference.is_one_point:
             return 1.0
         scatter = np.random.default_rng(0).uniform(-_PROBE_REACH, _PROBE_REACH, (_PROBES, len(self.span)))
@@ -163,4 +165,4 @@ class SearchSpace:
             np.clip(self.present + scatter * self.span, self.problem.lower, self.problem.upper)
         )[0]
         spread = np.std(scores[np.isfinite(scores)]) if np.isfinite(scores).any() else 0.0
-        return max(1.0, 3 * float(spread))
+        return max(1.0, 1.5 * float(spread))

@@ -8,7 +8,7 @@ from advisor.advice.state import Target
 from advisor.model.arrays import Floats
 
 _TIDY_BUDGET = 1.0  # least gains: what is given up to spare the operator moves
-_HOLD = 10.0  # least gains, or the uncertainty if that is more: how much better a new target must be
+_HOLD = 5.0  # least gains, or the uncertainty if that is more: how much better a new target must be
 _TIDY_SLACK = 0.25
 _TIDY_SEARCHES = 3
 _RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
