@@ -138,6 +138,15 @@ def test_steps_show_a_curve_that_an_upset_hides_in_the_levels(kiln):
     assert slopes[:, 0, 0] == pytest.approx([1.4, 2.6], abs=0.3)
 
 
+def test_hourly_rows_give_no_gain_for_a_setpoint_that_a_controller_ties_to_another(kiln):
+    random = np.random.default_rng(0)
+    fuel = random.uniform(20, 80, 100).repeat(12)
+    fan = fuel + 4 * np.sin(fuel / 2)  # crooked, so that its steps seem partly its own
+    values = np.column_stack([fuel, fan, 2 * fuel + random.normal(0, 0.1, 1200)])
+    result = train_model(History(["fuel", "fan", "heat"], values, 3600.0 * np.arange(1200), 1200), kiln())
+    assert {gain.verdict for gain in result.card.outputs[0].gains.values()} == {"unknown"}
+
+
 def test_setpoints_that_step_only_together_have_unknown_gains(kiln):
     result = train_model(kiln_history(by_the_clock, fan_law=lambda fuel: 25 + fuel / 2), kiln())
     assert caveats(result)["setpoints_moved_together"] == ["fuel", "fan"]

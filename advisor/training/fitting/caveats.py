@@ -7,7 +7,6 @@ from advisor.model.arrays import Floats
 from advisor.model.card import Caveat
 from advisor.training.exports.series import mean_between, quantiles
 from advisor.training.fitting.cleaning import Rows
-from advisor.training.fitting.gains import doubt_in
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.movement import Movement
 
@@ -20,8 +19,7 @@ def setpoint_caveats(config: Config, moved: dict[str, Movement], from_steps: Mas
     caveats, never_held, groups = [], [], []
     for name, movement in moved.items():
         at, title = list(config.inputs).index(name), config.title(name)
-        stepped = bool(from_steps[at].any())
-        is_sound = not doubt_in(movement, from_steps=stepped).why
+        is_sound = from_steps[at].any() and movement.manner == "held"
         if movement.manner == "rests":
             (low, high), (least, most) = quantiles(x[:, [at]], [0.01, 0.99])[:, 0], config.bounds[name]
             message = (
@@ -48,7 +46,7 @@ def setpoint_caveats(config: Config, moved: dict[str, Movement], from_steps: Mas
             caveats.append(Caveat(code="setpoint_never_held", names=[name], message=message))
         elif movement.manner in ("jumps", "wanders") and not movement.partners:
             never_held.append(name)
-        if movement.partners and movement.partners not in groups and not (stepped and is_sound):
+        if movement.partners and movement.partners not in groups:
             groups.append(movement.partners)
     for group in groups:
         message = (

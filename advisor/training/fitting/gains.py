@@ -40,12 +40,12 @@ def doubt_in(movement: Movement, *, from_steps: bool) -> Doubt:
     if movement.manner == "rests":
         return Doubt(2.0, "it never moved")
     if from_steps and movement.manner == "held":
-        return _STEPPED
+        return Doubt(0.5, "it moved mostly along with other inputs") if movement.partners else _STEPPED
     if movement.answers:
         return Doubt(2.0, f"it was moved in answer to {movement.answers}, with too few clean steps")
     if movement.all_gain:
         return Doubt(2.0, "it seems to have been moved in answer to something unrecorded")
-    if movement.partners and not from_steps:
+    if movement.partners:
         return Doubt(2.0, "it moved only along with other inputs")
     if movement.manner == "designed":
         return _DESIGNED

@@ -49,6 +49,9 @@ def movements(
         if manners.get(name) != "rests" and np.ptp(quantiles(x[:, [at]], [0.01, 0.99]))
     ]
     groups = _groups_moving_together(x[:, moving], [names[at] for at in moving], config)
+    if not grid.settle_s:
+        # Rows this far apart cannot tell a step from a quick move along with the others.
+        manners.update({name: "wanders" for group in groups for name in group if manners.get(name) == "held"})
     of_inputs, of_outputs = _quick_changes(grid, grid.x), _quick_changes(grid, grid.y)
     return {
         name: Movement(
