@@ -37,6 +37,8 @@ _DOUBTS = {"size": 0.8, "bends": 0.6, "unsettled": 0.8, "noise": 1.0, "drift": 1
 _TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
 _LAG_RANGE = 2.8  # a lag of 16 times the prior's could not be told from drift
 _LEAST_SIZE = -3.0  # however well the model has done so far, a twentieth of the doubt remains
+_MOST = {"size": 3.2, "bends": 2.4}  # and however badly, 25 times the doubt is enough
+_RECENT, _AT_REST = 12, 0.01  # readings, and the spans that the inputs travel in them
 
 
 def kernel(a: Floats, b: Floats) -> Floats:
@@ -156,9 +158,14 @@ class Readings:
     def tuned(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Tuning, float]:
         """Better settings and their cost: each setting in turn goes downhill, by steps that double."""
         best = self.cost(tuning, jumps)
+        # Only a move can show a slope to be wrong. At rest, a huge one would turn an input's noise into
+        # an explanation of any disturbance.
+        is_at_rest = self.travel(tuning)[-_RECENT:].sum() < _AT_REST
         for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "bends", "noise", "drift"):
             highest = _LAG_RANGE if key == "lag" else _TUNING_RANGE
             lowest = _LEAST_SIZE if key == "size" else -highest
+            if key in _MOST:
+                highest = getattr(tuning, key) if is_at_rest else _MOST[key]
             # A small error in the lag shows plainly after a large move.
             for step in _TUNING_STEP * np.array([1, -1, 0.3, -0.3] if key == "lag" else [1, -1]):
                 start = tuning
@@ -203,7 +210,11 @@ class Readings:
         times, sizes = np.array(jumps).T
         before = (times[:, None] - self._sites.now - self.first) / np.maximum(self.last - self.first, 1e-9)
         steps = np.clip(before, 0, 1) * sizes[:, None]
-        result: Floats = steps.T @ steps * self._sites.kernel[np.ix_(self.rows, self.rows)]
+        # A jump may fall within a stretch, or come through the lag. So the level walks on for a while.
+        ends = np.minimum(times - self._sites.now + self.prior.jump_s, 0.0)[:, None]
+        to_come = sizes**2 @ np.clip((ends - (self.first + self.last) / 2) / self.prior.jump_s, 0, 1)
+        covariance = steps.T @ steps + np.minimum.outer(to_come, to_come)
+        result: Floats = covariance * self._sites.kernel[np.ix_(self.rows, self.rows)]
         return result
 
     @cached_property

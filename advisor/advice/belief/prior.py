@@ -37,6 +37,7 @@ class OutputPrior:
     lag_s: float
     lag_doubt: float
     dead_time_s: float
+    jump_s: float  # how long a jump takes to play out
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ def _output_prior(
         lag_s=lag_s,
         lag_doubt=doubt,
         dead_time_s=dead_time_s,
+        jump_s=pace_of(plant) / 2 + 3 * lag_s,
     )
 
 

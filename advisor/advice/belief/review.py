@@ -16,6 +16,7 @@ _SURPRISE = 4.0  # standard errors
 _COST_OF_A_JUMP = 5.0  # the negative logarithm of its chance, at any one reading
 # A surprise while the inputs move is all but surely their doing, however ill the lag fits it.
 _COST_OF_A_COINCIDENCE, _MOVING = 30.0, 0.01
+_STEEPEST = 10.0  # swings in a span: no move explains a larger gap than such a slope would
 _JUMPS_KEPT = 12
 
 
@@ -77,9 +78,10 @@ def review(
             jumps = [*jumps, (now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max()))][
                 -_JUMPS_KEPT:
             ]
-        is_moving = readings.travel(tuning)[max(old - 1, 0) :].sum() > _MOVING
-        unlikely = _COST_OF_A_COINCIDENCE if is_moving else _COST_OF_A_JUMP
-        if jumps is known.jumps or cost < readings.cost(known.tuning, jumps) + unlikely:
+        travel = readings.travel(tuning)[max(old - 1, 0) :].sum()
+        unlikely = _COST_OF_A_COINCIDENCE if travel > _MOVING else _COST_OF_A_JUMP
+        is_gross = np.abs(gaps).max(initial=0) > tolerance.sudden + _STEEPEST * readings.prior.swing * travel
+        if jumps is known.jumps or (cost < readings.cost(known.tuning, jumps) + unlikely and not is_gross):
             known = known.model_copy(update={"tuning": tuning})
         elif is_lone and known.mismatch is None:
             doubted = known.model_copy(update={"doubted_from": now + float(readings.last[first])})
