@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 
 from advisor.advice import Advice, Choices, Reading, SampleWindow, State, advise
@@ -28,11 +29,17 @@ class Advisor:
         self._time, self._observed_at = -math.inf, -math.inf
 
     def observe(self, time_s: float, values: Mapping[str, float | str | None]) -> None:
-        """One sample of the tags. None or NaN is a failed reading, and a tag that is left out is missing."""
+        """One sample of the tags. None or NaN is a failed reading, and a tag that is left out is missing.
+
+        The signals of values entered and of prices may be left out for good. As in the daemon, an output with
+        no `node` is not measured, unless no input has one either.
+        """
+        if not hasattr(values, "items"):
+            raise InputError(f"Give the values as a dict by tag name, not {type(values).__name__}.")
         config, readings = self._plant.config, {}
         for name, value in values.items():
             if name not in config.tags and name not in config.outputs:
-                raise InputError(f"{name!r} is not a tag of {config.file}. {suggest(name, config.tags)}")
+                raise InputError(f"{name!r} is not a tag of {config.file}. {suggest(str(name), config.tags)}")
             try:
                 readings[name] = Reading.of(value)
             except (TypeError, ValueError, OverflowError):
@@ -53,8 +60,8 @@ class Advisor:
         return advice
 
     def _advance_to(self, time_s: float) -> float:
-        if not -6e10 < time_s < 2e11:
-            raise InputError(f"time_s is {time_s}. Give seconds since the epoch.")
+        if not (isinstance(time_s, Real) and -6e10 < float(time_s) < 2e11):
+            raise InputError(f"time_s is {time_s!r}. Give seconds since the epoch.")
         if time_s < self._time:
             raise InputError(f"time_s is {time_s}, after {self._time}. Give times in order.")
         self._time = float(time_s)

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from advisor.advice.belief.intake import longest_gap_s
 from advisor.advice.belief.learn import Learned, usual_bias_limit
 from advisor.advice.belief.memory import Memory
 from advisor.advice.checked.observation import Observation
 from advisor.advice.records import OutputHealth, Reason
-from advisor.advice.wording import amount, duration
+from advisor.advice.wording import amount, duration, listed
 from advisor.model.plant import PlantModel
 
 _UPSET = 0.1  # of an input's span or an output's swing, within one window
-_LONGEST_GAP = 1.0  # windows: after a longer gap in the log, the plant is watched anew
 _RETRAIN_SHARE = 0.5  # of the bias limit
+_NAMED = 3  # further outputs in one note
 
 
 def check_watched(plant: PlantModel, seen: Observation, learned: Learned) -> list[Reason]:
@@ -21,7 +22,7 @@ def check_watched(plant: PlantModel, seen: Observation, learned: Learned) -> lis
     if seen.snapshot.offline or not window_s:
         return []
     gaps = np.append(log.start, now) - np.append(-np.inf, log.end)
-    longest_s = max(_LONGEST_GAP * window_s, 1.5 * np.diff(seen.times).min(initial=window_s))
+    longest_s = longest_gap_s(plant.config, seen)
     watched_s = now - np.append(log.start, now)[np.flatnonzero(gaps > longest_s)[-1]]
     # The first sample stands for the time before it too.
     left_s = 0.95 * window_s - watched_s - (np.diff(seen.times).min() if len(seen.times) > 1 else 0.0)
@@ -87,7 +88,7 @@ def check_match(plant: PlantModel, seen: Observation, memory: Memory) -> list[Re
     return reasons
 
 
-def check_fit(plant: PlantModel, learned: Learned | None) -> list[Reason]:
+def check_fit(plant: PlantModel, learned: Learned) -> list[Reason]:
     """An output that the model cannot predict can still be learned, if it is measured."""
     unfit = plant.caveats_on("output_not_predicted") & plant.formulas.outputs_used
     return [
@@ -98,29 +99,34 @@ def check_fit(plant: PlantModel, learned: Learned | None) -> list[Reason]:
             "which is not being measured. Have the model retrained.",
         )
         for column, name in enumerate(plant.config.outputs)
-        if name in unfit and learned is not None and not learned.belief.is_measured[column]
+        if name in unfit and not learned.belief.is_measured[column]
     ]
 
 
 def retraining_notes(plant: PlantModel, memory: Memory, learned: Learned | None) -> list[Reason]:
-    notes = []
-    for column, (name, tag) in enumerate(plant.config.outputs.items()):
-        known = memory.outputs[name]
-        limit = tag.max_bias or np.inf
-        if learned is not None and tag.max_bias is None:
-            value, swing = (
-                learned.belief.present_outputs[column] - known.bias,
-                learned.belief.prior.swings[column],
-            )
-            limit = max(usual_bias_limit(plant, name, float(value)), swing / 2)
-        if known.mismatch is not None or abs(known.bias) > _RETRAIN_SHARE * limit:
-            off = amount(abs(known.mismatch or known.bias), tag.unit, 3)
-            message = (
-                f"The model is off by {off} on {tag.title(name)}. "
-                "Check the instrument, or have the model retrained."
-            )
-            notes.append(Reason(code="retraining_due", tag=name, message=message))
-    return notes
+    """At most one, for the output that is furthest off."""
+    config, due = plant.config, []
+    for column, (name, tag) in enumerate(config.outputs.items()):
+        known, limit = memory.outputs[name], tag.max_bias or np.inf
+        if learned is not None and tag.max_bias is None and name in plant.formulas.outputs_used:
+            value = float(learned.belief.present_outputs[column]) - known.bias
+            limit = max(usual_bias_limit(plant, name, value), learned.belief.prior.swings[column] / 2)
+        share = np.inf if known.mismatch is not None else abs(known.bias) / limit
+        if share > _RETRAIN_SHARE:
+            due.append((-share, name))
+    if not due:
+        return []
+    worst, *others = (name for _, name in sorted(due))
+    known = memory.outputs[worst]
+    off = amount(abs(known.mismatch or known.bias), config.outputs[worst].unit, 3)
+    titles = [config.title(name) for name in others]
+    titles[_NAMED:] = [f"{len(titles) - _NAMED} more"] * (len(titles) > _NAMED)
+    also = f", and also on {listed(titles)}" if others else ""
+    message = (
+        f"The model is off by {off} on {config.title(worst)}{also}. "
+        f"Check the instrument{'s' * bool(others)}, or have the model retrained."
+    )
+    return [Reason(code="retraining_due", tag=worst, message=message)]
 
 
 def output_health(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.memory import Memory, OutputMemory
@@ -10,13 +11,14 @@ from advisor.advice.belief.noise import LEAST_SAMPLES, Noise, with_window, witho
 from advisor.advice.belief.prior import Prior, pace_of, prior_at
 from advisor.advice.checked.observation import Observation
 from advisor.config import Config
-from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
 _STRETCH = 0.5  # of the window: the longest that a new stretch runs
 _CHANGE_IN_NOISE = 4.5  # standard deviations of a sample
 _LEAST_CHANGE = {True: 1e-4, False: 0.02}  # in spans, for a setpoint and for a measured input
+_LONGEST_BUSY = 8  # windows: for so long, a window with no move in it is waited for, to judge the noise by
+_SILENCE = 0.5  # of the window: a noisy tag that stands still for so long has frozen
 _UNKNOWN_AGE = 0.5  # the weight of a result that was there when we began to watch; below 1 marks it
 
 
@@ -24,7 +26,7 @@ def take_in(
     plant: PlantModel, seen: Observation, memory: Memory, suspects: Mapping[str, float]
 ) -> tuple[Memory, Prior | None]:
     """The prior is None where the inputs are not known. `suspects` are tags in doubt, each since a time."""
-    config, now = plant.config, seen.snapshot.time
+    config = plant.config
     memory = _with_noise(plant, seen, _after_reset(config, seen, memory))
     log, prior = memory.plant_log(), None
     times, inputs, outputs = _new_samples(plant, seen, memory)
@@ -36,12 +38,7 @@ def take_in(
         log.extend(times, inputs, outputs, change, _STRETCH * prior.pace_s)
         memory = _with_results(config, seen, memory, log)
         log.compact(prior.per_span, prior.swings, prior.pace_s, prior.memory_s)
-    frozen = {
-        name: now - seen.snapshot.tags[name].unchanged_s
-        for name, fault in seen.faults.items()
-        if fault.code == "flatline"
-    }
-    for name, since in [*frozen.items(), *suspects.items()]:
+    for name, since in [*_frozen_since(plant, seen, memory).items(), *suspects.items()]:
         if name in config.inputs:
             log.forget(slice(None), since)
         elif name in config.outputs:
@@ -55,6 +52,25 @@ def least_change(plant: PlantModel, prior: Prior, noise: Noise) -> Floats:
     least = np.array([_LEAST_CHANGE[name in plant.config.setpoints] for name in plant.config.inputs])
     result: Floats = np.maximum(_CHANGE_IN_NOISE * noise.of_a_sample, least / prior.per_span)
     return result
+
+
+def longest_gap_s(config: Config, seen: Observation) -> float:
+    """Between samples, for the plant to count as watched meanwhile."""
+    usual_s = float(np.median(np.diff(seen.times))) if len(seen.times) > 1 else 0.0
+    return max(config.steady_state.window_s or config.schedule.interval_s, 1.5 * usual_s)
+
+
+def _frozen_since(plant: PlantModel, seen: Observation, memory: Memory) -> dict[str, float]:
+    """Each tag past its `flatline_s`, and each noisy output that has lost its noise."""
+    config, snapshot = plant.config, seen.snapshot
+    frozen = [name for name, fault in seen.faults.items() if fault.code == "flatline"]
+    noise = Noise.of(memory.noise, list(config.outputs), pace_of(plant))
+    for (name, tag), fast in zip(config.outputs.items(), noise.fast, strict=True):
+        if fast > 0 and name in seen.latest and not tag.analyser:
+            still_s = snapshot.tags[name].unchanged_s
+            if still_s >= _SILENCE * pace_of(plant) and (snapshot.ages <= still_s).sum() >= LEAST_SAMPLES:
+                frozen.append(name)
+    return {name: snapshot.time - snapshot.tags[name].unchanged_s for name in frozen}
 
 
 def _after_reset(config: Config, seen: Observation, memory: Memory) -> Memory:
@@ -75,10 +91,21 @@ def _with_noise(plant: PlantModel, seen: Observation, memory: Memory) -> Memory:
         return memory
     names = [*config.inputs, *config.outputs]
     is_full = np.ptp(seen.times[recent]) > 0.75 * window_s
-    if not is_full and last > -np.inf:
+    if last > -np.inf and not is_full:
+        return memory
+    if 0 <= now - last < _LONGEST_BUSY * window_s and _was_moved(plant, seen, memory, recent):
         return memory
     noise = with_window(memory.noise if last > -np.inf else {}, names, seen.columns(config, names)[recent])
     return memory.model_copy(update={"noise": noise, "noise_time": now if is_full and noise else None})
+
+
+def _was_moved(plant: PlantModel, seen: Observation, memory: Memory, recent: NDArray[np.bool_]) -> bool:
+    """The outputs' answer to a move would pass for noise, and so would teach nothing."""
+    names = list(plant.config.setpoints)
+    spread = np.ptp(seen.columns(plant.config, names)[recent][1:], axis=0)
+    return bool(
+        np.any(spread > 2 * _CHANGE_IN_NOISE * Noise.of(memory.noise, names, pace_of(plant)).of_a_sample)
+    )
 
 
 def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[Floats, Floats, Floats]:
@@ -90,9 +117,6 @@ def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[
     samples, new = without_spikes(raw, noise), seen.is_after(memory.logged_until)
     if len(raw) and (np.isnan(samples[-1]) & ~np.isnan(raw[-1])).any():
         new[-1] = False  # the next sample will tell a spike from a step
-    if len(raw) >= LEAST_SAMPLES:
-        has_frozen = (noise.fast > 0) & (np.ptp(raw, axis=0) == 0)
-        samples[:, split:][:, has_frozen[split:]] = np.nan
     inputs, outputs = samples[:, :split], samples[:, split:]
     is_running = ~np.isnan(raw[:, :split]).all(axis=1)
     # An input that rides on an old value keeps the log going, but nothing is learned meanwhile.
@@ -107,28 +131,33 @@ def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[
 def _with_results(config: Config, seen: Observation, memory: Memory, log: PlantLog) -> Memory:
     """Files each new result of an analyser."""
     outputs = dict(memory.outputs)
-    analysers = {name: tag for name, tag in config.outputs.items() if tag.analyser}
-    for (name, tag), column in zip(analysers.items(), seen.columns(config, analysers).T, strict=True):
+    analysers = [name for name, tag in config.outputs.items() if tag.analyser]
+    for name, column in zip(analysers, seen.columns(config, analysers).T, strict=True):
         new = seen.is_after(memory.logged_until) & ~np.isnan(column)
         if new.any() and len(log):
-            at = list(config.outputs).index(name)
             outputs[name] = _file_results(
-                log, at, tag, outputs[name], seen, name, seen.times[new], column[new]
+                config, seen, name, outputs[name], log, seen.times[new], column[new]
             )
     return memory.model_copy(update={"outputs": outputs})
 
 
+def _was_watched(log: PlantLog, time: float, gap_s: float) -> bool:
+    """A sample that was drawn while the inputs were unknown, or the plant stopped, belongs to no stretch."""
+    row = int(np.searchsorted(log.start, time, side="right")) - 1
+    return row >= 0 and bool(time - log.end[row] <= gap_s)
+
+
 def _file_results(
-    log: PlantLog,
-    at: int,
-    tag: Output,
-    known: OutputMemory,
+    config: Config,
     seen: Observation,
     name: str,
+    known: OutputMemory,
+    log: PlantLog,
     times: Floats,
     values: Floats,
 ) -> OutputMemory:
-    history = seen.snapshot.tags[name]
+    tag, at = config.outputs[name], list(config.outputs).index(name)
+    history, gap_s = seen.snapshot.tags[name], longest_gap_s(config, seen)
     last, last_time, interval_s = known.result, known.result_time, known.result_interval_s
     for time, value in zip(times.tolist(), values.tolist(), strict=True):
         if value == last or (last_time is not None and time <= last_time):
@@ -143,7 +172,7 @@ def _file_results(
         # Source clocks are often hours out, so one is believed only where `stale_s` already relies on it.
         if tag.stale_s and history.latest.age_s is not None and value == history.latest.value:
             sampled = min(time, seen.snapshot.time - history.latest.age_s)
-        if sampled - tag.dead_time_s >= log.start[0]:
+        if _was_watched(log, sampled - tag.dead_time_s, gap_s):
             log.outputs[(log.counts[:, at] < 1), at] = 0.0
             log.add_result(at, sampled - tag.dead_time_s, value)
         last, last_time, interval_s = value, time, interval_s if last_time is None else time - last_time

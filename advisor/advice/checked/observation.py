@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from advisor.advice.reading import fault_of, is_in_range, may_ride
+from advisor.advice.reading import NO_READING, fault_of, is_in_range, may_ride
 from advisor.advice.records import Reason, TagHealth
 from advisor.advice.snapshot import Snapshot
 from advisor.config import Config
@@ -67,13 +67,20 @@ def observe(plant: PlantModel, snapshot: Snapshot, stopped_at: float) -> Observa
     """`stopped_at` is that of the last cycle."""
     config = plant.config
     latest, faults = {}, {}
+    spare = {tag.entered for tag in config.setpoints.values()} | {
+        each.signal for each in config.prices.values()
+    }
     samples, times = snapshot.samples.copy(), snapshot.time - snapshot.ages
     for (name, tag), column in zip(config.tags.items(), samples.T, strict=True):
         history = snapshot.tags[name]
         if tag.valid_range:
             column[~is_in_range(tag, column)] = np.nan
+        if tag.flatline_s and snapshot.ages.max(initial=0.0) >= tag.flatline_s:
+            column[standstill_s(times, column) >= tag.flatline_s] = np.nan  # it may have thawed since
         # An output with a historian column but no node is measured in a replay alone.
         optional = snapshot.offline or (name in config.outputs and tag.node is None)
+        # A simulator or a history need not have the values entered, or the prices.
+        optional |= name in spare and history.latest is NO_READING and math.isnan(history.last_good)
         if snapshot.plant_error is not None:
             faults[name] = Reason(code="plant_unreachable", tag=name, message=snapshot.plant_error)
         elif optional and name not in config.inputs and history.latest.quality == "missing":
@@ -95,6 +102,13 @@ def observe(plant: PlantModel, snapshot: Snapshot, stopped_at: float) -> Observa
         samples[times <= np.maximum.accumulate(stops) + config.steady_state.window_s] = np.nan
         stopped_at = float(stops.max(initial=stopped_at))
     return Observation(snapshot, latest, faults, times, samples, stopped_at)
+
+
+def standstill_s(times: Floats, values: Floats) -> Floats:
+    """For each sample, the length of the whole run of equal values that it is part of."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    counts = np.diff(starts, append=len(values))
+    return np.repeat(times[starts + counts - 1] - times[starts], counts)
 
 
 def _is_stopped(config: Config, running: Expression, snapshot: Snapshot) -> Floats:
