@@ -13,6 +13,7 @@ from advisor.advice.belief.intake import take_in
 from advisor.advice.belief.learn import Learned, learn
 from advisor.advice.benefit import moved_baseline
 from advisor.advice.checked.stage import Checked, check
+from advisor.advice.checked.today import are_alike, terms_of
 from advisor.advice.moves.entries import Entry, read_entries
 from advisor.advice.moves.life import Progress, see_move_through
 from advisor.advice.planning.front import NoAdvice, Plan, make_plan
@@ -63,19 +64,19 @@ def _find_target(
 ) -> tuple[Plan | None, Checked, State]:
     if learned is None or checked.reasons:
         return None, checked, state
+    choices = checked.seen.snapshot.choices
+    terms = terms_of(choices, checked.prices)
+    # A target that is kept keeps its binding limits and their worth, which other terms would make untrue.
+    start = state if are_alike(state.terms, terms) else state.model_copy(update={"target": None})
     try:
-        plan = make_plan(learned, checked.free, checked.seen.snapshot.choices.trade_off, state, should_stop)
+        plan = make_plan(learned, checked.free, choices.trade_off, start, should_stop)
     except NoAdvice as failure:
         return None, checked.withheld_for(failure.reasons), state
     archive = dict(zip(plan.space.problem.names, plan.front.x.T.tolist(), strict=True))
-    target_id = state.target_id + (plan.target is not state.target)
-    return (
-        plan,
-        checked,
-        state.model_copy(
-            update={"archive": archive, "scale": plan.scale, "target": plan.target, "target_id": target_id}
-        ),
-    )
+    update: dict[str, object] = {"archive": archive, "scale": plan.scale}
+    if plan.target is not state.target:
+        update |= {"target": plan.target, "target_id": state.target_id + 1, "terms": terms}
+    return plan, checked, state.model_copy(update=update)
 
 
 def _advance_move(

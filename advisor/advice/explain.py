@@ -6,7 +6,7 @@ import numpy as np
 
 from advisor.advice.moves.entries import Entry
 from advisor.advice.planning.front import Plan
-from advisor.advice.records import Advice, ConstraintAdvice, Reason, SetpointAdvice
+from advisor.advice.records import Advice, ConstraintAdvice, Move, Reason, SetpointAdvice
 from advisor.advice.wording import amount, duration, unit_of_change
 from advisor.config import Config
 
@@ -46,7 +46,7 @@ def plan_notes(plan: Plan, entries: Mapping[str, Entry], advice: Advice) -> list
             for name in space.problem.names
         ),
     ]
-    notes = [note for row in limited if (note := _recovering(*row, is_moving=advice.status == "move"))]
+    notes = [note for row in limited if (note := _recovering(*row, advice.move))]
     for name in space.problem.names:
         entry, unit = entries[name], config.inputs[name].unit
         if entry.is_stuck and advice.move is None:
@@ -101,7 +101,7 @@ def explanation(config: Config, advice: Advice, *, has_declined: bool) -> list[s
 
 
 def _recovering(
-    name: str, title: str, entry: ConstraintAdvice | SetpointAdvice, slack: float, *, is_moving: bool
+    name: str, title: str, entry: ConstraintAdvice | SetpointAdvice, slack: float, move: Move | None
 ) -> Reason | None:
     low = -np.inf if entry.min is None else entry.min
     high = np.inf if entry.max is None else entry.max
@@ -109,7 +109,11 @@ def _recovering(
         return None
     side = f"below its minimum of {low:g}" if entry.current < low else f"above its maximum of {high:g}"
     way = "leads back inside" if low <= entry.next <= high else "leads back toward it; more will follow"
-    then = f"The move {way}." if is_moving else "A move will follow once the last has settled."
+    then = f"The move {way}."
+    if move is None:
+        then = "No move that leads back can be advised now."
+    elif move.state == "settling":
+        then = "A move will follow once the last has settled."
     return Reason(
         code="recovering", tag=name, message=f"{title} is {amount(entry.current, entry.unit)}, {side}. {then}"
     )

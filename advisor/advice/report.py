@@ -11,8 +11,8 @@ from advisor.advice.benefit import benefit_rates
 from advisor.advice.checked.checks import tag_notes
 from advisor.advice.checked.stage import Checked
 from advisor.advice.explain import explanation, gain_shares, plan_notes
+from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.entries import Entry, resolution_of
-from advisor.advice.moves.life import end_of_move
 from advisor.advice.planning.front import Plan
 from advisor.advice.records import (
     Advice,

@@ -26,6 +26,13 @@ class FrozenTag(Record):
     watched_s: float
 
 
+class Terms(Record):
+    """The day's conditions."""
+
+    orders: str = ""  # operators' limits and bounds
+    prices: dict[str, float] = {}
+
+
 class Target(Record):
     setpoints: dict[str, float]
     policy: str
@@ -62,6 +69,7 @@ class Typed(Record):
 
     value: float
     measured: float
+    is_sure: bool = True  # or else the gap between them has shown only once, and may be a slip
 
 
 class Refusal(Record):
@@ -101,6 +109,7 @@ class State(Record):
     scale: Scale | None = None
     target: Target | None = None
     target_id: int = 0
+    terms: Terms = Terms()  # under which the target was chosen
     moves: Moves = Moves()
     baseline: dict[str, Baseline] = {}
 

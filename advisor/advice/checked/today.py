@@ -1,13 +1,17 @@
 """The plant under today's limits, bounds and prices."""
 
+import math
 from collections.abc import Mapping
 
 from advisor.advice.checked.observation import Observation
 from advisor.advice.choices import Choices, LimitOrder
 from advisor.advice.records import PriceInForce, Reason
+from advisor.advice.state import Terms
 from advisor.config import Config
 from advisor.model.plant import PlantModel
 from advisor.model.text_codes import number_in
+
+_SAME_PRICE = 0.05  # a price from a tag may wander by this share before the target is chosen again
 
 
 def prices_in_force(config: Config, seen: Observation) -> dict[str, PriceInForce]:
@@ -54,6 +58,22 @@ def with_limits(
     if constraints or inputs:
         config = config.replaced(constraints=config.constraints | constraints, inputs=config.inputs | inputs)
     return plant.adjusted(config, {name: price.value for name, price in prices.items()})
+
+
+def terms_of(choices: Choices, prices: Mapping[str, PriceInForce]) -> Terms:
+    orders = [
+        f"{kind} {name} {order.min} {order.max}"
+        for kind, table in (("limit", choices.limits), ("bounds", choices.bounds))
+        for name, order in sorted(table.items())
+    ]
+    return Terms(orders=", ".join(orders), prices={name: price.value for name, price in prices.items()})
+
+
+def are_alike(old: Terms, new: Terms) -> bool:
+    return old.orders == new.orders and all(
+        math.isclose(price, old.prices.get(name, math.nan), rel_tol=_SAME_PRICE)
+        for name, price in new.prices.items()
+    )
 
 
 def check_pause(choices: Choices) -> list[Reason]:

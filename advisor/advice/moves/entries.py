@@ -15,6 +15,7 @@ _STEPS_IN_A_SPAN, _STEPS_IN_A_MOVE = 200, 10  # the least number of typeable val
 _LEAST_MOVE = 0.005  # of the span, by default
 _VISIBLE = 0.7  # of the change that one sample can show: a smaller step could not be ticked off
 _JUST_MOVED = 0.2  # of the window
+_SAME, _DUST = 3.0, 1e-6  # in standard errors and in spans: a measurement this near a value may be just that
 
 
 @dataclass(frozen=True)
@@ -60,25 +61,34 @@ def read_entries(
         entered, source = seen.number(tag.entered), "tag"
         if entered is None:
             known = typed.get(name)
-            is_current = known is not None and abs(measured - known.measured) <= noise / 2
-            entered, source = (known.value, "advice") if known and is_current else (measured, "measurement")
+            if known and known.is_sure and abs(measured - known.measured) <= noise / 2:
+                entered, source = known.value, "advice"
+            else:
+                doubt = max(_SAME * float(learned.input_errors[column]), _DUST * span)
+                entered, source = _as_typed(measured, resolution, doubt), "measurement"
         reach = tag.max_move or math.inf
         least = tag.min_move or min(max(_LEAST_MOVE * span, _VISIBLE * noise * (source != "tag")), reach / 2)
         travel = np.nanmax(np.abs(np.append(recent[:, at], seen.latest[name]) - measured))
-        is_travelling = bool(config.steady_state.window_s and travel > max(2 * noise, least))
+        at_rest = max(2 * noise, tag.steady_tolerance or least)
+        is_travelling = bool(config.steady_state.window_s and travel > at_rest)
         is_stuck = not is_travelling and abs(entered - measured) > max(min(reach, 0.1 * span), noise)
+        # From a value off the grid, the next one on it must be within reach.
+        least = max(least, min(resolution, reach - resolution))
         entries[name] = Entry(
-            measured,
-            entered,
-            source,
-            noise,
-            resolution,
-            max(least, resolution),
-            reach,
-            is_travelling,
-            is_stuck,
+            measured, entered, source, noise, resolution, least, reach, is_travelling, is_stuck
         )
     return entries
+
+
+def _as_typed(measured: float, resolution: float, doubt: float) -> float:
+    """A round number that the measurement cannot be told from is what somebody entered."""
+    nearest = _multiple(measured, resolution)
+    return nearest if abs(nearest - measured) <= doubt else measured
+
+
+def _multiple(value: float, resolution: float) -> float:
+    """The nearest, free of rounding dust."""
+    return float(f"{round(value / resolution) * resolution:.12g}")
 
 
 class Grid:
@@ -116,6 +126,5 @@ class Grid:
         return result
 
     def value(self, at: int, change: float) -> float:
-        """The number to type, free of rounding dust."""
-        count = round((self.entered[at] + change) / self.resolution[at])
-        return float(f"{count * self.resolution[at]:.12g}")
+        """The number to type."""
+        return _multiple(self.entered[at] + change, self.resolution[at])

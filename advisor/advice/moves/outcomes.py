@@ -6,7 +6,7 @@ import numpy as np
 
 from advisor.advice.belief.belief import Belief
 from advisor.advice.checked.stage import Checked
-from advisor.advice.moves.checklist import is_touched
+from advisor.advice.moves.checklist import is_heeded
 from advisor.advice.moves.choose import Proposal
 from advisor.advice.moves.entries import Entry
 from advisor.advice.planning.front import Plan
@@ -18,6 +18,8 @@ from advisor.config import Config
 from advisor.model.arrays import Floats
 
 _LOST = 2.0  # standard errors, and least gains: a smaller loss is not worth undoing
+# The causes that speak against the move itself; None is an operator's refusal.
+_AGAINST_THE_MOVE = {"limit_at_risk", "setpoint_locked", "problem_changed", "paused", None}
 
 
 def offer(
@@ -112,17 +114,9 @@ def unfinished(
     # A plant that has stopped is restarted by its procedures, and not from this checklist.
     if move.state == "entering" and not (cause and cause.code == "not_running"):
         # Back is the one state that has been seen to be safe, unless the move is leading away from a limit.
-        is_sound = cause is not None and cause.code not in (
-            "limit_at_risk",
-            "setpoint_locked",
-            "problem_changed",
-            "paused",
-        )
-        then = (
-            "finish"
-            if is_sound and cause and (cause.code == "move_too_old" or move.purpose == "recover")
-            else "go_back"
-        )
+        code = cause.code if cause else None
+        is_needed = move.purpose == "recover" and code not in _AGAINST_THE_MOVE
+        then = "finish" if is_needed or code == "move_too_old" else "go_back"
     ended = "withdrawn" if declined_by is None else "declined"
     return _outcome(checked, pending).model_copy(
         update={"ended": ended, "cause": cause, "then": then, "message": message}
@@ -131,7 +125,7 @@ def unfinished(
 
 def _outcome(checked: Checked, pending: OpenMove) -> Outcome:
     move = pending.move
-    followed: Literal["yes", "partly", "no"] = "partly" if any(map(is_touched, move.steps)) else "no"
+    followed: Literal["yes", "partly", "no"] = "partly" if any(map(is_heeded, move.steps)) else "no"
     return Outcome(
         cycle=move.cycle,
         followed="yes" if all(step.entered for step in move.steps) else followed,

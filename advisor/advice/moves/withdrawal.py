@@ -1,0 +1,86 @@
+"""Why a move that is not yet wholly entered should no longer be made."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from advisor.advice.checked.stage import Checked
+from advisor.advice.moves.checklist import end_of_move
+from advisor.advice.moves.choose import least_worth, worth
+from advisor.advice.moves.entries import Entry
+from advisor.advice.moves.search import excess_on_the_way
+from advisor.advice.moves.timing import NEXT_ENTRY, OFFER, patience_s
+from advisor.advice.planning.front import Plan
+from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
+from advisor.advice.records import Reason
+from advisor.advice.state import OpenMove
+from advisor.advice.wording import duration
+from advisor.model.arrays import Floats
+
+# An offer stands down to this share of the least worth, so that noise does not make it flicker.
+_STILL_WORTH = 0.25
+
+
+def cause_to_withdraw(
+    checked: Checked, plan: Plan | None, entries: Mapping[str, Entry], pending: OpenMove
+) -> Reason | None:
+    config, move = checked.plant.config, pending.move
+    for step in move.steps:
+        if step.setpoint not in config.setpoints:
+            return Reason(code="problem_changed", message="The advisor's config has changed.")
+        title, (low, high) = config.title(step.setpoint), config.bounds[step.setpoint]
+        if not step.entered and step.setpoint in checked.locks:
+            return Reason(code="setpoint_locked", tag=step.setpoint, message=f"{title} is now locked.")
+        if not step.entered and not min(low, step.before) <= step.after <= max(high, step.before):
+            return Reason(
+                code="limit_at_risk", tag=step.setpoint, message=f"The bounds of {title} have changed."
+            )
+        entry = entries.get(step.setpoint)
+        if step.actual is not None and entry and abs(step.after - entry.entered) > entry.reach + entry.noise:
+            message = f"{title} has been set to another value, too far from the advised one for one step."
+            return Reason(code="setpoint_moved", tag=step.setpoint, message=message)
+    if plan is None:
+        return None
+    space, is_offered = plan.space, move.state == "offered"
+    changes = end_of_move(pending, space.problem.names, space.present) - space.present
+    if cause := _limit_at_risk(space, pending, changes):
+        return cause
+    waited_s = checked.time - pending.changed_at
+    if waited_s > patience_s(config, OFFER if is_offered else NEXT_ENTRY):
+        return Reason(code="move_too_old", message=f"Nothing was entered for {duration(waited_s)}.")
+    if not is_offered:
+        return None
+    if pending.problem != checked.problem_key(space.preference.key):
+        return Reason(code="problem_changed", message="The model or the trade-off has changed.")
+    if move.purpose == "test" and not config.moves.tests:
+        return Reason(code="problem_changed", message="Tests have been turned off.")
+    if pending.expects_gain and not _is_still_worth_it(space, move.purpose, changes):
+        return Reason(code="no_longer_worth_it", message="It is no longer worth making.")
+    return None
+
+
+def _is_still_worth_it(space: SearchSpace, purpose: str, changes: Floats) -> bool:
+    if purpose == "recover":
+        return bool(np.any(space.now.past + space.now.backoff / 2 > 0))
+    ahead = space.forecast(space.present + changes[None])
+    value = worth(space, ahead, may_test=True) if purpose == "test" else ahead.gain
+    return bool(value[0] > _STILL_WORTH * least_worth(space))
+
+
+def _limit_at_risk(space: SearchSpace, pending: OpenMove, changes: Floats) -> Reason | None:
+    """Would its end, or a state on the way if it has not begun, break a limit or worsen a broken one?"""
+    move, names = pending.move, space.problem.names
+    states = [changes]
+    if move.state == "offered":
+        order = [names.index(step.setpoint) for step in move.steps]
+        states = [changes * np.isin(np.arange(len(changes)), order[: done + 1]) for done in range(len(order))]
+    # A recovery is judged by the best guess, as it was chosen; and so is a move that is under way.
+    share = 1 - USABLE_BACKOFF if move.state == "offered" and move.purpose != "recover" else 0.0
+    excess = excess_on_the_way(space, np.array(states), share)
+    is_stale = move.state == "offered" and move.purpose != "recover" and bool(np.any(space.now.past > 0))
+    if excess.max() <= 0 and not is_stale:
+        return None
+    ahead = space.now if is_stale else space.forecast(space.present + states[int(np.argmax(excess))][None])
+    name = space.limit_name(int(np.argmax(ahead.past[0] + share * ahead.backoff[0])))
+    title = space.problem.plant.config.constraints[name].title(name)
+    return Reason(code="limit_at_risk", tag=name, message=f"It would no longer keep the limit on {title}.")
