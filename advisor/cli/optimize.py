@@ -33,7 +33,7 @@ def optimize(
     if as_json:
         typer.echo(advice.model_dump_json(indent=2))
     else:
-        _print(advice)
+        _print(plant.config, advice)
 
 
 def _present_values(config: "Config", settings: list[str]) -> dict[str, float]:
@@ -56,10 +56,11 @@ def _present_values(config: "Config", settings: list[str]) -> dict[str, float]:
     return values
 
 
-def _print(advice: "Advice") -> None:
+def _print(config: "Config", advice: "Advice") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
+    from advisor.advice.adjustable import typed
     from advisor.advice.wording import amount
 
     console = Console(markup=False, emoji=False, highlight=False)
@@ -68,14 +69,24 @@ def _print(advice: "Advice") -> None:
         console.print(f"{reason.code}: {reason.message}")
     if advice.status == "withheld":
         return
+    for number, step in enumerate(advice.move.steps if advice.move else [], 1):
+        way = f"from {typed(step.before)} to {typed(step.after, config.inputs[step.setpoint].unit)}"
+        console.print(f"  {number}. Set {config.title(step.setpoint)} {way}")
     numbers = [Column(title, justify="right") for title in ("now", "next", "target")]
     table = Table("", *numbers, "unit")
-    for group in (advice.setpoints, advice.objectives, advice.constraints):
+    for group, settings in (
+        (advice.setpoints, config.setpoints),
+        (advice.objectives, config.objectives),
+        (advice.constraints, config.constraints),
+    ):
         for name, entry in group.items():
-            values = (entry.current, entry.next, entry.target)
-            table.add_row(name, *("" if value is None else amount(value) for value in values), entry.unit)
+            values = (
+                "" if value is None else amount(value) for value in (entry.current, entry.next, entry.target)
+            )
+            table.add_row(settings[name].title(name), *values, entry.unit)
         table.add_section()
     console.print(table)
     for line in dict.fromkeys([*advice.explanation, *(note.message for note in advice.notes)]):
         console.print(line)
-    console.print(f"The front has {len(advice.front)} points; --json lists them.")
+    if len(advice.front) > 1:
+        console.print(f"The front has {len(advice.front)} points; --json lists them.")

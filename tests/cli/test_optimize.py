@@ -27,6 +27,15 @@ def test_the_table_shows_users_text_as_it_is(tmp_path):
     assert "[bold]" in done.stdout
 
 
+def test_the_move_is_printed_in_its_order_and_with_labels(tmp_path):
+    text = BOILER.replace('unit = "kNm3/h"', 'unit = "kNm3/h"\nlabel = "Combustion air"')
+    text += '[constraints.pace]\nvalue = "damper + 9 * air"\nmin = 412\nlabel = "Firing pace"\n'
+    lines = optimize(write_boiler(tmp_path, text)).stdout.splitlines()
+    assert lines[1] == "  1. Set damper from 20 to 30 %"
+    assert lines[2].startswith("  2. Set Combustion air from 44 to 4")
+    assert any("Firing pace" in line for line in lines[3:])
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [("lod=3", "Did you mean 'load'"), ("load=4,5", "decimal point"), ("air=41", "Add --set load=VALUE")],
