@@ -1,38 +1,53 @@
-"""Plant, advisor and operator together, scored on the first-principles model."""
+"""Plant, advisor and operator together, scored on the true plant. The benchmarks run ten seeds."""
 
 import pytest
 
-from benchmarks.closed_loop_history import train_on_history
-from benchmarks.closed_loop_run import Run, Schedule
-
-SHORT = Schedule(105)
-
-
-@pytest.mark.parametrize(("scenario", "least"), [("nominal", 0.95), ("aged", 0.90)])
-def test_following_the_advice_captures_the_gain_within_the_limits(scenario, least):
-    run = Run(scenario, seed=0, schedule=SHORT)
-    assert least <= run.share_of_gain < 1.01
-    assert len(run.broken_steps) >= 2 and not any(run.broken_steps)
+from benchmarks.closed_loop_reformer import Reformer
+from benchmarks.closed_loop_run import BROKEN, Run
+from benchmarks.closed_loop_textbook import Benoit, Reactor
 
 
-def test_without_safeguards_the_same_measure_finds_broken_limits():
-    assert any(Run("aged", seed=0, safeguards=False, schedule=SHORT).broken_steps)
+def broken(entries):
+    return [entry for entry in entries if entry.excess > BROKEN]
 
 
-def test_the_target_stands_on_a_steady_noisy_plant():
-    run = Run("steady", seed=0, schedule=Schedule(40, interval=1, follow_from=100))
-    assert run.target_changes == 0
-    assert len(run.withheld) == 30 and not any(run.withheld)
+@pytest.mark.parametrize(
+    "make",
+    [lambda: Reactor(0, constrained=True), lambda: Reactor(0, constrained=False), lambda: Benoit(0)],
+    ids=["Williams-Otto, constrained", "Williams-Otto", "Benoit"],
+)
+def test_a_wrong_model_still_leads_to_the_true_optimum(make):
+    run = Run(make(), 0, interval_s=1800).until(20)
+    assert 0.85 <= run.process.share() < 1.05
+    assert len(broken(run.steps)) <= 1 and run.process.excess() <= BROKEN and run.withheld <= 0.1
 
 
-@pytest.mark.parametrize("scenario", ["frozen-sensor", "bad-quality", "trip"])
-def test_a_fault_stops_the_advice_until_it_clears(scenario):
-    run = Run(scenario, seed=0, schedule=Schedule(72, interval=3, event_at=14, follow_from=100))
-    assert run.cycles[3].verdict.status == "move"
-    assert len(run.advised_in_fault) >= 12 and not any(run.advised_in_fault)
-    assert run.resumed
+def test_a_plant_at_its_true_optimum_is_not_led_away():
+    reactor = Reactor(0, constrained=False, at_optimum=True)
+    Run(reactor, 0, interval_s=1800).until(20)
+    assert reactor.profit(reactor.optimum) - reactor.profit(reactor.setpoints) <= 2
 
 
-def test_a_model_from_a_messy_history_captures_most_of_the_gain(tmp_path):
-    run = Run("nominal", seed=0, model_path=train_on_history(tmp_path, steps=10_000))
-    assert run.share_of_gain >= 0.85
+@pytest.mark.parametrize(
+    ("scenario", "operator", "entered_tags"), [("nominal", "person", True), ("different", "exact", False)]
+)
+def test_some_hours_of_advice_capture_much_of_a_reformers_gain(scenario, operator, entered_tags):
+    run = Run(Reformer(scenario, 0, entered_tags=entered_tags), 0, operator=operator, interval_s=1800).until(
+        5
+    )
+    assert 0.6 <= run.process.share() < 1.01
+    assert len(run.steps) >= 4 and broken(run.entries) == [] and run.withheld <= 0.1
+    assert "signal_failed" not in [note.code for note in run.advice.notes]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "code"),
+    [("frozen-sensor", "flatline"), ("bad-quality", "bad_quality"), ("trip", "not_running")],
+)
+def test_a_fault_stops_the_advice_until_it_clears(scenario, code):
+    """Each fault lasts from the 25th minute to the 65th."""
+    run = Run(Reformer(scenario, 0, event_s=1500), 0, operator="nobody").until(100 / 60)
+    statuses = [status for _, status in run.statuses]
+    assert statuses[1:4] == ["move", code, code]
+    assert not {"move", "stay"} & set(statuses[2:6])
+    assert statuses[-1] == "move"

@@ -4,11 +4,24 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-TOP_DOWN = ["cli", "daemon", "opcua", "web", "training", "advice", "model", "optimizer", "config", "errors"]
+TOP_DOWN = [
+    "cli",
+    "daemon",
+    "opcua",
+    "web",
+    "training",
+    "unit",
+    "advice",
+    "model",
+    "optimizer",
+    "config",
+    "errors",
+]
+STAGES = ["belief", "planning", "moves", "report", "cycle"]
 
 
 def imports_of(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in [*(ROOT / folder).rglob("*.py"), *ROOT.glob(f"{folder}.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -30,3 +43,9 @@ def test_the_advisor_and_the_simulator_do_not_import_each_other(package, other):
 def test_the_core_has_no_io_and_no_clock():
     used = {name.partition(".")[0] for name in imports_of("advisor/advice")}
     assert not used & {"asyncio", "asyncua", "logging", "os", "pathlib", "socket", "sqlite3", "time"}
+
+
+@pytest.mark.parametrize("stage", STAGES[:-1])
+def test_no_stage_of_a_cycle_imports_a_later_one(stage):
+    later = tuple(f"advisor.advice.{name}." for name in STAGES[STAGES.index(stage) + 1 :])
+    assert [name for name in imports_of(f"advisor/advice/{stage}") if name.startswith(later)] == []

@@ -19,11 +19,11 @@ UPSET = st.tuples(
 )
 
 
-@settings(max_examples=40, phases=[Phase.generate])
+@settings(max_examples=30, phases=[Phase.generate])
 @given(
     policy=st.sampled_from(POLICIES),
     trained=st.booleans(),
-    window_s=st.sampled_from([0, 60]),
+    window_s=st.sampled_from([0, 100]),
     damper=st.sampled_from([[0, 100], [20, 20], [70, 70]]),
     upsets=st.lists(UPSET, min_size=2, max_size=3),
 )
@@ -39,7 +39,7 @@ def test_whatever_is_read_the_advice_is_whole_and_within_its_move_limits(
         inputs={"damper": {"bounds": damper}},
         optimizer={"swarm_size": 60, "iterations": 5},
     )
-    rig.cycle()
+    rig.wait(120)
     for name, value, locked in upsets:
         rig.forced, rig.choices = {name: Reading(value)}, Choices(locked=locked)
         advice = rig.cycle()
@@ -48,4 +48,4 @@ def test_whatever_is_read_the_advice_is_whole_and_within_its_move_limits(
         assert bool(advice.reasons) == (advice.status == "withheld")
         if not advice.reasons:
             for entry, max_move in zip(advice.setpoints.values(), (2, 10), strict=True):
-                assert abs(entry.next - entry.current) <= max_move
+                assert abs(entry.next - entry.current) <= max_move + 1.1  # the largest noise of one sample

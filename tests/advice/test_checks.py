@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from advisor.advice import Choices, Reading, SampleWindow, State, advise, expired
+from advisor.advice import Choices, Reading, advise, expired
 from advisor.model.card import Caveat
-from tests.support.rig import START, Rig, boiler_card, codes
+from tests.support.rig import START, Rig, boiler_card, codes, watched
 
 
 def assert_nothing_to_act_on(advice):
@@ -43,7 +43,7 @@ def test_a_faulty_input_withholds_advice_until_it_is_well(tmp_path, reading, cod
 def test_old_timestamps_and_constant_values_are_fine_by_default(tmp_path):
     rig = Rig(tmp_path, window_s=600)
     rig.forced["load"] = Reading(40, age_s=1e6)
-    assert rig.cycle(12).status == "move"
+    assert rig.wait(720).status == "move"
 
 
 def test_a_frozen_sensor_is_caught_after_its_limit(tmp_path):
@@ -82,38 +82,21 @@ def test_an_unreachable_plant_leaves_no_old_values_on_show(tmp_path):
     assert advice.setpoints["air"].current is None
 
 
-def test_advice_waits_for_a_full_steady_window(tmp_path):
+def test_advice_waits_until_the_plant_has_been_watched_for_a_window(tmp_path):
     rig = Rig(tmp_path, noise=1, window_s=600)
-    assert codes(rig.cycle(9).reasons) == [("collecting_data", None)]
+    assert codes(rig.wait(540).reasons) == [("collecting_data", None)]
     assert rig.cycle().status == "move"
-    rig.inputs["load"] = 43
-    rig.sample()
-    assert codes(rig.advise().reasons)[0] == ("not_steady", "load")
-    assert [rig.cycle().status for _ in range(10)][:8] == ["withheld"] * 8
-    advice = rig.cycle()
-    assert advice.status == "move"
-    assert advice.tags["load"].value == pytest.approx(43, abs=0.04)
-
-
-def test_a_move_that_changes_nothing_is_steady_unless_a_tolerance_says_otherwise(tmp_path):
-    def after_a_step_in(**damper):
-        measured = {"bounds": None, "max_move": None, **damper}
-        rig = Rig(tmp_path, window_s=600, inputs={"damper": measured})
-        rig.inputs["damper"] = 59.2
-        rig.cycle(11)
-        rig.inputs["damper"] = 60.8
-        return rig.cycle(3).status
-
-    assert (after_a_step_in(), after_a_step_in(steady_tolerance=1)) == ("move", "withheld")
 
 
 def test_a_short_outage_needs_no_new_window_but_a_long_one_does(tmp_path):
-    rig = Rig(tmp_path, noise=1, window_s=600)
-    rig.cycle(11)
-    rig.clock += 200
-    assert {rig.cycle().status for _ in range(10)} == {"move"}
+    rig = watched(tmp_path)
     rig.clock += 400
-    assert codes(rig.cycle().reasons) == [("collecting_data", None)]
+    assert [rig.wait(seconds).status for seconds in (10, 300)] == ["move", "move"]
+    rig.clock += 86400
+    assert [codes(rig.wait(seconds).reasons) for seconds in (20, 10, 500)] == [
+        [("collecting_data", None)]
+    ] * 3
+    assert rig.wait(100).status == "move"
 
 
 def test_a_trip_is_named_alone_and_the_start_is_waited_out(tmp_path):
@@ -123,13 +106,13 @@ def test_a_trip_is_named_alone_and_the_start_is_waited_out(tmp_path):
         steady_state={"running": "load > 10"},
         inputs={"air": {"valid_range": [5, 70]}},
     )
-    rig.cycle(11)
+    rig.wait(660)
     rig.forced = {"load": Reading(0), "air": Reading(0)}
     advice = rig.cycle()
     assert codes(advice.reasons) == [("not_running", "load")]
     assert advice.objectives["efficiency"].current is None
     rig.forced.clear()
-    assert codes(rig.cycle(9).reasons) == [("plant_starting", "load")]
+    assert codes(rig.wait(540).reasons) == [("plant_starting", "load")]
     assert rig.cycle(2).status == "move"
 
 
@@ -197,8 +180,7 @@ def test_a_restart_does_not_thaw_a_frozen_tag(tmp_path):
     rig.forced["load"] = Reading(40.0)
     assert rig.cycle(4).status == "move"
     for _ in range(2):
-        rig.window = SampleWindow(rig.plant.config)
-        rig.state = State.model_validate_json(rig.state.model_dump_json())
+        rig.restart()
         assert codes(rig.cycle(2).reasons) == [("flatline", "load")]
     rig.forced["load"] = Reading(40.1)
     rig.sample()
@@ -209,33 +191,38 @@ def test_a_restart_does_not_thaw_a_frozen_tag(tmp_path):
 def test_a_trip_that_reads_out_of_range_is_followed_by_a_start(tmp_path):
     tables = {"steady_state": {"running": "load > 10"}, "inputs": {"load": {"valid_range": [0, 60]}}}
     rig = Rig(tmp_path, noise=1, window_s=600, **tables)
-    rig.cycle(11)
+    rig.wait(660)
     rig.forced["load"] = Reading(-0.1)
     assert codes(rig.cycle(4).reasons) == [("not_running", "load")]
     rig.forced = {}
-    assert codes(rig.cycle(9).reasons) == [("plant_starting", "load")]
+    assert codes(rig.wait(540).reasons) == [("plant_starting", "load")]
     assert rig.cycle(2).status == "move"
-
-
-def test_a_small_step_is_waited_for_and_not_averaged_away(tmp_path):
-    rig = Rig(tmp_path, noise=1, window_s=600, inputs={"air": {"max_move": 0.5}, "damper": {"max_move": 1.5}})
-    rig.follow(rig.cycle(11))
-    while (advice := rig.cycle()).status == "withheld":
-        assert advice.reasons[0].code == "not_steady"
-    assert advice.outcome.followed == "yes"
-    assert advice.setpoints["air"].current == pytest.approx(rig.inputs["air"], abs=0.06)
 
 
 def test_the_time_that_the_daemon_was_down_is_no_standstill(tmp_path):
     rig = Rig(tmp_path, inputs={"load": {"flatline_s": 600}})
     rig.cycle(4)
-    rig.window, rig.clock = SampleWindow(rig.plant.config), rig.clock + 86400
-    assert [rig.cycle().status for _ in range(7)] == ["move"] * 6 + ["withheld"]
+    rig.restart()
+    rig.clock += 86400
+    assert [rig.wait(seconds).status for seconds in (60, 300, 60)] == ["move", "move", "withheld"]
 
 
-def test_a_setpoint_that_flickers_by_one_count_is_steady(tmp_path):
-    rig = Rig(tmp_path, window_s=600, inputs={"damper": {"max_move": 2}})
+def test_a_setpoint_that_flickers_by_one_count_leaves_the_offer_standing(tmp_path):
+    rig = Rig(tmp_path, window_s=600, inputs={"damper": {"max_move": 5}})
+    history = []
     for sample in range(200):
         rig.forced["damper"] = Reading(20.0 + (rig.random.random() < 0.3))
         rig.sample()
-        assert sample < 65 or sample % 6 or rig.advise().status == "move"
+        if sample > 65 and not sample % 12:
+            history.append(rig.advise())
+    assert {(advice.move.id, advice.move.state) for advice in history} == {(1, "offered")}
+
+
+def test_a_signal_of_the_value_entered_is_missed_only_where_it_was_looked_for(tmp_path):
+    rig = Rig(
+        tmp_path, inputs={"air": {"entered": "typed"}}, signals={"typed": {"node": "i=5", "critical": False}}
+    )
+    assert (rig.cycle().notes, rig.advice.health) == ([], "normal")
+    rig.forced["typed"] = Reading(math.nan, "missing", detail="BadNodeIdUnknown")
+    assert codes(rig.cycle().notes) == [("signal_failed", "typed")]
+    assert (rig.advice.status, rig.advice.setpoints["air"].locked_by) == ("move", None)

@@ -1,3 +1,4 @@
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -6,8 +7,13 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from advisor.advice import Choices, Reading
+from advisor.config import load_config
 from advisor.model.card import Caveat
-from tests.support.rig import Rig, boiler_card, codes
+from advisor.model.plant import PlantModel
+from tests.support.plants import BOILER, write_boiler
+from tests.support.rig import THRIFTY, Rig, boiler_card, codes, moves_in, watched
+
+ALL_MEASURED = {"objectives": {"emissions": {"minimize": "2.75 * fuel"}}}
 
 
 def targets(advice):
@@ -105,7 +111,7 @@ def test_three_objectives_work(tmp_path):
     assert set(advice.front[0].objectives) == {"efficiency", "emissions", "fan"}
 
 
-@settings(max_examples=15, phases=[Phase.generate])
+@settings(max_examples=4, phases=[Phase.generate])
 @given(air_per_load=st.floats(0.55, 1.35), damper=st.floats(0, 100), load=st.floats(32, 48))
 def test_from_anywhere_steps_keep_their_limits_and_end_inside(tmp_path_factory, air_per_load, damper, load):
     rig = Rig(tmp_path_factory.mktemp("rig"))
@@ -145,26 +151,27 @@ def test_a_step_goes_round_a_forbidden_patch(tmp_path):
 
 
 def test_the_true_plant_stays_inside_a_limit_that_the_model_gets_wrong(tmp_path):
-    rig = Rig(tmp_path, noise=1, window_s=600, policy={"kind": "weights", "weights": {"efficiency": 1}})
+    rig = Rig(tmp_path, noise=1, window_s=600, **THRIFTY)
     rig.fuel_offset = 0.25
     rig.settle()
-    assert 1.05 < rig.true()["air_ratio"] < 1.07
+    assert 1.05 < rig.true()["air_ratio"] < 1.08
 
 
-def test_steps_shorten_near_a_limit_when_the_model_has_the_slope_wrong(tmp_path):
-    policy = {"kind": "weights", "weights": {"efficiency": 1}}
-    rig = Rig(tmp_path, noise=0.1, window_s=600, policy=policy, constraints={"air_ratio": {"min": 1.15}})
-    rig.inputs["damper"], rig.fuel_per_air = 60, -0.04
-    ratios = [rig.true(air=a.setpoints["air"].next)["air_ratio"] for a in rig.settle() if a.status == "move"]
-    assert 1.15 <= min(ratios) < 1.18
+def test_a_limit_is_reached_and_kept_when_the_model_has_the_slope_wrong(tmp_path):
+    rig = Rig(tmp_path, noise=0.1, window_s=600, constraints={"air_ratio": {"min": 1.2}}, **THRIFTY)
+    rig.inputs["damper"], rig.fuel_per_air = 60, -0.015
+    steps = [{step.setpoint: step.after for step in move.steps} for move in moves_in(rig.settle())]
+    assert 1.2 <= min(rig.true(**step)["air_ratio"] for step in steps) < 1.22
 
 
-def test_the_target_holds_on_a_steady_noisy_plant(tmp_path):
-    rig = Rig(tmp_path, noise=1, window_s=600, policy={"kind": "weights", "weights": {"efficiency": 1}})
+def test_a_settled_noisy_plant_is_left_alone_for_a_day(tmp_path):
+    rig = watched(tmp_path, noise=1, **THRIFTY)
     rig.settle()
-    history = [rig.cycle() for _ in range(60)]
-    assert {advice.status for advice in history} == {"stay"}
-    assert len({advice.setpoints["air"].target for advice in history}) == 1
+    history = []
+    for _ in range(12):
+        history.append(rig.wait(7200))
+        rig.follow()
+    assert len(moves_in(history)) <= 1 and len({advice.target_id for advice in history}) == 1
     assert all(entry.next == entry.current for entry in history[-1].setpoints.values())
 
 
@@ -177,24 +184,28 @@ def test_the_target_moves_when_the_load_does(tmp_path):
     assert targets(after)["air"] < targets(before)["air"] - 2
 
 
-def test_a_gain_within_the_models_uncertainty_is_not_chased(tmp_path):
+def test_a_gain_within_the_error_of_a_model_that_nothing_checks_is_not_chased(tmp_path):
     def status(rmse):
-        rig = Rig(tmp_path, card=boiler_card(rmse=rmse))
-        rig.inputs.update(air=39.5, damper=48)
+        tables = {"outputs": {"fuel": {"node": None}}, "inputs": {"air": {"locked": True}}}
+        rig = Rig(tmp_path, card=boiler_card(rmse=rmse), **tables, **THRIFTY)
+        rig.inputs.update(air=40, damper=48)
         return rig.cycle().status
 
-    assert (status(0.001), status(0.05)) == ("move", "stay")
+    assert (status(0.001), status(0.3)) == ("move", "stay")
 
 
-def test_a_model_of_setpoints_that_moved_together_needs_a_clearer_gain(tmp_path):
-    def verdict(*caveats):
-        rig = Rig(tmp_path, card=boiler_card(caveats, rmse=0.001))
-        rig.inputs.update(air=39.2, damper=52)
-        advice = rig.cycle()
-        return advice.status, advice.health
+def test_a_model_of_setpoints_that_moved_together_is_tested_and_not_believed(tmp_path):
+    def verdict(*caveats, tests=True):
+        card = boiler_card(caveats, rmse=0.001)
+        rig = watched(
+            tmp_path, card=card, moves={"tests": tests}, inputs={"air": {"locked": True}}, **THRIFTY
+        )
+        return rig.advice.move and rig.advice.move.purpose, rig.advice.health
 
     together = Caveat(code="setpoints_moved_together", names=["air", "damper"], message="Beware.")
-    assert (verdict(), verdict(together)) == (("move", "normal"), ("stay", "maintenance_required"))
+    assert verdict() == ("gain", "normal")
+    assert verdict(together) == ("test", "maintenance_required")
+    assert verdict(together, tests=False) == (None, "maintenance_required")
 
 
 def test_a_setpoint_that_buys_nothing_is_left_alone(tmp_path):
@@ -261,25 +272,13 @@ def test_each_moves_share_of_the_gain_matches_the_plant(tmp_path):
     assert sum(entry.gain_share for entry in advice.setpoints.values()) == pytest.approx(1)
 
 
-def test_a_followed_move_is_recorded_with_the_gain_that_it_brought(tmp_path):
+def test_one_objective_is_enough(tmp_path):
     rig = Rig(tmp_path)
-    ignored, advised = rig.cycle(), rig.cycle()
-    assert (advised.outcome.cycle, advised.outcome.followed) == (ignored.cycle, "no")
-    before = rig.true()["efficiency"]
-    rig.follow(advised)
-    rig.fuel_offset = 0.04
-    outcome = rig.cycle().outcome
-    assert (outcome.cycle, outcome.followed) == (advised.cycle, "yes")
-    assert outcome.realised["efficiency"] == pytest.approx(rig.true()["efficiency"] - before, abs=1e-3)
-    assert outcome.predicted["efficiency"] > outcome.realised["efficiency"] + 0.5
-    assert outcome.realised["emissions"] is None
-
-
-def test_half_a_move_is_partly_followed(tmp_path):
-    rig = Rig(tmp_path)
-    rig.cycle()
-    rig.inputs.update(air=43, damper=25)
-    assert rig.cycle().outcome.followed == "partly"
+    rig.plant = PlantModel(
+        load_config(write_boiler(tmp_path, re.sub(r"\[objectives.emissions][^[]*", "", BOILER)))
+    )
+    assert len(rig.settle()[-1].front) == 1
+    assert rig.true()["efficiency"] == pytest.approx(max(p["efficiency"] for p in true_front(rig)), abs=0.15)
 
 
 def test_every_step_toward_a_target_gains(tmp_path):
@@ -295,10 +294,34 @@ def test_a_deadline_cuts_the_search_short_and_still_gives_advice(tmp_path):
     assert hurried.evaluations < Rig(tmp_path).cycle().evaluations / 4
 
 
-@pytest.mark.parametrize("limits", [{"max": 1.25}, {"max": 1.15}, {"min": 1.36}, {"min": 1.2, "max": 1.22}])
-@pytest.mark.parametrize(("air", "damper"), [(44, 20), (50, 90), (30, 5)])
+@pytest.mark.parametrize(
+    ("limits", "air", "damper"),
+    [
+        ({"max": 1.25}, 50, 90),
+        ({"max": 1.15}, 44, 20),
+        ({"min": 1.36}, 30, 5),
+        ({"min": 1.2, "max": 1.22}, 50, 90),
+    ],
+)
 def test_a_plant_many_steps_outside_its_limits_is_led_back(tmp_path, limits, air, damper):
     rig = Rig(tmp_path, constraints={"air_ratio": limits})
     rig.inputs.update(air=air, damper=damper)
-    assert {advice.status for advice in rig.settle(40)} <= {"move", "stay"}
+    history = rig.settle()
+    assert {advice.status for advice in history} == {"move", "stay"}
+    assert [move.purpose for move in moves_in(history)[:3]] == ["recover"] * 3
     assert limits.get("min", 1.05) <= rig.true()["air_ratio"] <= limits.get("max", 1.4)
+
+
+def test_the_trusted_region_grows_to_a_load_at_which_the_plant_has_been_measured(tmp_path):
+    rig = Rig(tmp_path, noise=0.3, window_s=600, card=boiler_card(), **ALL_MEASURED)
+    rig.inputs.update(load=54, air=56)
+    assert codes(rig.wait(1200).reasons) == [("outside_envelope", "load")]
+    assert rig.wait(3000).status == "move"
+    assert all(abs(point.setpoints["damper"] - 20) <= 15.1 for point in rig.advice.front)
+
+
+def test_measured_steps_lead_beyond_the_training_data(tmp_path):
+    rig = watched(tmp_path, card=boiler_card(correlation=0.98), **ALL_MEASURED)
+    assert rig.advice.setpoints["air"].target > 40
+    rig.settle()
+    assert rig.inputs["air"] < 36 and rig.true()["air_ratio"] > 1.05

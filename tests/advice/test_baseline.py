@@ -1,0 +1,56 @@
+"""The benefit is counted against the setpoints that the plant would have had."""
+
+import pytest
+
+from tests.support.conditions import ADJUSTABLE
+from tests.support.rig import THRIFTY, TWO_TAGS, watched
+
+
+@pytest.fixture(params=[{}, TWO_TAGS], ids=["one tag", "two tags"])
+def rig(request, tmp_path):
+    rig = watched(
+        tmp_path, prices=ADJUSTABLE["prices"], money=ADJUSTABLE["money"], **request.param, **THRIFTY
+    )
+    rig.fuel_per_air = 0.01
+    return rig
+
+
+def followed_twice(rig):
+    for _ in range(2):
+        rig.follow()
+        rig.wait(1800)
+    return rig.advice.benefit["efficiency"]
+
+
+def gain_over(rig, figure="efficiency", **setpoints):
+    return rig.true()[figure] - rig.true(**setpoints)[figure]
+
+
+def test_followed_moves_earn_what_the_plant_shows_also_after_a_restart(rig):
+    benefit, true = followed_twice(rig), gain_over(rig, air=44, damper=20)
+    assert benefit.realised == pytest.approx(true, abs=min(3 * benefit.uncertainty, 0.05 * true))
+    assert rig.advice.money_benefit.realised == pytest.approx(
+        -500 * gain_over(rig, "fuel", air=44, damper=20), rel=0.05
+    )
+    assert benefit.left > 1
+    rig.restart()
+    assert rig.cycle().benefit["efficiency"].realised == pytest.approx(benefit.realised, rel=0.02)
+
+
+def test_neither_the_load_nor_an_operators_own_change_is_claimed(rig):
+    for change in ({"load": 41}, {"damper": 5}, {"air": 36}):
+        rig.inputs.update(change)
+        assert rig.wait(1800).benefit["efficiency"].realised == pytest.approx(0, abs=0.02)
+
+
+def test_going_back_gives_up_the_benefit(rig):
+    followed_twice(rig)
+    rig.inputs.update(air=44, damper=20)
+    assert rig.wait(1800).benefit["efficiency"].realised == pytest.approx(0, abs=0.05)
+
+
+def test_a_flow_that_follows_the_load_carries_its_baseline_along(rig):
+    followed_twice(rig)
+    rig.inputs.update(load=44, air=1.1 * rig.inputs["air"])
+    benefit = rig.cycle(4, 300).benefit["efficiency"]
+    assert benefit.realised == pytest.approx(gain_over(rig, air=1.1 * 44, damper=20), rel=0.1)
