@@ -162,7 +162,7 @@ class Benoit(Textbook):
 
     def __init__(self, seed: int) -> None:
         super().__init__({"u1": 1.1, "u2": -0.1}, seed)
-        self._outputs = self._at_rest(*self.start.values())
+        self._outputs = self.at_rest(*self.start.values())
 
     def config(self, **tables: Any) -> Config:
         goals = {
@@ -173,18 +173,18 @@ class Benoit(Textbook):
 
     def advance(self) -> dict[str, float]:
         self._outputs += -np.expm1(-SAMPLE_S / self._LAG_S) * (
-            self._at_rest(*self.setpoints.values()) - self._outputs
+            self.at_rest(*self.setpoints.values()) - self._outputs
         )
         return dict(zip(("j", "g"), self._outputs.tolist(), strict=True))
 
     def profit(self, setpoints: Mapping[str, float]) -> float:
-        return -float(self._at_rest(*setpoints.values())[0])
+        return -float(self.at_rest(*setpoints.values())[0])
 
     def excess(self) -> float:
-        return float(self._at_rest(*self.setpoints.values())[1])
+        return float(self.at_rest(*self.setpoints.values())[1])
 
     @staticmethod
-    def _at_rest(u1: float, u2: float) -> Floats:
+    def at_rest(u1: float, u2: float) -> Floats:
         return np.array([u1**2 + u2**2 + u1 * u2, 1 - u1 + u2**2 + 2 * u2])
 
 

@@ -84,17 +84,23 @@ def _timed_cycle(timer: subprocess.Popen) -> float | None:
 
 
 def year() -> bool:
-    """Benoit's problem in closed loop, with a small swarm and a cycle every four hours."""
-    plant = Benoit(100)
-    usual = plant.config
-    plant.config = lambda **tables: usual(**tables | {"optimizer": {"swarm_size": 100}})
-    loop, months = Run(plant, 100, interval_s=4 * 3600), []
-    for month in range(1, 13):
+    """Benoit's problem, slowed down: a sample every ten minutes, a cycle every six hours, a small swarm."""
+    plant, random = Benoit(100), np.random.default_rng(100)
+    tables = {
+        "steady_state": {"window_s": 7200},
+        "schedule": {"interval_s": 21600},
+        "optimizer": {"swarm_size": 100},
+    }
+    unit, now, moves, months = Advisor(plant.config(**tables)), EPOCH, 0, []
+    for _ in range(12):
         start = time.process_time()
-        loop.until(month * 730)
-        months.append(
-            (time.process_time() - start, psutil.Process().memory_info().rss / 1e6, len(loop.steps))
-        )
+        for _ in range(122):
+            for j, g in plant.at_rest(*plant.setpoints.values()) + 0.1 * random.normal(size=(36, 2)):
+                unit.observe(now := now + 600, plant.setpoints | {"j": j, "g": g})
+            if (advice := unit.advise(now)).status == "move":
+                plant.setpoints.update({step.setpoint: step.after for step in advice.move.steps})
+                moves += 1
+        months.append((time.process_time() - start, psutil.Process().memory_info().rss / 1e6, moves))
     seconds, memory, moves = np.array(months).T
     slower, larger = seconds[-3:].mean() / seconds[1:4].mean(), memory[-1] / memory[1]
     print(f"Late in a year against early: {slower:.2f} times the time, {larger:.3f} times the memory.")

@@ -18,6 +18,9 @@ from advisor.model.arrays import Floats
 from advisor.model.problem import MAX_TRADE_OFF, Problem
 from advisor.optimizer import Result, optimize
 
+# The belief shifts a little in every cycle, so a warm search would always find a sliver to gain. It ends
+# after so many times `patience`, and the next cycle carries on.
+_WARM_PATIENCES = 2
 Stop = Callable[[], bool] | None
 
 
@@ -119,7 +122,9 @@ def _find_front(problem: Problem, seeds: Floats, seed: int, is_warm: bool, shoul
         problem.upper,
         variant=settings.variant,
         swarm_size=settings.swarm_size,
-        iterations=settings.iterations,
+        iterations=min(
+            settings.iterations, _WARM_PATIENCES * settings.patience * is_warm or settings.iterations
+        ),
         archive_size=settings.archive_size,
         seed=seed,
         warm_start=seeds,
