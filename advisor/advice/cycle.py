@@ -85,7 +85,8 @@ def _advance_move(
     entries, baseline, target = {}, state.baseline, state.target
     if learned is not None:
         entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
-        baseline = moved_baseline(learned, entries, baseline, state.moves)
+        latest = np.array([checked.seen.latest[name] for name in checked.plant.config.inputs])
+        baseline = moved_baseline(learned, entries, baseline, state.moves, latest)
     progress = see_move_through(checked, learned, plan, entries, state)
     if target is not None and progress.proposal is not None:
         target = target.model_copy(update={"underway": progress.proposal.is_on_the_way})

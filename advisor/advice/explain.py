@@ -84,8 +84,8 @@ def explanation(config: Config, advice: Advice, *, has_declined: bool) -> list[s
             verb = "Raising" if (entry.target or 0.0) > (entry.current or 0.0) else "Lowering"
             # Where other moves only make this one possible, it brings more than the net gain.
             part = "all" if share > 0.995 else f"{share * 100:.0f} %"
-            to = amount(entry.target or 0.0, entry.unit)
-            lines.append(f"{verb} {config.title(name)} to {to} brings {part} of the gain to the target.")
+            # No value is named, or it could be typed in place of the checklist's.
+            lines.append(f"{verb} {config.title(name)} brings {part} of the gain to the target.")
     for name, limit in advice.constraints.items():
         if limit.binding:
             line = f"The limit on {config.constraints[name].title(name)} holds the target back."

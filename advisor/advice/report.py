@@ -130,8 +130,11 @@ def record(
             advice = advice.model_copy(update={"response": response})
     if learned is None or any(reason.code in _NO_BENEFIT for reason in checked.reasons):
         return advice
-    is_more_to_gain = plan is not None and advice.move is not None
-    target = plan.space.problem.all_inputs(plan.target_x[None])[0] if plan and is_more_to_gain else None
+    target, is_held_back = None, advice.move or state.moves.declined or checked.seen.snapshot.choices.pause
+    if state.target is not None and is_held_back:
+        names, target = list(checked.plant.config.inputs), learned.belief.present.copy()
+        for name in state.target.free:
+            target[names.index(name)] = state.target.setpoints[name]
     *rates, money = benefit_rates(learned, state.baseline, target)
     benefit = {name: rate for name, rate in zip(advice.objectives, rates, strict=True) if rate}
     return advice.model_copy(update={"benefit": benefit, "money_benefit": money})

@@ -29,7 +29,7 @@ from advisor.advice.moves.timing import (
     patience_s,
     settling_s,
 )
-from advisor.advice.moves.withdrawal import cause_to_withdraw
+from advisor.advice.moves.withdrawal import cause_to_withdraw, with_safe_way_out
 from advisor.advice.planning.front import NoAdvice, Plan
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import Moves, OpenMove, Refusal, State
@@ -60,6 +60,9 @@ def see_move_through(
     if pending is not None and (outcome := _end_of(checked, plan, entries, pending)):
         moves = _closed(checked, moves, outcome, entries)
         entries = with_typed(entries, moves.typed)
+    if learned is not None and moves.last is not None and moves.last.then:
+        moves = moves.model_copy(update={"last": with_safe_way_out(checked, learned.belief, moves.last)})
+        outcome = outcome and moves.last
     if plan is None or moves.open is not None:
         return Progress(moves, outcome)
     try:

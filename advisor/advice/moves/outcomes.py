@@ -157,5 +157,8 @@ def _why(
             if proposal.expects_gain
             else "It keeps every limit, and may open the way to a better point beside one."
         )
-    results = listed([change(config.objectives[name], name, gain.value) for name, gain in predicted.items()])
+    clear = {
+        name: gain for name, gain in predicted.items() if abs(gain.value) > gain.uncertainty
+    } or predicted
+    results = listed([change(config.objectives[name], name, gain.value) for name, gain in clear.items()])
     return f"{'A step on the way to a better point. ' * proposal.is_on_the_way}Expected: {results}."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from advisor.advice.belief.belief import Belief
 from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.choose import least_worth, worth
@@ -12,13 +13,15 @@ from advisor.advice.moves.search import excess_on_the_way
 from advisor.advice.moves.timing import NEXT_ENTRY, OFFER, patience_s
 from advisor.advice.planning.front import Plan
 from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
-from advisor.advice.records import Reason
+from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import OpenMove
 from advisor.advice.wording import duration
 from advisor.model.arrays import Floats
 
 # An offer stands down to this share of the least worth, so that noise does not make it flicker.
 _STILL_WORTH = 0.25
+
+_NOISE_IN_A_LIMIT = 0.005  # of its scale
 
 
 def cause_to_withdraw(
@@ -84,3 +87,29 @@ def _limit_at_risk(space: SearchSpace, pending: OpenMove, changes: Floats) -> Re
     name = space.limit_name(int(np.argmax(ahead.past[0] + share * ahead.backoff[0])))
     title = space.problem.plant.config.constraints[name].title(name)
     return Reason(code="limit_at_risk", tag=name, message=f"It would no longer keep the limit on {title}.")
+
+
+def with_safe_way_out(checked: Checked, belief: Belief, outcome: Outcome) -> Outcome:
+    """Both ends of a move belong to the load at which it was offered, so either may have become unsafe."""
+    plant, names = checked.plant, list(checked.plant.config.inputs)
+    steps = [step for step in outcome.steps if step.setpoint in names]
+    # Row 0 is the plant as it is, at its very latest readings; then gone back, and finished.
+    points = np.tile([checked.seen.latest[name] for name in names], (3, 1))
+    for step in steps:
+        points[1:, names.index(step.setpoint)] = step.before, step.after
+    values = belief.evaluate(points).constraints
+    past = np.maximum(np.maximum(plant.limit_low - values, values - plant.limit_high) / plant.limit_scale, 0)
+    is_safe = dict(
+        zip(("go_back", "finish"), np.all(past[1:] <= past[0] + _NOISE_IN_A_LIMIT, axis=1), strict=True)
+    )
+    is_upset = any(reason.code == "not_steady" and reason.tag in names for reason in checked.reasons)
+    has_followed_load = is_upset and any(step.actual is not None for step in steps)
+    # After an upset either way will do. Any other cause has ruled one of them out.
+    ways = (
+        [outcome.then]
+        if outcome.cause is None or outcome.cause.code != "not_steady"
+        else [outcome.then, *is_safe]
+    )
+    then = None if has_followed_load else next((way for way in ways if way and is_safe[way]), None)
+    leave = " Its values no longer suit the plant, so leave the setpoints as they are." * (then is None)
+    return outcome.model_copy(update={"then": then, "message": outcome.message + leave})
