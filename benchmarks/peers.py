@@ -104,6 +104,20 @@ def race(seeds: range) -> None:
         row(f"The same, {name}", goal, f"{peer / own:.1f} times: {text}", met)
 
 
+def leaders(seeds: range) -> None:
+    """The paper's three leader rules, with our additions on."""
+    problem, reference = case()
+    for variant in ("cmopso-x", "cmopso-obj", "mopso"):
+        fronts = [
+            ours(problem, variant=variant, swarm_size=2000, iterations=30, seed=seed).f for seed in seeds
+        ]
+        row(
+            f"HV after 30 iterations: {variant}",
+            "",
+            spread([hypervolume_share(f, reference) for f in fronts], ".4f"),
+        )
+
+
 def warm(seeds: range) -> None:
     archives = [as_the_daemon(case()[0], seed=100 + seed).x for seed in seeds]
     drifted = case(ng_feed=1.002, ambient_temp=1.01, ng_ch4=0.9998)
@@ -205,7 +219,7 @@ def suite(seeds: range) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (race, warm, large, default_front, suite)}
+    parts = {part.__name__: part for part in (race, leaders, warm, large, default_front, suite)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seeds", type=int, default=10)
