@@ -17,7 +17,7 @@ from benchmarks.closed_loop_reformer import Reformer
 from benchmarks.closed_loop_run import BROKEN, HOUR, Process, Run
 from benchmarks.closed_loop_textbook import Benoit, Reactor
 
-FIRST_SEED = 100  # the defaults were chosen on seeds below 10
+FIRST_SEED = 200  # the defaults were chosen on lower ones
 MOST_BROKEN, MOST_WITHHELD, MOST_MOVES_NEXT_DAY = 0.02, 0.10, 6
 MORE_TIME = 1.5  # for the operator who acts like a person
 VARIANTS = {"exact": {}, "no-tests": {"tests": False}, "person": {"operator": "person"}}

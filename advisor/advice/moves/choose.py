@@ -27,7 +27,7 @@ _LEAST_RECOVERY = 1e-3  # of a limit's scale
 _FAR_BETTER, _STILL_BETTER = 15.0, 3.0
 # In usual drifts: the margin that load and weather may lend before it is taken up, and the margin that a
 # recovery adds for them. Less of either gains a little, at the price of many more moves.
-_LENT, _LEAD = 2.5, 2.0
+_LENT, _LEAD = 1.5, 1.3
 _BOUNDS_SLACK = 0.01  # of a span, where only the measured value is known
 
 
