@@ -51,7 +51,7 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     if not checked.is_readable or prior is None:
         return None, checked, state.model_copy(update={"memory": memory})
     latest = np.array([seen.latest[name] for name in plant.config.inputs])
-    learned = learn(plant, memory, prior, latest, checked.time, state.cycle)
+    learned = learn(plant, memory, prior, latest, checked.time)
     reasons = findings.check_match(plant, seen, learned.memory) or findings.check_watched(
         plant, seen, learned
     )

@@ -15,7 +15,7 @@ from advisor.advice.belief.review import Tolerance, review
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
-_TUNED_IN_TURN = 2  # outputs a cycle, beside those that were a surprise
+_TUNED_IN_TURN = 2  # outputs for each new stretch, beside those that were a surprise
 _YOUNG_LOG = 24  # stretches: up to here each new one changes the settings much, and tuning is cheap
 
 
@@ -35,8 +35,8 @@ class Learned:
     settling_s: Floats  # from a move until the output shows it
 
 
-def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float, turn: int) -> Learned:
-    """`latest` stands in for the inputs where the log does not reach the present. `turn` counts cycles."""
+def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> Learned:
+    """`latest` stands in for the inputs where the log does not reach the present."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     change, held, errors = least_change(plant, prior, noise), _held(plant, memory, prior), noise.of_a_sample
     present, here = latest, np.zeros(len(log), dtype=bool)
@@ -52,7 +52,7 @@ def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: 
     for column, (name, known) in enumerate(memory.outputs.items()):
         readings, posterior = _readings(prior, sites, log, model, column), None
         if len(readings):
-            is_its_turn = len(log) <= _YOUNG_LOG or (column - turn * _TUNED_IN_TURN) % count < _TUNED_IN_TURN
+            is_its_turn = len(log) <= _YOUNG_LOG or (column - memory.tuned) % count < _TUNED_IN_TURN
             tolerance = _tolerance(plant, prior, name, column, float(model[readings.rows[-1], column]))
             found = review(readings, known, tolerance, recent_from, now, tune=has_grown and is_its_turn)
             known, posterior, doubts[column] = found.memory, found.posterior, found.doubt
@@ -69,7 +69,13 @@ def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: 
     )
     for name, level in zip(outputs, bias.tolist(), strict=True):
         outputs[name] = outputs[name].model_copy(update={"bias": level})
-    memory = memory.with_log(log).model_copy(update={"outputs": outputs, "reviewed_until": now})
+    memory = memory.with_log(log).model_copy(
+        update={
+            "outputs": outputs,
+            "reviewed_until": now,
+            "tuned": (memory.tuned + has_grown * _TUNED_IN_TURN) % count,
+        }
+    )
     noises, settling_s = _noise_and_settling(plant, prior, memory)
     return Learned(
         belief, memory, held.log, errors, change, measured, residuals - bias, doubts, noises, settling_s
@@ -125,9 +131,8 @@ def _present(
 ) -> tuple[Floats, Floats, Floats]:
     """The inputs, their errors, and the stretches of the last window in which they had these values."""
     log, columns = held.log, plant.setpoint_columns
-    alike = (np.abs(log.inputs - log.inputs[-1]) <= change).all(axis=1) & (
-        log.end > now - plant.config.steady_state.window_s
-    )
+    alike = (np.abs(log.inputs - log.inputs[-1]) <= change).all(axis=1)
+    alike &= log.end > now - plant.config.steady_state.window_s
     alike[-1] = True
     here = np.logical_and.accumulate(alike[::-1])[::-1]
     present = log.inputs[-1] + np.average(
@@ -151,11 +156,8 @@ def _sites(
 def _readings(prior: Prior, sites: Sites, log: PlantLog, model: Floats, column: int) -> Readings:
     """Without those at which the model has no value."""
     has_value = np.abs(model[:, column]) < 1e20
-    values = np.where(
-        has_value,
-        model[:, column],
-        np.median(model[has_value, column]) if has_value.any() and not has_value.all() else 0.0,
-    )
+    stand_in = np.median(model[has_value, column]) if has_value.any() and not has_value.all() else 0.0
+    values = np.where(has_value, model[:, column], stand_in)
     return Readings(prior.outputs[column], sites, log.outputs[:, column] * has_value[:, None], values)
 
 

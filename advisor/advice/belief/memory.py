@@ -42,6 +42,7 @@ class Memory(Record):
     noise_time: float | None = None  # when the last full window was taken in
     logged_until: float = -1e18
     reviewed_until: float = -1e18
+    tuned: int = 0  # the output whose settings are next to be fitted
     reset_time: float = 0.0
 
     def plant_log(self) -> PlantLog:

@@ -47,14 +47,8 @@ def review(
     tune: bool,
 ) -> Review:
     """The readings after `recent_from` are judged by those before."""
-    count = len(readings)
-    old = int(
-        np.searchsorted(
-            readings.last,
-            min(recent_from, np.inf if known.doubted_from is None else known.doubted_from - 1e-3) - now,
-            side="left",
-        )
-    )
+    judged_from = recent_from if known.doubted_from is None else min(recent_from, known.doubted_from - 1e-3)
+    count, old = len(readings), int(np.searchsorted(readings.last, judged_from - now))
     known = known.model_copy(update={"doubted_from": None})
     factor, white = readings.whitened(known.tuning, known.jumps)
     gaps, errors = factor[old:, old:] @ white[old:], np.linalg.norm(factor[old:, old:], axis=1)
@@ -75,9 +69,8 @@ def review(
             tuning, cost = readings.tuned(tuning, known.jumps)
         jumps = known.jumps
         if len(surprises) and old:
-            jumps = [*jumps, (now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max()))][
-                -_JUMPS_KEPT:
-            ]
+            jump = now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max())
+            jumps = [*jumps, jump][-_JUMPS_KEPT:]
         travel = readings.travel(tuning)[max(old - 1, 0) :].sum()
         unlikely = _COST_OF_A_COINCIDENCE if travel > _MOVING else _COST_OF_A_JUMP
         is_gross = np.abs(gaps).max(initial=0) > tolerance.sudden + _STEEPEST * readings.prior.swing * travel
