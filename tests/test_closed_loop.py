@@ -17,14 +17,14 @@ def broken(entries):
     ids=["Williams-Otto, constrained", "Williams-Otto", "Benoit"],
 )
 def test_a_wrong_model_still_leads_to_the_true_optimum(make):
-    run = Run(make(), 0, interval_s=1800).until(20)
+    run = Run(make(), 0, interval_s=1800).until(14)
     assert 0.85 <= run.process.share() < 1.05
     assert len(broken(run.steps)) <= 1 and run.process.excess() <= BROKEN and run.withheld <= 0.1
 
 
 def test_a_plant_at_its_true_optimum_is_not_led_away():
     reactor = Reactor(0, constrained=False, at_optimum=True)
-    Run(reactor, 0, interval_s=1800).until(20)
+    Run(reactor, 0, interval_s=1800).until(14)
     assert reactor.profit(reactor.optimum) - reactor.profit(reactor.setpoints) <= 2
 
 

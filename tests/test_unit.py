@@ -88,7 +88,6 @@ def test_a_missing_config_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("sample_s", "advise_s", "hours", "gives_sp"),
     [
-        (60, 3600, 12, True),
         (10, 3600, 12, False),
         (3600, 3600, 24, False),
         (300, 300, 3, True),

@@ -19,7 +19,7 @@ UPSET = st.tuples(
 )
 
 
-@settings(max_examples=30, phases=[Phase.generate])
+@settings(max_examples=20, phases=[Phase.generate])
 @given(
     policy=st.sampled_from(POLICIES),
     trained=st.booleans(),

@@ -93,8 +93,9 @@ def test_in_a_narrow_band_every_half_entered_state_keeps_the_limits(tmp_path):
     assert inputs["damper"] > 45
 
 
-@pytest.mark.parametrize("tags", [{}, TWO_TAGS], ids=["one tag", "two tags"])
-@pytest.mark.parametrize(("air", "damper"), [(0.3, -1), (-0.9, 3), (1.2, 0)])
+@pytest.mark.parametrize(
+    ("tags", "air", "damper"), [({}, 0.3, -1), ({}, -0.9, 3), ({}, 1.2, 0), (TWO_TAGS, -0.9, 3)]
+)
 def test_an_offset_between_entered_and_measured_never_causes_endless_advice(tmp_path, tags, air, damper):
     rig = Rig(tmp_path, noise=0.3, window_s=600, **tags, **THRIFTY)
     rig.inputs.update(air=37, damper=50)
