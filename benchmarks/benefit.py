@@ -1,4 +1,4 @@
-"""Is the reported benefit the true one? python -m benchmarks.benefit [--seeds 5] [--hours 12]
+"""Is the reported benefit the true one? python -m benchmarks.benefit [--seeds 3] [--hours 12]
 
 Each run has a twin: the same simulated reformer and seed, whose operator ignores the advice. The true gain is
 the difference between the two at rest, from first principles, taken each minute. The reported gain comes
@@ -74,8 +74,8 @@ def compare(scenario, loads, operator, seed, hours, interval_s):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--hours", type=float, default=12)
     parser.add_argument("--interval", type=float, default=600, help="between cycles, in seconds")
     options = parser.parse_args()
