@@ -130,7 +130,9 @@ class State(Record):
             }
         except (KeyError, TypeError):
             raise ValueError("a correction is incomplete") from None
-        return {**stored, "memory": {"outputs": outputs}}
+        # Its `underway` meant only that an operator had begun to follow.
+        target = {**held, "underway": False} if isinstance(held := stored.get("target"), dict) else None
+        return {**stored, "memory": {"outputs": outputs}, "target": target}
 
     def fitted_to(self, plant: PlantModel) -> "State":
         """This state, less what a changed model or tag list has voided."""
