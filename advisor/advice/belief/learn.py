@@ -165,7 +165,7 @@ def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: f
     swing = prior.outputs[column].swing
     if (stated := plant.config.outputs[name].max_bias) is not None:
         return Tolerance(stated, stated, np.inf)
-    # A first reading of twice the model's value, or a tenth, is likelier a wrong tag or unit.
+    # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
     return Tolerance(
         np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2)
     )
