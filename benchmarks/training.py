@@ -52,7 +52,7 @@ def main() -> None:
         print(f"| {rows:,} | {seconds:.0f} s | {processor:.0f} s | {memory:.0f} MB |")
     ratios = np.divide(results[500_000], results[50_000])
     print(f"| Ratio | {' | '.join(f'{ratio:.1f}' for ratio in ratios)} |")
-    sys.exit(int(results[500_000][0] > 180 or results[500_000][2] > 2000 or ratios.max() > 11))
+    sys.exit(int(results[500_000][1] > 180 or results[500_000][2] > 2000 or ratios.max() > 11))
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
         nonlocal shown, next_word
         now = time.monotonic()
         if int(4 * share) > shown or now > next_word:
-            left_min = (now - began) * (1 - share) / share / 60 if now > next_word and share else 0
+            left_min = (now - began) * (1 - share) / share / 60 if now > next_word and share > 0.1 else 0
             console.print(
                 f"{title}: {100 * share:.0f} %{f', about {left_min:.0f} min left' * (left_min > 1)}"
             )
