@@ -53,6 +53,7 @@ _MAINTENANCE_NOTES = {
     "setpoint_not_reached",
     "balance_open",
 }
+_NEAR = 0.2  # of a span
 # With these, the belief says nothing reliable of what the advice is earning.
 _NO_BENEFIT = {
     "collecting_data",
@@ -201,7 +202,8 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
     if pending is not None and is_moving:
         next_x = end_of_move(pending, problem.names, space.present)
         after = {step.setpoint: step.after for step in pending.move.steps}
-    steps = problem.predict(np.array([next_x, plan.target_x]))
+    target_x = plan.target_x if pending is not None or _is_worth_showing(plan) else space.present
+    steps = problem.predict(np.array([next_x, target_x]))
     front, no_regret = _front(plan, advice)
     shares, binding = gain_shares(plan) if is_moving else {}, plan.target.binding
     errors = np.sqrt(
@@ -223,7 +225,7 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
             "setpoints": _updated(
                 advice.setpoints,
                 next=[after.get(name, entry.current) for name, entry in advice.setpoints.items()],
-                target=_setpoints(plan, plan.target_x[None])[0],
+                target=_setpoints(plan, target_x[None])[0],
                 gain_share=map(shares.get, advice.setpoints),
             ),
             "objectives": _updated(
@@ -248,6 +250,14 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
     return advice.model_copy(
         update={"explanation": lines, "health": "maintenance_required" if needs_care else "normal"}
     )
+
+
+def _is_worth_showing(plan: Plan) -> bool:
+    """A distant target whose gain is only a guess may lie the wrong way, and must not be read as advice."""
+    space = plan.space
+    there = space.forecast(plan.target_x[None])
+    is_near = np.all(np.abs(plan.target_x - space.present) < _NEAR * space.span)
+    return bool(is_near or there.gain[0] > there.error[0])
 
 
 def _front(plan: Plan, advice: Advice) -> tuple[list[Point], Point | None]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from advisor.advice.moves.entries import resolution_of
 from advisor.advice.planning.space import SearchSpace
 from advisor.advice.records import Worth
 from advisor.advice.state import Target
@@ -11,6 +12,7 @@ _TIDY_BUDGET = 1.0  # least gains: what is given up to spare the operator moves
 _HOLD = 5.0  # least gains, or the uncertainty if that is more: how much better a new target must be
 _TIDY_SLACK = 0.25
 _TIDY_SEARCHES = 3
+_COARSE = 0.02  # of the span: a finer resolution is left to the moves
 _RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
 
 
@@ -36,9 +38,8 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
     setpoints = dict(
         zip(config.setpoints, problem.inputs[problem.plant.setpoint_columns].tolist(), strict=True)
     )
-    setpoints.update(
-        zip(problem.names, _tidied(space, best, _TIDY_BUDGET * space.least_gain).tolist(), strict=True)
-    )
+    tidied = _in_whole_steps(space, _tidied(space, best, _TIDY_BUDGET * space.least_gain))
+    setpoints.update(zip(problem.names, tidied.tolist(), strict=True))
     return Target(
         setpoints=setpoints,
         policy=space.preference.key,
@@ -77,6 +78,21 @@ def _tidied(space: SearchSpace, best: Floats, budget: float) -> Floats:
             trial = space.best_near(trials[choice][None], pinned=trials[choice] == home)
         if trial is not None and space.assess_one(trial)[0] <= ceiling:
             best = trial
+    return best
+
+
+def _in_whole_steps(space: SearchSpace, best: Floats) -> Floats:
+    """No plant runs 1.8 pumps. Each coarse setpoint in turn goes to the better of its two neighbours."""
+    problem = space.problem
+    steps = np.array([resolution_of(problem.plant, name) for name in problem.names])
+    pinned = np.zeros(len(best), dtype=bool)
+    for at in np.flatnonzero((steps > _COARSE * space.span) & (best != space.present)):
+        pinned[at] = True
+        trials = np.tile(best, (2, 1))
+        trials[:, at] = steps[at] * np.array([np.floor(best[at] / steps[at]), np.ceil(best[at] / steps[at])])
+        low, high = problem.plant.config.bounds[problem.names[at]]
+        found = [space.best_near(trial[None], pinned=pinned) for trial in trials if low <= trial[at] <= high]
+        best = min((x for x in found if x is not None), key=lambda x: space.assess_one(x)[0], default=best)
     return best
 
 

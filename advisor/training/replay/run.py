@@ -19,6 +19,7 @@ from advisor.spreadsheet import inert
 from advisor.training.exports.history import History
 from advisor.unit import Advisor
 
+_LARGEST_SWARM = 400  # a replay shows no front, and this many find the target
 _LONGEST_INTERVAL_S = 7 * 86400.0
 _OF_STEPS = ("current", "next", "target")
 _OF_OUTPUTS = ("measured", "predicted", "bias")
@@ -133,7 +134,12 @@ def paced(config: Config, history: History, interval_s: float | None) -> tuple[C
         steady = steady.model_copy(update={"window_s": 0.0})
         if period is not None:
             notes.append("The rows are too far apart to test for steadiness, so each is taken as steady.")
-    return config.model_copy(update={"schedule": schedule, "steady_state": steady}), notes
+    search = config.optimizer.model_copy(
+        update={"swarm_size": min(config.optimizer.swarm_size, _LARGEST_SWARM)}
+    )
+    return config.model_copy(
+        update={"schedule": schedule, "steady_state": steady, "optimizer": search}
+    ), notes
 
 
 def run_replay(
