@@ -7,6 +7,8 @@ from advisor.advice import advise
 from advisor.advice.choices import Lock, Pause, ResetLearning, Respond, SetBounds, SetLimit, SetPrice
 from advisor.daemon import cycle, service
 from tests.support.conditions import ADJUSTABLE
+from tests.support.plants import write_boiler_model
+from tests.support.rig import boiler_card
 from tests.support.site import until
 
 HOURLY = {"interval_s": 3600, "deadline_s": 60, "valid_for_s": 7200}  # so any cycle is an action's own
@@ -70,6 +72,9 @@ async def test_orders_end_with_notice_by_their_time_or_by_a_reload(site, monkeyp
 
 async def test_a_half_entered_move_what_was_learned_and_todays_limits_survive_a_restart(site, plant):
     site.overrides |= ADJUSTABLE
+    write_boiler_model(
+        site.path.with_name("boiler.onnx"), boiler_card()
+    )  # trusted enough for a move for gain
     began = datetime.now(UTC)
     plant.drive(fuel_offset=0.05)
     async with site.running() as daemon:

@@ -85,8 +85,8 @@ async def test_write_back_clears_what_is_gone_and_stays_valid_without_a_move(tmp
         config = boiler_config(tmp_path, plant={"endpoint": plant.endpoint}, write_back=table, **ADJUSTABLE)
         async with running_client(config) as client:
             await until(client.read)
-            async with client.session(30) as session:
-                assert await _write_back_problems(config, session) == []
+            async with client.connection(30) as reader:
+                assert await _write_back_problems(config, reader) == []
             write_back = WriteBack(config, client)
 
             async def written(given):

@@ -178,7 +178,14 @@ def test_a_bad_argument_is_named(change, message):
 
 
 def test_the_package_exports_little_and_loads_no_server():
-    assert sorted(advisor.__all__) == ["Result", "__version__", "optimize"]
+    assert sorted(advisor.__all__) == [
+        "Advisor",
+        "AdvisorError",
+        "InputError",
+        "Result",
+        "__version__",
+        "optimize",
+    ]
     script = "import sys, advisor; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert not {"asyncua", "fastapi", "uvicorn", "onnxruntime", "pydantic"} & set(loaded.stdout.split())

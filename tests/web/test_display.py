@@ -8,10 +8,17 @@ from playwright.sync_api import expect
 
 from advisor.advice import Reading
 from advisor.config.service import Http
+from tests.support.rig import boiler_card
 from tests.support.web import OPERATOR
 
 VIEWS = ["advice", "trends", "log", "health", "what-if", "learned", "benefit", "handover", "trade-off"]
 MARKUP = "<img src=x onerror=console.error(1)></td>&amp;"
+
+
+@pytest.fixture
+def site(serve):
+    """With a trained model, whose first move is for gain and not a test."""
+    return serve(card=boiler_card())
 
 
 def test_three_objectives_give_a_choice_of_axes(serve, screen):

@@ -81,7 +81,7 @@ def _holds(plant: PlantModel, condition: Expression, seen: Observation) -> bool 
     # A flow of zero is out of range or flat, and is just what shows that a plant has stopped.
     for name in condition.names.intersection(seen.faults):
         if seen.faults[name].code in ("out_of_range", "flatline") and condition is plant.formulas.running:
-            values.setdefault(name, seen.snapshot.tags[name].latest.value)
+            values[name] = seen.snapshot.tags[name].latest.value
     if not condition.names <= values.keys():
         return None
     with np.errstate(all="ignore"):

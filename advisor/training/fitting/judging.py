@@ -62,7 +62,7 @@ def shut_down(history: History, judged: dict[str, JudgedTag], config: Config, fo
     for name in formulas.running.names & judged.keys():
         tag, as_read = judged[name], history.columns([name])[:, 0]
         # A flow of zero is out of range or flat, and is just what shows that a plant has stopped.
-        tags[name] = np.where(tag.out_of_range | tag.frozen, as_read, tag.values)
+        tags[name] = np.where(is_number(as_read), as_read, tag.values)
     with np.errstate(all="ignore"):
         stopped = np.logical_not(formulas.running({**config.constants, **tags}))
     known = ~np.any([np.isnan(column) for column in tags.values()], axis=0)
