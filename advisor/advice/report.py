@@ -12,7 +12,7 @@ from advisor.advice.checked.checks import tag_notes
 from advisor.advice.checked.stage import Checked
 from advisor.advice.explain import explanation, gain_shares, plan_notes
 from advisor.advice.moves.checklist import end_of_move
-from advisor.advice.moves.entries import Entry, resolution_of
+from advisor.advice.moves.entries import Entry
 from advisor.advice.planning.front import Plan
 from advisor.advice.records import (
     Advice,
@@ -29,6 +29,7 @@ from advisor.advice.state import State
 from advisor.advice.wording import utc
 from advisor.config import Config
 from advisor.model.arrays import Floats
+from advisor.model.resolution import resolution_of
 
 # Any other reason to withhold is a failure.
 _HEALTH_OF_REASON: dict[str, Health] = {

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from advisor.advice import Snapshot, State, advise
 from advisor.config import load_config
 from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
@@ -200,3 +201,14 @@ def test_a_model_with_a_version_1_card_still_opens():
     assert [(output.gains, output.lag) for output in plant.card.outputs] == [({}, None)] * 2
     assert plant.envelope.holds(np.array([40.0, 75.0]))
     assert plant.surrogate.predict(np.array([[40.0, 75.0]]))[0, 1] == pytest.approx(80, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("case", "setpoint", "allowed"),
+    [("whole-number-setpoint", "pumps", {1, 2, 3}), ("feedback-wrong-sign", "cooling_valve", {60})],
+)
+def test_the_target_shown_can_be_run_and_is_no_mere_guess(tmp_path, case, setpoint, allowed):
+    plant = shipped(*train_case(case, tmp_path))
+    nominal = {name: tag.nominal for name, tag in plant.config.inputs.items()}
+    shown = advise(plant, Snapshot.of_values(plant.config, nominal, 0), State())[0].setpoints[setpoint]
+    assert {shown.next, shown.target} <= allowed

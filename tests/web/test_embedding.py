@@ -61,6 +61,7 @@ def test_the_display_works_under_a_proxys_prefix(staged, screen, strips):
         screen.sign_in(*OPERATOR)
         screen.answer("Trip test")
         expect(page.locator("[data-order=pause]")).to_contain_text("Trip test")
+        expect(page.locator("#ask")).to_be_hidden()  # or the key would go to the dialog
         page.keyboard.press("7")
         with page.expect_download() as download:
             page.get_by_role("link", name="Export CSV").click()

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 from advisor.advice.checked.observation import Observation
-from advisor.advice.moves.entries import Entry, resolution_of
+from advisor.advice.moves.entries import Entry
 from advisor.advice.records import Step
 from advisor.advice.state import Departure, OpenMove
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from advisor.model.resolution import resolution_of
 
 # Where only the measured value shows a step, it is entered once within this share of it, or within noise.
 _CLOSE_ENOUGH = 0.25

@@ -10,8 +10,8 @@ from advisor.advice.checked.observation import Observation
 from advisor.advice.state import Typed
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from advisor.model.resolution import resolution_of
 
-_STEPS_IN_A_SPAN, _STEPS_IN_A_MOVE = 200, 10  # the least number of typeable values, by default
 _LEAST_MOVE = 0.005  # of the span, by default
 _VISIBLE = 0.7  # of the change that one sample can show: a smaller step could not be ticked off
 _JUST_MOVED = 0.2  # of the window
@@ -31,19 +31,6 @@ class Entry:
     reach: float
     is_travelling: bool
     is_stuck: bool  # its loop cannot follow what was entered
-
-
-def resolution_of(plant: PlantModel, name: str) -> float:
-    """By default a power of ten."""
-    tag, (low, high) = plant.config.inputs[name], plant.full_bounds[name]
-    if tag.resolution:
-        return tag.resolution
-    finest = min(
-        (high - low or abs(high) or 1.0) / _STEPS_IN_A_SPAN, (tag.max_move or math.inf) / _STEPS_IN_A_MOVE
-    )
-    resolution = 10.0 ** math.floor(math.log10(finest) + 1e-9)
-    is_count = name in plant.trained and plant.trained[name].whole and (tag.max_move or 1) >= 1
-    return max(resolution, 1.0) if is_count else resolution
 
 
 def read_entries(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from advisor.advice.moves.entries import resolution_of
 from advisor.advice.planning.space import SearchSpace
 from advisor.advice.records import Worth
 from advisor.advice.state import Target
 from advisor.model.arrays import Floats
+from advisor.model.resolution import resolution_of
 
 _TIDY_BUDGET = 1.0  # least gains: what is given up to spare the operator moves
 _HOLD = 5.0  # least gains, or the uncertainty if that is more: how much better a new target must be
