@@ -3,8 +3,6 @@
 readings -> checked values -> belief about the plant -> front -> target -> move -> record
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -16,14 +14,13 @@ from advisor.advice.checked.stage import Checked, check
 from advisor.advice.checked.today import are_alike, terms_of
 from advisor.advice.moves.entries import Entry, read_entries
 from advisor.advice.moves.life import Progress, see_move_through
-from advisor.advice.planning.front import NoAdvice, Plan, make_plan
+from advisor.advice.planning.front import NoAdvice, Plan, Stop, make_plan
 from advisor.advice.records import Advice
 from advisor.advice.report import record
 from advisor.advice.snapshot import Snapshot
 from advisor.advice.state import State
 from advisor.model.plant import PlantModel
 
-Stop = Callable[[], bool] | None
 _LIBRARIES = ThreadpoolController()
 
 

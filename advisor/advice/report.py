@@ -207,9 +207,6 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
     steps = problem.predict(np.array([next_x, target_x]))
     front, no_regret = _front(plan, advice)
     shares, binding = gain_shares(plan) if is_moving else {}, plan.target.binding
-    errors = np.sqrt(
-        belief.variances(belief.present[None]).level[0] @ belief.sensitivity(lambda at: at.objectives)
-    )
     next_money, target_money = plant.figures(steps)[:, -1].tolist()
     advice = advice.model_copy(
         update={
@@ -233,7 +230,7 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
                 advice.objectives,
                 next=steps.objectives[0].tolist(),
                 target=steps.objectives[1].tolist(),
-                uncertainty=errors.tolist(),
+                uncertainty=belief.objective_errors.tolist(),
             ),
             "constraints": _updated(
                 advice.constraints,

@@ -53,6 +53,18 @@ class Belief:
         result: Floats = self.outputs(self.present[None])[0]
         return result
 
+    @cached_property
+    def present_variances(self) -> Floats:
+        """`(outputs,)`"""
+        result: Floats = self.variances(self.present[None]).level[0]
+        return result
+
+    @cached_property
+    def objective_errors(self) -> Floats:
+        """One standard error of each objective, at the present point."""
+        result: Floats = np.sqrt(self.present_variances @ self.sensitivity(lambda at: at.objectives))
+        return result
+
     def variances(
         self, inputs: Floats, outputs: Sequence[int] | None = None, start: Floats | None = None
     ) -> Variances:

@@ -137,7 +137,7 @@ def output_health(
     if learned is not None:
         belief = learned.belief
         raw = plant.surrogate.predict(belief.present[None])[0]
-        errors = np.sqrt(belief.variances(belief.present[None]).level[0])
+        errors = np.sqrt(belief.present_variances)
         bias = np.nan_to_num(belief.present_outputs - raw, posinf=0.0, neginf=0.0)
         numbers[:] = learned.measured, belief.present_outputs, learned.residuals, errors, bias
     has_readings = memory.plant_log().counts.max(axis=0, initial=0.0) >= 1

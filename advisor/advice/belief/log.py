@@ -6,7 +6,6 @@ Within a stretch the inputs hardly change. The log holds measurements alone, so 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from advisor.model.arrays import Floats
 
@@ -93,9 +92,6 @@ class PlantLog:
     def forget(self, outputs: int | slice, since: float) -> None:
         readings = self.outputs[:, outputs]
         readings[readings[..., 3] >= since] = 0.0
-
-    def keep(self, rows: NDArray[np.bool_]) -> None:
-        self.table = self.table[rows]
 
     def shift(self, seconds: float) -> None:
         self.table[:, :2] += seconds

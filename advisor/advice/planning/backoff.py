@@ -29,7 +29,7 @@ class Backoff:
         self.drift = np.minimum(_usual_drift(learned, slopes), _MOST_DRIFT * band)
         self._least = least
         self._excused: Floats | float = 0.0
-        wanted = self.at(belief.variances(present[None]).level[0])
+        wanted = self.at(belief.present_variances)
         self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # or a narrow band would leave no room
         self._excused = wanted - self.here
         self.for_search = self.here  # less, where the model finds no point that keeps it

@@ -69,9 +69,6 @@ def make_plan(
 
     target = None
     if len(front.x):
-        errors = np.sqrt(
-            belief.variances(belief.present[None]).level[0] @ belief.sensitivity(lambda at: at.objectives)
-        )
         scale = scale_of(
             belief,
             problem,
@@ -81,7 +78,9 @@ def make_plan(
             lambda other, near: _find_front(other, near, seed, state.scale is not None, should_stop).x,
         )
         on_front, present = problem.predict(front.x), problem.predict(seeds[:1])
-        preference = Preference(plant, trade_off, on_front, present, errors, scale.extent if scale else None)
+        preference = Preference(
+            plant, trade_off, on_front, present, belief.objective_errors, scale.extent if scale else None
+        )
         space = SearchSpace(learned, problem, preference, backoff, seed, should_stop)
         target = choose_target(space, front.x, state.target)
     if target is None:
