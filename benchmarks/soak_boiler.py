@@ -75,8 +75,9 @@ class Boiler:
         state["fuel"] = 1.02 * modelled + 0.002 * (state["air"] - 44)
 
     def change_load(self) -> None:
-        load = self._random.uniform(38, 42)
-        self.set(load=load, air=self._state["air"] * load / self._state["load"])
+        """The operator also knocks the damper off its best, so that there are always moves to learn from."""
+        load, damper = self._random.uniform(38, 42), self._random.uniform(20, 100)
+        self.set(load=load, air=self._state["air"] * load / self._state["load"], damper=damper)
 
     async def start(self, shift: int = 0, swapped: tuple[str, ...] = ()) -> None:
         """`shift` puts that many namespaces before ours. The `swapped` tags exchange their node ids."""
