@@ -28,6 +28,7 @@ _VALID_FOR_S = 1.0
 _GRACE_S = STALE_S + _VALID_FOR_S + 1.5
 _WATCHED_S = 1.0  # for which a fault lasts after that
 _RECOVERY_S = 60.0
+_KEPT = httpx.Limits(keepalive_expiry=2)  # so as not to race the server, which closes an idle one at 5 s
 _SETTINGS = {
     "schedule__interval_s": 0.01,
     "schedule__deadline_s": 0.01,
@@ -50,7 +51,7 @@ class Witness:
         self.advised_at = -math.inf  # the time of the latest cycle that was seen to give advice
         self.blind: list[tuple[float, float, str]] = []  # from, until, and by which fault
         self.seen: set[int] = set()  # the cycles that were seen to give advice
-        self.looks_while_blind = self.actions = self.moves = self.unhealthy = 0
+        self.looks_while_blind = self.actions = self.moves = self.unhealthy = self.cut_off = 0
         self.faults: Counter[str] = Counter()
         self.stale: Counter[str] = Counter()
         self.memory: list[tuple[int, float, int]] = []  # the cycle, megabytes, open files
@@ -64,7 +65,7 @@ class Witness:
             advice, looks = await self._look(), looks + 1
             if looks % 10 == 1:
                 self.memory.append((self.cycle, process.memory_info().rss / 1e6, process.num_fds()))
-                answers = [await self._get(path) for path in ("/healthz", "/metrics")]
+                answers = [await self._ask("GET", path) for path in ("/healthz", "/metrics")]
                 self.unhealthy += any(answer.status_code != 200 for answer in answers)
             if looks % 10 == 5 and advice["status"] == "move":
                 self.site.boiler.set(**{name: each["next"] for name, each in advice["setpoints"].items()})
@@ -76,7 +77,7 @@ class Witness:
     async def act(self) -> None:
         for locked in (True, False):
             lock = {"kind": "lock", "setpoint": "damper", "locked": locked}
-            (await self.http.post("/api/actions", json=lock, auth=("ann", "soak"))).raise_for_status()
+            (await self._ask("POST", "/api/actions", json=lock, auth=("ann", "soak"))).raise_for_status()
             self.actions += 1
 
     async def sees_advice_after(self, moment: float) -> bool:
@@ -87,7 +88,7 @@ class Witness:
 
     async def _look(self) -> Any:
         asked_at = time.time()
-        advice = (await self._get("/api/advice")).raise_for_status().json()
+        advice = (await self._ask("GET", "/api/advice")).raise_for_status().json()
         self.cycle, is_given = advice["cycle"], advice["status"] != "withheld"
         if is_given:
             self.seen.add(self.cycle)
@@ -101,11 +102,12 @@ class Witness:
             self.stale[f"OPC UA, {fault}"] += self.audience.sees_advice()
         return advice
 
-    async def _get(self, path: str) -> httpx.Response:
+    async def _ask(self, method: str, path: str, **options: Any) -> httpx.Response:
         try:
-            return await self.http.get(path)
-        except httpx.TransportError:  # a kept connection that has given up its place; browsers retry too
-            return await self.http.get(path)
+            return await self.http.request(method, path, **options)
+        except httpx.TransportError:
+            self.cut_off += 1
+            return await self.http.request(method, path, **options)
 
 
 async def _suffer(fault: Fault, witness: Witness) -> list[str]:
@@ -159,7 +161,7 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
     try:
         await asyncio.to_thread(daemon.start)
         async with (
-            httpx.AsyncClient(base_url=daemon.url, trust_env=False, timeout=60) as http,
+            httpx.AsyncClient(base_url=daemon.url, trust_env=False, timeout=60, limits=_KEPT) as http,
             Audience(daemon.opcua_endpoint, "urn:advisor:boiler", 4, publishing_ms=200) as audience,
             asyncio.TaskGroup() as tasks,
         ):
@@ -171,15 +173,16 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
     finally:
         exit_status = await asyncio.to_thread(daemon.stop)
         await boiler.stop()
+        if options.log:
+            options.log.write_text(daemon.log)
     wrong += [f"exit status {exit_status}"] if exit_status else []
     wrong += ["a traceback in the log"] if "Traceback" in daemon.log else []
-    if options.log:
-        options.log.write_text(daemon.log)
     return [
         *_records(witness, options.cycles),
         Figure("Faults", f"{witness.faults.total()}, of {len(witness.faults)} kinds"),
         Figure("Failures to go on or to recover", _listed(Counter(wrong)), "0", not wrong),
         Figure("Failed checks of /healthz and /metrics", f"{witness.unhealthy}", "0", not witness.unhealthy),
+        Figure("HTTP requests cut off", f"{witness.cut_off}", "0", not witness.cut_off),
         *_growth(witness.memory, witness.cycle),
         Figure("Processor time a cycle", f"{cpu_ms:.1f} ms"),
     ]

@@ -27,7 +27,7 @@ class Places:
 
     def give(self, newcomer: "Connection") -> None:
         if len(self.taken) >= MAX_CONNECTIONS:
-            loser = min(self.taken, key=lambda each: (not each.waits_for_client(), each.progress_at))
+            loser = self._idlest()
             loser.abort()
             if time.monotonic() - self._warned_at > _WARN_EVERY_S:
                 self._warned_at = time.monotonic()
@@ -37,6 +37,15 @@ class Places:
                     loser.address,
                 )
         self.taken.add(newcomer)
+
+    def _idlest(self) -> "Connection":
+        """A crowd that has asked for nothing makes room among itself, and spares the open displays.
+
+        A few such connections are no crowd: they are newcomers whose first request is on its way.
+        """
+        silent = {each for each in self.taken if each.cycle is None}
+        candidates = silent if len(silent) > MAX_CONNECTIONS // 2 else self.taken
+        return min(candidates, key=lambda each: (not each.waits_for_client(), each.progress_at))
 
 
 class Connection(H11Protocol):

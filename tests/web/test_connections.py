@@ -18,6 +18,7 @@ from tests.support.tls import tls, write_certificate
 from tests.support.web import RigBackend
 
 GET = b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n"
+HALF_A_GET = b"GET /slow HTTP/1.1\r\nHost: localhost\r\nContent-Length: 2\r\n\r\n{"
 HALF_A_POST = b"POST /api/what-if HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{"
 
 
@@ -137,6 +138,31 @@ async def test_a_request_under_way_is_the_last_to_lose_its_place(visitors, relea
     assert all([await is_cut_off(reader) for reader, _ in silent[:4]])
     release.set()
     assert b"200 OK" in await patient.readuntil(b"done")
+
+
+async def test_silent_sockets_displace_each_other_and_not_a_client_that_has_spoken(
+    visitors, release, monkeypatch
+):
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 4)
+    operator, writer = await visitors.connect(HALF_A_GET)
+    await until(lambda: any(each.cycle for each in visitors.server._places.taken))
+    silent = [await visitors.connect() for _ in range(7)]
+    assert all([await is_cut_off(reader) for reader, _ in silent[:3]])
+    writer.write(b"}")
+    release.set()
+    assert b"200 OK" in await operator.readuntil(b"done")
+
+
+async def test_newcomers_do_not_displace_each_other_while_old_clients_dawdle(visitors, release, monkeypatch):
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 4)
+    dawdling = [await visitors.connect(HALF_A_GET) for _ in range(4)]
+    await until(lambda: sum(each.cycle is not None for each in visitors.server._places.taken) == 4)
+    newcomers = [await visitors.connect(b"GET /slow HTTP/1.1\r\n") for _ in range(2)]
+    release.set()
+    for reader, writer in newcomers:
+        writer.write(b"Host: localhost\r\n\r\n")
+        assert b"200 OK" in await reader.readuntil(b"done")
+    assert await is_cut_off(dawdling[0][0])
 
 
 async def test_headers_without_end_are_refused(visitors, release):
