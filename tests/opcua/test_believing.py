@@ -27,6 +27,7 @@ from tests.support.plant_server import (
 from tests.support.rig import Rig, codes
 
 HOUR = timedelta(hours=1)
+START = datetime(2026, 1, 5, tzinfo=UTC)
 LOOPS = {"FIC1": (1, 44), "ZIC2": (2, 20), "SHOW": (3, 0)}
 SWAPPED = {"FIC1": (2, 44), "ZIC2": (1, 20), "SHOW": (3, 0)}
 
@@ -77,8 +78,61 @@ async def test_a_live_tag_whose_clock_is_behind_is_believed_once_it_is_seen_to_u
         await reading_of(client, "load", lambda reading: reading.age_s < 600)
 
 
+@pytest.mark.parametrize("on_backup", [40.0, 40.5], ids=["the same value", "another value"])
+async def test_a_tag_frozen_on_both_servers_is_no_younger_on_the_backup(tmp_path, plant, clock, on_backup):
+    async with PlantServer() as backup:
+        await plant.set("FT101.PV", time=datetime.now(UTC) + 2 * HOUR)
+        await backup.set("FT101.PV", on_backup, time=datetime.now(UTC) + 2 * HOUR)
+        tables = {"inputs": {"load": {"stale_s": 600}}}
+        config = config_for(tmp_path, plant, tables, backup_endpoint=backup.endpoint)
+        await backup.set("FIC102.PV", 45.0)
+        async with running_client(config) as client:
+            assert faults(config, await client.read()) == {}
+            clock.now += 601
+            assert set(faults(config, await client.read())) == {"load"}
+            await plant.stop()
+            await reading_of(client, "air", lambda reading: reading.value == 45)
+            assert set(faults(config, await client.read())) == {"load"}
+            await backup.set("FT101.PV", time=datetime.now(UTC) + 2 * HOUR)
+            assert faults(config, await client.read()) == {}
+
+
+class Pair:
+    """Looks at one tag on either server. Times are in seconds, on a clock that both servers keep."""
+
+    def __init__(self):
+        self._ages = Ages.of_servers(2)
+
+    def age(self, server, value, stamped, now):
+        stamp, server_time = (START + timedelta(seconds=each) for each in (stamped, now))
+        return self._ages[server].of("load", value, stamp, server_time, now, may_be_late=False)
+
+
+def test_a_backup_that_was_last_seen_long_ago_does_not_renew_a_frozen_tag():
+    pair = Pair()
+    pair.age(1, 39, 7200, now=0)
+    assert [pair.age(0, 40, 8200, now) for now in (1000, 1700)] == [0, 700]
+    assert pair.age(1, 40, 8201, now=1700) == 700
+
+
+def test_a_frozen_server_does_not_age_a_live_one():
+    pair = Pair()
+    assert [pair.age(0, 40, 0, now) for now in (0, 700)] == [0, 700]
+    assert pair.age(1, 41, 695, now=700) == 5
+    assert pair.age(0, 40, 0, now=750) == 750
+    assert pair.age(1, 40, 760, now=760) == 0
+
+
+@pytest.mark.parametrize("clock_error", [0, 7200, -3600])
+def test_an_update_during_an_outage_is_as_old_as_its_timestamp_by_its_own_clock(clock_error):
+    pair = Pair()
+    for now in (0, 5):
+        pair.age(0, 40, now + clock_error, now)
+    assert pair.age(0, 41, 800 + clock_error, now=10800) == 10000
+
+
 def test_a_late_result_keeps_its_age_unless_all_are_just_as_late():
-    ages, start = Ages(), datetime(2026, 1, 5, tzinfo=UTC)
+    (ages,), start = Ages.of_servers(1), START
 
     def arrives(now, late_s):
         for at, (value, stamp) in (
@@ -90,13 +144,7 @@ def test_a_late_result_keeps_its_age_unless_all_are_just_as_late():
         return age
 
     arrives.last = 0, start
-    assert [arrives(*each) for each in ((9e3, 7200), (2e4, 3600), (3e4, 3601))] == [7200, 3600, 0]
-
-
-def test_an_update_during_an_outage_is_as_old_as_its_timestamp():
-    ages, start = Ages(), datetime(2026, 1, 5, tzinfo=UTC)
-    ages.of("load", 40, start, start, 0, may_be_late=False)
-    assert ages.of("load", 41, start + HOUR, start + 3 * HOUR, 3 * 3600, may_be_late=False) == 7200
+    assert [arrives(*each) for each in ((9e3, 7200), (2e4, 3600), (3e4, 3601))] == [7200, 3600, 1]
 
 
 async def test_a_limit_or_an_override_spoils_a_measurement_but_not_a_setpoint(tmp_path):

@@ -13,6 +13,7 @@ from advisor.opcua.certificates import Pki
 from advisor.opcua.client.cautions import cautions
 from advisor.opcua.client.faults import LoginRefused, OutOfService, PlantUnreachable, explain
 from advisor.opcua.client.known_nodes import KnownNodes
+from advisor.opcua.client.liveness import Ages
 from advisor.opcua.client.reader import ServerMemory, TagReader
 from advisor.opcua.client.recovery import Recovery
 from advisor.opcua.client.session import Session
@@ -37,7 +38,8 @@ class PlantClient:
         self._reader: TagReader | None = None
         self._dropped = asyncio.Event()
         known = KnownNodes(config.state.dir, may_write=True)
-        self._memories = {endpoint: ServerMemory(known) for endpoint in self._plant.endpoints}
+        ages = Ages.of_servers(len(self._plant.endpoints))
+        self._memories = {endpoint: ServerMemory(known, ages.pop()) for endpoint in self._plant.endpoints}
         self._recovery = Recovery(config, self._visit)
         self._left_open: dict[str, list[Session]] = {}
         self._tried = asyncio.Event()

@@ -20,12 +20,11 @@ def stamp_of(value: ua.DataValue) -> datetime | None:
 
 @dataclass
 class _Update:
-    mark: object  # its value and timestamp
+    value: float
+    stamp: datetime | None
     at: float  # on our clock
     looked_at: float
-    lag_s: float = (
-        math.nan
-    )  # how old its timestamp made it on arrival; NaN for one that we did not see arrive
+    lag_s: float  # how old its timestamp made it on arrival; NaN if we did not see it arrive
 
 
 class Ages:
@@ -35,8 +34,14 @@ class Ages:
     that we find at our first look must the timestamp be believed, against the server's clock.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, newest: dict[str, _Update]) -> None:
         self._updates: dict[str, _Update] = {}
+        self._newest = newest  # on any server of the pair
+
+    @classmethod
+    def of_servers(cls, count: int) -> list["Ages"]:
+        newest: dict[str, _Update] = {}
+        return [cls(newest) for _ in range(count)]
 
     def of(
         self,
@@ -49,18 +54,29 @@ class Ages:
         may_be_late: bool,
     ) -> float:
         """`may_be_late` is for a laboratory's result, which rightly carries the time of its sample."""
-        mark, last = (value, stamp), self._updates.get(name)
+        last, newest = self._updates.get(name), self._newest.get(name)
+        if last and (last.value, last.stamp) == (value, stamp):
+            last.looked_at = now
+            return now - last.at
         lag_s = (server_time - stamp).total_seconds() if stamp else 0.0
-        if last is None:
-            last = self._updates[name] = _Update(mark, now - max(lag_s, 0.0), now)
-        elif mark != last.mark:
-            unseen_s = now - last.looked_at + _JITTER_S
-            # Two results that are late by just the same time show a clock that is behind.
-            is_late = may_be_late and not abs(lag_s - last.lag_s) <= unseen_s
-            age_s = max(lag_s, 0.0) if lag_s <= unseen_s or is_late else 0.0
-            last = self._updates[name] = _Update(mark, now - age_s, now, lag_s)
-        last.looked_at = now
-        return now - last.at
+        away_s = now - last.looked_at if last else math.inf
+        age_s = _age_on_arrival(lag_s, last.lag_s, away_s, may_be_late) if last else max(lag_s, 0.0)
+        # A change of server is no update: it takes another value, under a timestamp that is possible.
+        if newest and newest is not last and (value == newest.value or lag_s < -_JITTER_S):
+            age_s = max(age_s, min(newest.looked_at - newest.at, away_s))
+        update = self._updates[name] = _Update(value, stamp, now - age_s, now, lag_s if last else math.nan)
+        if newest is None or newest is last or update.at >= newest.at:
+            self._newest[name] = update
+        return age_s
+
+
+def _age_on_arrival(lag_s: float, last_lag_s: float, away_s: float, may_be_late: bool) -> float:
+    """By the server's clock or by the tag's own, of which one may be wrong: the older that is possible."""
+    unseen_s, by_own_clock_s = away_s + _JITTER_S, lag_s - last_lag_s
+    # Two results that are late by just the same time show a clock that is behind.
+    if may_be_late and not abs(by_own_clock_s) <= unseen_s:
+        return max(lag_s, 0.0)
+    return max([0.0, *(age_s for age_s in (lag_s, by_own_clock_s) if age_s <= unseen_s)])
 
 
 class Service:

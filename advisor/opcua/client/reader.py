@@ -29,8 +29,8 @@ class ServerMemory:
     """What is learned of one server, and outlives a session with it."""
 
     known: KnownNodes
+    ages: Ages = field(default_factory=lambda: Ages({}))
     poller: Poller = field(default_factory=Poller)
-    ages: Ages = field(default_factory=Ages)
     service: Service = field(default_factory=Service)
 
 
