@@ -40,7 +40,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self.damaged_at: float | None = None
-        self._damage: str | None = None
+        self._is_suspect = False
         self._lock = _lock(folder)
 
     def close(self) -> None:
@@ -71,8 +71,8 @@ class Store:
     ) -> None:
         """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
         self._keep_hold_of_folder()
-        if self._damage is not None:
-            self._set_aside(self._damage)
+        if self._is_suspect:
+            self._set_aside_if_damaged()
         with self._connect() as db:
             version = db.execute("PRAGMA user_version").fetchone()[0]
             self._refuse_newer(version)
@@ -114,13 +114,13 @@ class Store:
                 db.text_factory = lambda text: text.decode(errors="replace")
                 yield db
         except UnicodeDecodeError:  # SQLite's own message quotes the damage
-            self._damage = "its schema is not text"
-            raise _Damage(self._damage) from None
+            self._is_suspect = True
+            raise _Damage("its schema is not text") from None
         except sqlite3.DatabaseError as error:
             if not self._is_damage(error):
                 raise
-            self._damage = str(error)  # only the writer moves the file
-            raise _Damage(self._damage) from None
+            self._is_suspect = True  # only the writer moves the file
+            raise _Damage(str(error)) from None
 
     def _is_damage(self, error: sqlite3.Error) -> bool:
         """A plain ERROR may be a lost table, or a function that this SQLite lacks. The schema tells which."""
@@ -138,14 +138,8 @@ class Store:
 
     def _load_checked(self) -> tuple[State, Choices]:
         with self._connect() as db:
-            version = db.execute("PRAGMA user_version").fetchone()[0]
-            self._refuse_newer(version)
-            if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            if not self._has_sound_tables(db, "quick_check"):
                 return State(), Choices()
-            if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise _Damage(" ".join(verdict.split()))
-            if not has_tables_of(db, version):
-                raise _Damage("its tables are not the advisor's")
             latest = dict(db.execute("SELECT name, json FROM latest"))
             last_cycle = db.execute("SELECT max(cycle) FROM advice").fetchone()[0] or 0
         state = self._parsed(State, "state", latest)
@@ -153,6 +147,18 @@ class Store:
         if not state.cycle:  # targets are numbered anew, so an old answer could be taken for a new one's
             choices = choices.model_copy(update={"response": None})
         return state.model_copy(update={"cycle": max(state.cycle, last_cycle)}), choices
+
+    def _has_sound_tables(self, db: sqlite3.Connection, check: str) -> bool:
+        """False for a blank file. Raises _Damage."""
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        self._refuse_newer(version)
+        if version == 0 and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            return False
+        if (verdict := db.execute(f"PRAGMA {check}(1)").fetchone()[0]) != "ok":
+            raise _Damage(" ".join(verdict.split()))
+        if not has_tables_of(db, version):
+            raise _Damage("its tables are not the advisor's")
+        return True
 
     def _parsed(self, kind: type[Stored], name: str, latest: dict[str, str]) -> Stored:
         text = latest.get(name, "{}")
@@ -183,12 +189,21 @@ class Store:
                 "It is untouched. Upgrade advisor, or point state.dir at another folder."
             )
 
+    def _set_aside_if_damaged(self) -> None:
+        """Looks for itself: the file that failed may since have been set aside, or replaced by a backup."""
+        self._is_suspect = False
+        try:
+            with self._connect() as db:
+                self._has_sound_tables(db, "integrity_check")
+        except _Damage as error:
+            self._set_aside(str(error))
+
     def _set_aside(self, why: str) -> None:
         kept = self._name_for_damaged(FILE_NAME)
         for suffix in ("-journal", "-wal", "-shm", ""):
             if (part := Path(f"{self.path}{suffix}")).exists():
                 part.rename(f"{kept}{suffix}")
-        self._damage = None
+        self._is_suspect = False
         self.damaged_at = datetime.now(UTC).timestamp()
         log.error("%s is damaged (%s). It is kept as %s, and a new one begins", self.path, why, kept.name)
 

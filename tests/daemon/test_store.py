@@ -252,6 +252,27 @@ def test_a_table_lost_while_running_is_damage(store, first_cycle):
     assert logged_cycles(store) == [2] and len(set_aside(store)) == 1
 
 
+def test_a_backup_put_in_place_of_a_damaged_file_is_kept(store, first_cycle):
+    fill(store, first_cycle, [1])
+    backup = store.path.read_bytes()
+    store.path.write_bytes(b"overwritten" * 100)
+    assert logged_cycles(store) == []
+    store.path.write_bytes(backup)
+    fill(store, first_cycle, [2])
+    assert logged_cycles(store) == [2, 1] and not set_aside(store)
+
+
+def test_a_reader_that_is_slow_to_report_damage_does_not_condemn_the_next_file(store, first_cycle):
+    fill(store, first_cycle, [1])
+    with pytest.raises(sqlite3.DatabaseError), store._connect() as slow:
+        store.path.write_bytes(b"overwritten" * 100)
+        assert logged_cycles(store) == []
+        fill(store, first_cycle, [2])
+        slow.execute("SELECT * FROM advice")
+    fill(store, first_cycle, [3])
+    assert logged_cycles(store) == [3, 2] and len(set_aside(store)) == 1
+
+
 def test_a_file_of_format_1_opens_whole_and_is_upgraded_by_the_first_write(store, first_cycle):
     """The daemon of 3fe04ad wrote it, on the test boiler."""
     shutil.copy(FORMAT_1, store.path)
