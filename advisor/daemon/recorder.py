@@ -23,7 +23,7 @@ from advisor.web.reports import LoggedAction
 log = logging.getLogger(__name__)
 
 _DISK_WAIT_S = 2.0
-_BACKLOG = 5000  # cycles and actions kept in memory while the disk refuses them; the oldest go first
+_BACKLOG = 5000  # cycles kept in memory while the disk refuses them, and as many actions; the oldest go first
 _WARNING_S = 12 * 3600
 _BY_ITSELF = "daemon"  # the `via` of what no operator did
 _NOTICE = timedelta(seconds=orders.NOTICE_S)
@@ -40,6 +40,7 @@ class Recorder:
         self._warn_until = time.monotonic() + _WARNING_S * (store.damaged_at is not None)
         self.outage = Outage(log, f"Writing {store.path}")
         self._backlog: deque[list[Statement]] = deque(maxlen=_BACKLOG)
+        self._actions: deque[Statement] = deque(maxlen=_BACKLOG)  # apart, or cycles would push them out
         self._writing: asyncio.Task[None] | None = None
         self._previous: Advice | None = None
         now = datetime.now(UTC)
@@ -82,7 +83,7 @@ class Recorder:
         if choices.response is not None and choices.response != self.choices.response:
             self._backlog.append(response_statements(cycle, choices.response))
         self.choices, self._warn_until = choices, -math.inf
-        self._backlog.append([action_statement(action.time, action)])
+        self._actions.append(action_statement(action.time, action))
 
     def _give_notice(self, choices: Choices, sentences: list[str]) -> None:
         self.choices = choices
@@ -90,7 +91,7 @@ class Recorder:
             log.warning("%s", sentence)
             notice = LoggedAction(time=datetime.now(UTC), by="advisor", via=_BY_ITSELF, summary=sentence)
             self._notices.append(notice)
-            self._backlog.append([action_statement(notice.time, notice)])
+            self._actions.append(action_statement(notice.time, notice))
 
     async def flush(self) -> None:
         """Returns once all is on disk, or the disk has refused, or it is taking too long."""
@@ -103,14 +104,17 @@ class Recorder:
             self.outage.fail(f"no answer in {_DISK_WAIT_S:g} s. Advice goes on, and is kept in memory")
 
     async def _write_backlog(self) -> None:
-        while self._backlog:
+        while self._backlog or self._actions:
             batch, self._backlog = self._backlog, deque(maxlen=_BACKLOG)
-            statements = [statement for entry in batch for statement in entry]
+            actions, self._actions = self._actions, deque(maxlen=_BACKLOG)
+            statements = [statement for entry in (*batch, actions) for statement in entry]
             keep_from = time.time() - self._config.state.retention_days * 86400
             try:
                 await in_thread(partial(self.store.write, statements, self.state, self.choices, keep_from))
-            except (sqlite3.Error, OSError, AdvisorError) as error:
+            except Exception as error:
                 self._backlog = deque([*batch, *self._backlog], maxlen=_BACKLOG)
-                self.outage.fail(f"{error}. Advice goes on, and is kept in memory")
+                self._actions = deque([*actions, *self._actions], maxlen=_BACKLOG)
+                unexpected = None if isinstance(error, sqlite3.Error | OSError | AdvisorError) else error
+                self.outage.fail(f"{error}. Advice goes on, and is kept in memory", unexpected)
                 return
             self.outage.end()

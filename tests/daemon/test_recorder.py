@@ -37,6 +37,33 @@ async def test_what_a_full_disk_refused_is_written_later(store, model, first_cyc
     assert [entry.levelname for entry in caplog.records] == ["ERROR", "INFO"]
 
 
+async def test_a_long_outage_costs_cycles_and_not_what_operators_did(store, model, first_cycle, monkeypatch):
+    recorder = Recorder(store, model.config)
+    action = LoggedAction(time=datetime.now(UTC), by="ana", via="http", summary="Locked air")
+    with monkeypatch.context() as full:
+        full.setattr(module, "_BACKLOG", 3)
+        full.setattr(store, "write", refuse)
+        recorder.take_action(action, Choices(), 0)
+        await record(recorder, first_cycle, 1, 2, 3, 4, 5)
+    await recorder.flush()
+    assert history.action_log(store, 10) == [action]
+
+
+async def test_a_write_that_fails_in_an_unforeseen_way_is_told_and_tried_again(
+    store, model, first_cycle, monkeypatch
+):
+    def no_thread(_):
+        raise RuntimeError("can't start new thread")
+
+    recorder = Recorder(store, model.config)
+    with monkeypatch.context() as short:
+        short.setattr(module, "in_thread", no_thread)
+        await record(recorder, first_cycle, 1)
+        assert recorder.outage.active
+    await record(recorder, first_cycle, 2)
+    assert logged_cycles(store) == [2, 1]
+
+
 async def test_a_hung_disk_does_not_hold_up_advice(store, model, first_cycle, monkeypatch):
     recorder, answers, write = Recorder(store, model.config), threading.Event(), store.write
     monkeypatch.setattr(module, "_DISK_WAIT_S", 0.01)
