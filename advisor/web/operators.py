@@ -38,11 +38,12 @@ class Operators(SecurityBase):
         if not actions_are_on(config):
             raise HTTPException(403, "Actions are off. To turn them on, add an operator under [users].")
         name, password = _credential(request)
-        client = client_of(request)
-        self._failures.check(client)
-        user = config.users.get(name)
+        client, user = client_of(request), config.users.get(name)
+        # By user too, since all who come through one proxy share its address.
+        guesser = f"{client} {name}" if user else client
+        self._failures.check(guesser)
         if not _matches(user, password) or user is None:
-            self._failures.charge(client)
+            self._failures.charge(guesser)
             log.warning("Refused a wrong name or password from %s", client)
             raise HTTPException(401, "Wrong name or password.", _CHALLENGE)
         if user.role != "operator":

@@ -55,6 +55,14 @@ def test_after_many_wrong_passwords_even_the_right_one_waits(site):
     assert any("wrong passwords" in answer.text for answer in attempts[1::2])
 
 
+@pytest.mark.parametrize("name", [VIEWER[0], "a script's old name"])
+def test_anothers_wrong_passwords_from_the_same_proxy_do_not_lock_an_operator_out(site, name):
+    for _ in range(2):
+        while site.act((name, "wrong"), **LOCK).status_code != 429:
+            pass
+        assert site.act(**LOCK).status_code == 200
+
+
 def test_an_answer_to_advice_that_no_longer_stands_is_refused(site):
     answer = site.act(kind="respond", target_id=7, decision="accepted")
     assert answer.status_code == 422
