@@ -8,6 +8,7 @@ import pytest
 from asyncua import ua
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import padding
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.opcua.certificates import Identity, Pki, expiry_times
@@ -145,3 +146,32 @@ async def test_an_authority_is_trusted_and_revokes_from_the_command_line(tmp_pat
     times = expiry_times(boiler_config(tmp_path, SECURE))
     due = [time for label, time in times.items() if label.startswith("plant revocation list")]
     assert due == pytest.approx([day(7).timestamp()] * 2, abs=3600)
+
+
+def altered(who, by, old, new):
+    """Its certificate with some bytes replaced, as `cryptography` would refuse to make it."""
+    signed = who.certificate.tbs_certificate_bytes
+    changed = signed.replace(old, new)
+    assert changed != signed
+    signature = by.key.sign(changed, padding.PKCS1v15(), hashes.SHA256())
+    whole = who.certificate.public_bytes(Encoding.DER).replace(signed, changed)
+    return x509.load_der_x509_certificate(whole.replace(who.certificate.signature, signature))
+
+
+@pytest.mark.parametrize("name", [b"\x14\x03S\xfcd", b"\x03\x03\0ab"], ids=["Latin-1", "bits"])
+def test_a_device_whose_name_cannot_be_read_can_still_be_pinned(tmp_path, site, name):
+    device = issue("dcs", "dcs")
+    odd, pki = altered(device, device, b"\x0c\x03dcs", name), trusting(tmp_path, site[:1], [])
+    assert "('unnamed', fingerprint" in pki.peer_fault("plant", odd)
+    pki.lists["plant"].trust(odd)
+    assert pki.peer_fault("plant", odd) is None
+
+
+@pytest.mark.filterwarnings("ignore:Parsed a serial number")
+def test_a_negative_serial_number_does_not_keep_a_pinned_device_out(tmp_path, site):
+    root, works, dcs = site
+    serial = dcs.certificate.tbs_certificate_bytes[9:14]  # its tag, its length and its first bytes
+    odd = altered(dcs, works, serial, serial[:2] + b"\x90" + serial[3:])
+    pki = trusting(tmp_path, [root, works], [revoking(root), revoking(works, issue("other", "dcs", works))])
+    pki.lists["plant"].trust(odd)
+    assert pki.peer_fault("plant", odd) is None

@@ -31,11 +31,9 @@ class Authorities:
     def revocation(self, certificate: x509.Certificate, issuers: Chain) -> str | None:
         """Says so, where it or an authority above it has been revoked. This holds for a pinned one too."""
         for issued, authority in pairwise(self._lineage(certificate, issuers)):
-            revoked = self.newest_list(authority)
-            if (
-                revoked is not None
-                and revoked.get_revoked_certificate_by_serial_number(issued.serial_number) is not None
-            ):
+            # The list's own look-up raises on a negative serial number, which old authorities give out.
+            serial = issued.serial_number
+            if any(entry.serial_number == serial for entry in self.newest_list(authority) or ()):
                 whose = "was" if issued == certificate else f"is from '{common_name(issued)}', which was"
                 return f"{whose} revoked by '{common_name(authority)}'"
         return None
@@ -69,7 +67,7 @@ class Authorities:
         # Of an authority that was renewed with the same key, the later certificate.
         trusted = sorted(self.certificates.values(), key=lambda each: each.not_valid_after_utc, reverse=True)
         lineage = [certificate]
-        while lineage[-1].issuer != lineage[-1].subject:
+        while not _has_issued(lineage[-1], lineage[-1]):  # not by name, which may be unreadable
             signers = (each for each in (*trusted, *issuers) if each not in lineage)
             signer = next((each for each in signers if _has_issued(each, lineage[-1])), None)
             if signer is None:

@@ -32,7 +32,7 @@ def plain_fingerprint(typed: str) -> str:
 
 
 def common_name(certificate: x509.Certificate) -> str:
-    with suppress(ValueError, IndexError):
+    with suppress(ValueError, TypeError, IndexError):
         return printable(certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)[0].value, 64)
     return "unnamed"
 
