@@ -38,6 +38,7 @@ def test_each_private_name_is_still_there():
     subscription = InternalSubscription(ua.CreateSubscriptionResult(), AddressSpace(), None, ua.NodeId())
     owners = {
         "_not_acknowledged_results": subscription,
+        "_triggered_datachanges": subscription,
         "_monitored_items": subscription.monitored_item_srv,
         "_data": Buffer(b""),
         "_reshape": ua_binary,

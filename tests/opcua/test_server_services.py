@@ -223,3 +223,62 @@ async def test_one_entry_of_an_array_can_be_subscribed_to(server):
     async with await visitor(server.endpoint) as client:
         seen = await watch(client, ["Front.Setpoints.air"], index_range="2")
         assert seen[0]["Front.Setpoints.air"].Value.Value == [1 + 2 / 256]
+
+
+async def test_a_slow_subscription_speaks_before_its_session_is_taken_for_silent(wire):
+    granted = (await wire.ask("CreateSubscription", RequestedPublishingInterval=600_000)).Parameters
+    assert granted.RevisedMaxKeepAliveCount * granted.RevisedPublishingInterval <= 60_000
+
+
+@pytest.mark.parametrize("interval_ms", [50, 31_000])
+async def test_a_subscription_outlasts_any_break_that_its_session_does(wire, interval_ms):
+    terms = {"RequestedLifetimeCount": 3, "RequestedMaxKeepAliveCount": 1}
+    made = await wire.ask("CreateSubscription", RequestedPublishingInterval=interval_ms, **terms)
+    assert made.Parameters.RevisedLifetimeCount * made.Parameters.RevisedPublishingInterval >= 120_000
+
+
+async def test_values_come_under_the_handle_that_an_item_was_last_given(server, wire):
+    number = await wire.subscribe()
+    made = await wire.ask("CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=[item("Cycle")])
+    await wire.notification()
+    change = ua.MonitoredItemModifyRequest(made.Results[0].MonitoredItemId, ua.MonitoringParameters(7))
+    await wire.ask("ModifyMonitoredItems", SubscriptionId=number, ItemsToModify=[change])
+    await server.publish(advice(2), 2)
+    assert [each.ClientHandle for each in (await wire.notification()).NotificationData[0].MonitoredItems] == [
+        7
+    ]
+
+
+async def test_a_deleted_item_leaves_no_value_waiting(wire):
+    number = await wire.subscribe()
+    made = await wire.ask("CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=[item("Status")])
+    gone = [made.Results[0].MonitoredItemId]
+    await wire.ask("DeleteMonitoredItems", SubscriptionId=number, MonitoredItemIds=gone)
+    await wire.ask("CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=[item("Cycle")])
+    assert values_in(await wire.notification()) == [1]  # both had the same handle
+
+
+async def test_an_item_that_is_enabled_again_gives_its_value_though_unchanged(server, wire):
+    number = await wire.subscribe("Cycle")
+    made = await wire.ask("CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=[item("Status")])
+    await wire.notification()
+    which = {"SubscriptionId": number, "MonitoredItemIds": [made.Results[0].MonitoredItemId]}
+    for mode in (ua.MonitoringMode.Disabled, ua.MonitoringMode.Reporting):
+        await wire.ask("SetMonitoringMode", MonitoringMode=mode, **which)
+    await server.publish(advice(2), 2)
+    assert values_in(await wire.notification()) == ["move", 2]
+
+
+@pytest.mark.parametrize("left_behind", [[["Cycle"] * 4] * 2, [[], [], []]], ids=["items", "subscriptions"])
+async def test_what_a_crashed_client_subscribed_to_gives_way_to_a_live_one(
+    server, connect, wire, left_behind
+):
+    for paths in left_behind:
+        crashed = await (await connect()).log_in()
+        await crashed.subscribe(*paths)
+        crashed.writer.close()
+    await until(lambda: len(server._connections) == 1)
+    number = (await wire.ask("CreateSubscription")).Parameters.SubscriptionId
+    made = await wire.ask("CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=[item("Cycle")])
+    assert made.Results[0].StatusCode.is_good()
+    assert len(list(server._sessions)) == len(left_behind), "no more went than had to"

@@ -25,6 +25,11 @@ def unacknowledged(subscription: InternalSubscription) -> Mapping[int, ua.Publis
     return subscription._not_acknowledged_results
 
 
+def unsent(subscription: InternalSubscription) -> dict[int, list[ua.MonitoredItemNotification]]:
+    """The values that wait for the next message, by item."""
+    return subscription._triggered_datachanges
+
+
 def forget_logger(subscription: InternalSubscription) -> None:
     """asyncua makes a logger for each subscription, which Python would keep for ever."""
     name = subscription.monitored_item_srv.logger.name

@@ -128,6 +128,7 @@ class Services:
         own, response = session.subscriptions, getattr(ua, f"{name}Response")()
         match name:
             case "CreateSubscription":
+                await self._sessions.make_room_for(session, subscriptions=1)
                 response.Parameters = await own.create(wanted)
             case "ModifySubscription":  # the answer says that the terms stay as they were
                 terms = own[wanted.SubscriptionId].data
@@ -147,20 +148,17 @@ class Services:
                 numbers, enabled = self._counted(wanted.SubscriptionIds), wanted.PublishingEnabled
                 response.Parameters.Results = [await own.set_publishing(each, enabled) for each in numbers]
             case "CreateMonitoredItems":
-                self._counted(wanted.ItemsToCreate)
+                await self._sessions.make_room_for(session, items=len(self._counted(wanted.ItemsToCreate)))
                 response.Results = await own.monitor(wanted)
             case "ModifyMonitoredItems":
                 self._counted(wanted.ItemsToModify)
                 response.Results = own.modify_items(wanted)
             case "DeleteMonitoredItems":
-                items = own[wanted.SubscriptionId].monitored_item_srv
-                response.Results = items.delete_monitored_items(self._counted(wanted.MonitoredItemIds))
+                items = self._counted(wanted.MonitoredItemIds)
+                response.Results = own.delete_items(wanted.SubscriptionId, items)
             case "SetMonitoringMode":
-                items, numbers = (
-                    own[wanted.SubscriptionId].monitored_item_srv,
-                    self._counted(wanted.MonitoredItemIds),
-                )
-                response.Parameters.Results = await items.set_monitoring_mode(wanted.MonitoringMode, numbers)
+                mode, items = wanted.MonitoringMode, self._counted(wanted.MonitoredItemIds)
+                response.Parameters.Results = await own.set_monitoring(wanted.SubscriptionId, mode, items)
             case _:
                 response.NotificationMessage = own.republish(wanted)
         return response

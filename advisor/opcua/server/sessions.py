@@ -127,11 +127,24 @@ class Sessions:
             if session.channel is channel and not session.subscriptions:
                 await self.close(session)
 
+    async def make_room_for(self, session: Session, subscriptions: int = 0, items: int = 0) -> None:
+        """What sessions without a connection have subscribed to cannot keep a live client out."""
+        for other in self:
+            if other.channel.is_closed and (
+                self._pool.room_for_subscriptions() < subscriptions or self._pool.room_for_items() < items
+            ):
+                await self.close(other)
+        if session.token not in self._by_token:  # closed meanwhile, so nothing would delete what it adds
+            raise fault("BadSessionClosed")
+
     async def _make_room(self, channel: Channel) -> None:
-        """Those that never logged in, and then those without a connection, cannot keep a live client out."""
+        """Sessions without a connection or a login cannot keep a live client out.
+
+        The larger group gives way, so that a crowd spares the few who are reconnecting or logging in.
+        """
         while len(self._by_token) >= self._limits.sessions:
-            spare = [each for each in self if each.login is None]
-            spare = spare or [each for each in self if each.channel.is_closed]
+            cut_off = [each for each in self if each.channel.is_closed]
+            spare = max(cut_off, [each for each in self if each.login is None], key=len)
             if not spare:
                 why = f"All {self._limits.sessions} sessions are in use."
                 raise self._refusals.refusal("BadTooManySessions", channel.address, why)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace
 from asyncua.server.internal_subscription import InternalSubscription
+from asyncua.server.monitored_item_service import MonitoredItemValues
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; `ua` exports a subclass
 
@@ -21,7 +22,6 @@ from advisor.opcua.server.limits import Limits
 from advisor.opcua.server.refusals import fault
 from advisor.opcua.stack import content, node_id, status
 
-_SLOWEST_PUBLISHING_MS = 3_600_000.0
 _SPARE_PUBLISH_REQUESTS = 10  # that a client may queue, beyond one for each subscription
 
 
@@ -34,6 +34,9 @@ class SubscriptionPool:
         self.members: set[InternalSubscription] = set()
         # From a random start, so that an id from before a restart names nothing.
         self.ids = itertools.count(1 + secrets.randbelow(2**30))
+
+    def room_for_subscriptions(self) -> int:
+        return self.limits.subscriptions - len(self.members)
 
     def room_for_items(self) -> int:
         return self.limits.monitored_items - sum(
@@ -68,7 +71,7 @@ class Subscriptions:
 
     async def create(self, wanted: ua.CreateSubscriptionParameters) -> ua.CreateSubscriptionResult:
         limits, pool = self._limits, self._pool
-        if len(self._own) >= limits.subscriptions_per_session or len(pool.members) >= limits.subscriptions:
+        if len(self._own) >= limits.subscriptions_per_session or not pool.room_for_subscriptions():
             raise fault("BadTooManySubscriptions")
         number = next(pool.ids)
         granted = self._grant(number, wanted)
@@ -136,6 +139,20 @@ class Subscriptions:
         items = internals.monitored_items(self[wanted.SubscriptionId])
         return [self._modify(items.get(each.MonitoredItemId), each) for each in wanted.ItemsToModify]
 
+    def delete_items(self, number: int, items: list[int]) -> list[ua.StatusCode]:
+        """With their unsent values, which would pile up, or arrive under a handle that is used again."""
+        for item in items:
+            internals.unsent(self[number]).pop(item, None)
+        return self[number].monitored_item_srv.delete_monitored_items(items)
+
+    async def set_monitoring(
+        self, number: int, mode: ua.MonitoringMode, items: list[int]
+    ) -> list[ua.StatusCode]:
+        for item in map(internals.monitored_items(self[number]).get, items):
+            if item is not None and mode == ua.MonitoringMode.Disabled:
+                item.mvalue = MonitoredItemValues()  # so that its first value is news once it is enabled
+        return await self[number].monitored_item_srv.set_monitoring_mode(mode, items)
+
     async def publish(self, request: Request, wanted: ua.PublishParameters) -> None:
         if not self._own:
             raise fault("BadNoSubscription")
@@ -160,12 +177,14 @@ class Subscriptions:
         return message
 
     def _grant(self, number: int, wanted: ua.CreateSubscriptionParameters) -> ua.CreateSubscriptionResult:
-        interval_ms = max(self._limits.fastest_publishing_ms, wanted.RequestedPublishingInterval)
-        interval_ms = min(interval_ms, _SLOWEST_PUBLISHING_MS)
         # A client answers each keep-alive, so one that only subscribes is not taken for silent.
-        most_quiet = int(1000 * self._session_timeout_s / 2 / interval_ms)
-        keep_alive = max(1, min(wanted.RequestedMaxKeepAliveCount or most_quiet, most_quiet))
-        lifetime = max(wanted.RequestedLifetimeCount or 2**32 - 1, 3 * keep_alive)
+        quiet_ms = 1000 * self._session_timeout_s / 2
+        interval_ms = max(self._limits.fastest_publishing_ms, wanted.RequestedPublishingInterval)
+        interval_ms = min(interval_ms, quiet_ms)
+        most_quiet = int(quiet_ms / interval_ms)
+        keep_alive = min(wanted.RequestedMaxKeepAliveCount or most_quiet, most_quiet)
+        # Longer than its session's timeout: a client that comes back is not told if one has run out.
+        lifetime = max(wanted.RequestedLifetimeCount or 2**32 - 1, 4 * most_quiet)
         granted: Any = number, interval_ms, lifetime, keep_alive
         return ua.CreateSubscriptionResult(*granted)
 
@@ -191,7 +210,7 @@ class Subscriptions:
         if code := _filter_fault(item.read_value_id, asked.Filter) if item else "BadMonitoredItemIdInvalid":
             return ua.MonitoredItemModifyResult(status(code))
         self._revise(asked)
-        item.filter, item.queue_size = asked.Filter, asked.QueueSize
+        item.client_handle, item.filter, item.queue_size = asked.ClientHandle, asked.Filter, asked.QueueSize
         return ua.MonitoredItemModifyResult(status("Good"), asked.SamplingInterval, asked.QueueSize)
 
     def _revise(self, wanted: Any) -> None:
