@@ -81,6 +81,36 @@ async def test_sessions_without_a_login_or_a_connection_give_way(tmp_path, caplo
     assert "All 2 sessions are in use" in caplog.text
 
 
+async def test_a_silent_crowd_does_not_displace_a_client_that_is_logging_in(tmp_path):
+    async with serving(tmp_path, limits=Limits(connections=4)) as server, wires(server) as connect:
+        panel = await (await connect()).open()
+        silent = [await connect() for _ in range(10)]
+        assert await silent[5].last_word() == "BadTcpServerTooBusy"
+        await panel.create_session()
+        assert await panel.result("ActivateSession") == "Good"
+
+
+async def test_a_crowd_that_never_logs_in_does_not_displace_a_client_yet_to_speak(tmp_path):
+    async with serving(tmp_path, limits=Limits(connections=4)) as server, wires(server) as connect:
+        dawdling = [await (await connect()).open() for _ in range(4)]
+        newcomers = [await connect() for _ in range(2)]
+        assert await dawdling[1].last_word() == "BadTcpServerTooBusy"
+        assert [await (await each.log_in()).reads() for each in newcomers] == ["Good"] * 2
+
+
+async def test_clients_that_log_in_together_displace_dead_sessions_and_not_each_other(tmp_path):
+    async with serving(tmp_path, limits=Limits(sessions=4)) as server, wires(server) as connect:
+        for _ in range(4):
+            crashed = await (await connect()).log_in()
+            await crashed.subscribe("Status")
+            crashed.writer.close()
+        await until(lambda: not server._connections)
+        panels = [await (await connect()).open() for _ in range(2)]
+        for panel in panels:
+            await panel.create_session()
+        assert [await panel.result("ActivateSession") for panel in panels] == ["Good"] * 2
+
+
 @pytest.mark.parametrize(
     ("stage", "start", "expected"),
     [

@@ -130,10 +130,16 @@ class AdviceServer:
             await self._sessions.connection_lost(channel)
 
     def _make_room(self) -> None:
-        """Connections that never log in cannot keep a client out: the oldest of them gives way."""
+        """Connections that never log in cannot keep a client out.
+
+        Of the silent and of those that have opened a channel, the larger group loses its oldest. So a crowd
+        makes room among itself, and spares a client that is at the other step of logging in.
+        """
         places = self._limits.connections
-        if sum(not channel.is_closed for channel in self._connections) > places:
-            oldest = next(each for each in self._connections if not each.logins and not each.is_closed)
+        live = [each for each in self._connections if not each.is_closed]
+        if len(live) > places:
+            silent = [each for each in live if not each.has_opened]
+            oldest = max([each for each in live if each.has_opened and not each.logins], silent, key=len)[0]
             oldest.drop("BadTcpServerTooBusy", f"It had not logged in, and all {places} places were taken.")
 
     async def _arrange(self, config: Config) -> None:

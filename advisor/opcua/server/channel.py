@@ -78,6 +78,10 @@ class Channel:
         return self._secure.security_policy
 
     @property
+    def has_opened(self) -> bool:
+        return self._secure.is_open()
+
+    @property
     def is_closed(self) -> bool:
         return self._writer.is_closing()
 
