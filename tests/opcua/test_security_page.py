@@ -3,8 +3,10 @@
 import re
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from asyncua.common.utils import ServiceError
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.config.connection import Publish
@@ -12,6 +14,7 @@ from advisor.config.service import Http
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki
 from advisor.opcua.certificates.trust import MAX_REJECTED
+from advisor.opcua.server import refusals
 from advisor.opcua.server.limits import Limits
 from advisor.opcua.server.logins import Login, Logins
 from tests.support.opcua import boiler_config, identity, serving, visitor, write_identity
@@ -62,6 +65,33 @@ def test_the_example_gives_the_roles_that_it_says(tmp_path):
     assert logins.role(logins.by_certificate(panel, "")) == "operator"
     assert logins.role(logins.by_password("historian", "secret", "")) == "read-only"
     assert logins.role(Login()) is None
+
+
+def test_the_tenth_wrong_password_blocks_that_address_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("advisor.opcua.server.logins.time", SimpleNamespace(monotonic=lambda: 0.0))
+    logins = Logins(boiler_config(tmp_path, users={"ann": {"password": "secret"}}))
+    for _ in range(10):
+        assert logins.by_password("ann", "secret", "here")
+        with pytest.raises(ServiceError):
+            logins.by_password("ann", "wrong", "here")
+    with pytest.raises(ServiceError):
+        logins.by_password("ann", "secret", "here")
+    assert logins.by_password("ann", "secret", "elsewhere")
+
+
+def test_the_log_takes_a_hundred_different_lines_in_ten_minutes(monkeypatch, caplog):
+    log = refusals.RefusalLog()
+    for now, logged in ((0, 100), (599, 100), (600, 200)):
+        monkeypatch.setattr(refusals, "time", SimpleNamespace(monotonic=lambda now=now: now))
+        for number in range(150):
+            log.note(f"client {number}")
+        assert len(caplog.records) == logged
+
+
+def test_a_certificate_login_needs_security(tmp_path):
+    certificate, _ = write_identity(tmp_path, identity("panel"))
+    with pytest.raises(InputError, match="security"):
+        boiler_config(tmp_path, publish={"certificate_users": {"panel": {"certificate": certificate}}})
 
 
 def test_the_advisors_own_certificate(tmp_path):

@@ -120,6 +120,7 @@ async def test_each_action_and_its_refusals(tmp_path, desk):
             (("Prefer", [1.0]), "efficiency, emissions"),
             (("Prefer", [1.0, math.nan]), "finite"),
             (("Decline", seven, "x" * 501), "500 characters"),
+            (("Decline", seven, "L\udcfcfter"), "Reason: "),  # sent as Latin-1
         ):
             assert await call(client, *arguments) == "BadInvalidArgument"
             assert words in await refusal.read_value()
@@ -225,6 +226,31 @@ async def test_a_reload_changes_users_for_open_sessions_too(tmp_path, desk):
             await server.reconfigure(boiler_config(tmp_path, users={"bob": {"password": "another-secret"}}))
             with pytest.raises(uaerrors.BadSessionIdInvalid):
                 await call(bob, "Lock", "air", True)
+
+
+async def test_a_reload_that_ends_anonymous_reading_ends_it_for_open_sessions(tmp_path):
+    async with serving(tmp_path, users=USERS) as server, wires(server) as connect:
+        reader = await (await connect()).log_in()
+        await server.reconfigure(boiler_config(tmp_path, publish={"anonymous": False}, users=USERS))
+        assert await reader.reads() == "BadSessionIdInvalid"
+        assert await outcome(server) == "refused: BadIdentityTokenRejected"
+
+
+async def test_a_certificate_login_can_be_read_only(tmp_path, desk):
+    certificate, _ = write_identity(tmp_path, identity("panel"))
+    publish = SECURE | {"certificate_users": {"panel": {"certificate": certificate, "role": "read-only"}}}
+    async with serving(tmp_path, desk, publish) as server:
+        hmi = trust(server, identity("hmi"))
+        assert await outcome(server, hmi, login=identity("panel")) == "BadUserAccessDenied"
+
+
+async def test_by_default_nothing_on_the_wire_is_readable(tmp_path, desk):
+    async with (
+        serving(tmp_path, desk, SECURE, users=USERS) as server,
+        Cable(int(server.endpoint.rpartition(":")[2])) as cable,
+    ):
+        assert await outcome(cable, trust(server, identity("hmi")), login=ANN) == "Good"
+    assert b"Actions.Lock" not in cable.carried
 
 
 async def test_sessions_are_kept_apart(tmp_path):
