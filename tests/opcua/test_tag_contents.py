@@ -57,3 +57,30 @@ async def test_a_structure_is_read_by_its_present_definition(tmp_path, plant):
         assert (await client.read())["air"].value == 43
         await loop.write_value(holding(1, 43, 45))
         assert "does not fit its definition" in faults(config, await client.read())["air"].message
+
+
+async def test_a_tag_that_is_given_another_structure_is_read_by_that_one(tmp_path, plant):
+    async def typed(**numbers):
+        fields = [new_struct_field(name, ua.VariantType.Float) for name in numbers]
+        kind, _ = await new_struct(plant.server, plant.index, "".join(numbers), fields)
+        encoding = (await kind.read_data_type_definition()).DefaultEncodingId
+        return kind.nodeid, ua.ExtensionObject(encoding, struct.pack("<2f", *numbers.values()))
+
+    (old, before), (new, after) = await typed(SP=45, PV=44), await typed(PV=43, SP=45)
+    loop = await plant.folder.add_variable(ua.NodeId("FIC", plant.index), "FIC", before, datatype=old)
+    config = config_for(tmp_path, plant, {"inputs": {"air": {"node": node("FIC"), "field": "PV"}}})
+    async with running_client(config) as client:
+        assert (await client.read())["air"].value == 44
+        await loop.delete()
+        await plant.folder.add_variable(loop.nodeid, "FIC", after, datatype=new)
+        assert (await client.read())["air"].value == 43
+
+
+async def test_states_that_are_numbered_anew_keep_their_meaning(tmp_path, plant):
+    mode = await plant.folder.add_variable(ua.NodeId("Mode", plant.index), "Mode", 1)
+    names = await mode.add_property(plant.index, "EnumStrings", [OFF, ON])
+    tables = {"signals": {"mode": {"node": node("Mode")}}, "steady_state": {"running": "mode == 'on'"}}
+    async with running_client(config_for(tmp_path, plant, tables)) as client:
+        assert (await client.read())["mode"].text == "On"
+        await names.write_value([ON, OFF])
+        assert (await client.read())["mode"].text == "Off"

@@ -60,10 +60,9 @@ async def find_tags(
 
 async def units_of(session: Session, nodes: Sequence[ua.NodeId]) -> list[str]:
     """Each node's EngineeringUnits; empty where it has none."""
-    return [
-        _unit_name(held.get("EngineeringUnits"))
-        for held in await properties(session, nodes, "EngineeringUnits")
-    ]
+    held = await properties(session, nodes, "EngineeringUnits")
+    units = iter(await session.read([node for each in held for node in each.values()]))
+    return [_unit_name(content(next(units))) if each else "" for each in held]
 
 
 async def _root(session: Session, under: str | None) -> tuple[ua.NodeId, str]:

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from asyncua import ua
-from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.config.tags import Tag
 from advisor.errors import suggest
-from advisor.opcua.client.data_types import DataType, DataTypes, State, States, states_of
+from advisor.opcua.client.data_types import DataType, DataTypes, State, States
 from advisor.opcua.client.session import Session
-from advisor.opcua.stack import content, printable
+from advisor.opcua.stack import printable
 
 
 class Contents:
@@ -27,14 +26,9 @@ class Contents:
     async def look_up(self, nodes: Mapping[str, ua.NodeId]) -> None:
         typed = [name for name in nodes if self._tags[name].field or self._tags[name].use.words]
         self._types = DataTypes(self._session)
-        declared = await self._session.read([nodes[name] for name in typed], AttributeIds.DataType)
-        self._kinds = {
-            name: await self._types.learn(kind)
-            for name, kind in zip(typed, map(content, declared), strict=True)
-            if isinstance(kind, ua.NodeId)
-        }
+        self._kinds = dict(zip(typed, await self._types.of([nodes[name] for name in typed]), strict=True))
         worded = [name for name in self._kinds if not self._tags[name].field]
-        own = await states_of(self._session, [nodes[name] for name in worded])
+        own = await self._types.states_of([nodes[name] for name in worded])
         self._states = {
             name: states or self._kinds[name].states for name, states in zip(worded, own, strict=True)
         }

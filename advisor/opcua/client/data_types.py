@@ -7,7 +7,7 @@ process by namespace index. These are plain data, and last for one session.
 import copy
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,37 +58,50 @@ class DataTypes:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._types = {node: DataType(kind) for node, kind in _BUILT_IN.items()}
-        self._definitions: dict[ua.NodeId, object] = {}
+        self._answers: dict[AttributeIds, dict[ua.NodeId, object]] = {}  # all that the types rest on
 
-    async def learn(self, node: ua.NodeId) -> DataType:
+    async def of(self, variables: Sequence[ua.NodeId]) -> list[DataType]:
+        declared = await self._read(variables, AttributeIds.DataType)
+        return [await self._learn(kind) if isinstance(kind, ua.NodeId) else DataType() for kind in declared]
+
+    async def states_of(self, nodes: Sequence[ua.NodeId]) -> list[States]:
+        """The names that variables or types give their numbers; empty for one that is not enumerated."""
+        held = await properties(self._session, nodes, *_STATE_NAMES)
+        values = iter(await self._read([node for each in held for node in each.values()], AttributeIds.Value))
+        return [_states({name: next(values) for name in each}) for each in held]
+
+    async def _learn(self, node: ua.NodeId) -> DataType:
         """With every type that it is made of."""
         if node in self._types or len(self._types) > _MOST_TYPES:
             return self._types.get(node, DataType())
         found = self._types[node] = DataType()
-        (definition,) = await self._read_definitions([node])
-        self._definitions[node] = copy.deepcopy(definition)
+        (definition,) = await self._read([node], AttributeIds.DataTypeDefinition)
         if isinstance(definition, ua.StructureDefinition):
             found.structure = definition
             for member in definition.Fields or []:
                 if member.DataType.NamespaceIndex >= len(self._session.namespaces):
                     # open62541's Python binding gives an index of its own for the structure's namespace.
                     member.DataType = node_id(member.DataType.Identifier, node.NamespaceIndex)
-                await self.learn(member.DataType)
+                await self._learn(member.DataType)
             return found
         (above,) = await neighbours(self._session, [node], upward=True, by=node_id(ObjectIds.HasSubtype))
-        parent = await self.learn(target(above.references[0])) if above.references else DataType()
+        parent = await self._learn(target(above.references[0])) if above.references else DataType()
         found.travels_as = None if parent.travels_as == VariantType.ExtensionObject else parent.travels_as
         if isinstance(definition, ua.EnumDefinition) and found.travels_as in (None, VariantType.Variant):
             found.travels_as = VariantType.Int32
         # A set of options is defined like an enumeration, but is unsigned and names bits.
         if found.travels_as == VariantType.Int32:
             listed = {each.Value: each.Name for each in getattr(definition, "Fields", None) or []}
-            found.states = listed or (await states_of(self._session, [node]))[0] or parent.states
+            found.states = listed or (await self.states_of([node]))[0] or parent.states
         return found
 
     async def is_current(self) -> bool:
-        """A download may reorder a structure's fields and leave its size."""
-        return await self._read_definitions(self._definitions) == list(self._definitions.values())
+        """A download may give a tag another type, or reorder fields or states, with no sign in its value."""
+        for attribute, answers in self._answers.items():
+            present = await self._session.read(list(answers), attribute)
+            if list(map(content, present)) != list(answers.values()):
+                return False
+        return True
 
     def decode(self, value: ua.ExtensionObject, kind: DataType) -> Any:
         """Fields by name. Raises ValueError."""
@@ -103,8 +116,10 @@ class DataTypes:
             pass
         raise ValueError("holds a structure that does not fit its definition. Give the field's own `node`")
 
-    async def _read_definitions(self, nodes: Iterable[ua.NodeId]) -> list[object]:
-        return list(map(content, await self._session.read(list(nodes), AttributeIds.DataTypeDefinition)))
+    async def _read(self, nodes: Sequence[ua.NodeId], attribute: AttributeIds) -> list[Any]:
+        answers = list(map(content, await self._session.read(nodes, attribute)))
+        self._answers.setdefault(attribute, {}).update(zip(nodes, copy.deepcopy(answers), strict=True))
+        return answers
 
     def _fields(self, structure: ua.StructureDefinition, data: Buffer) -> dict[str, Any]:
         """As OPC UA Part 6, 5.2.6 to 5.2.8, lays them out."""
@@ -141,16 +156,12 @@ class DataTypes:
         return State(value, kind.states) if kind.states else value
 
 
-async def states_of(session: Session, nodes: list[ua.NodeId]) -> list[States]:
-    """The names that variables or types give their numbers; empty for one that is not enumerated."""
-    found = []
-    for held in await properties(session, nodes, *_STATE_NAMES):
-        pairs = [
-            (each.Value, each.DisplayName)
-            for each in held.get("EnumValues") or []
-            if isinstance(each, ua.EnumValueType)
-        ]
-        pairs += enumerate(held.get("EnumStrings") or [held.get("FalseState"), held.get("TrueState")])
-        texts = {number: getattr(name, "Text", name) for number, name in pairs if name is not None}
-        found.append({number: text for number, text in texts.items() if text and isinstance(text, str)})
-    return found
+def _states(held: dict[str, Any]) -> States:
+    pairs = [
+        (each.Value, each.DisplayName)
+        for each in held.get("EnumValues") or []
+        if isinstance(each, ua.EnumValueType)
+    ]
+    pairs += enumerate(held.get("EnumStrings") or [held.get("FalseState"), held.get("TrueState")])
+    texts = {number: getattr(name, "Text", name) for number, name in pairs if name is not None}
+    return {number: text for number, text in texts.items() if text and isinstance(text, str)}

@@ -13,7 +13,7 @@ from advisor.opcua.client.faults import code_of
 from advisor.opcua.client.internals import UaStatusCodeError
 from advisor.opcua.client.session import Session
 from advisor.opcua.client.statuses import name_of
-from advisor.opcua.stack import content, node_id
+from advisor.opcua.stack import node_id
 
 MAX_NODES = 200_000
 OBJECTS = node_id(ObjectIds.ObjectsFolder)
@@ -88,14 +88,12 @@ async def neighbours(
     return found
 
 
-async def properties(session: Session, nodes: Sequence[ua.NodeId], *names: str) -> list[dict[str, Any]]:
-    """The values of those of these properties that each node has."""
-    held = [
+async def properties(session: Session, nodes: Sequence[ua.NodeId], *names: str) -> list[dict[str, ua.NodeId]]:
+    """Those of these properties that each node has."""
+    return [
         {name: target(each) for name in names for each in below.named(name)}
         for below in await neighbours(session, nodes)
     ]
-    values = iter(await session.read([node for each in held for node in each.values()]))
-    return [{name: content(next(values)) for name in each} for each in held]
 
 
 async def _to_the_end(session: Session, result: ua.BrowseResult) -> Neighbours:
