@@ -15,7 +15,8 @@ from advisor.opcua.client.session import Session
 from advisor.opcua.client.statuses import MISSING, name_of
 from advisor.opcua.stack import printable, status_of
 
-RETRY_S = 10.0  # between look-ups while a node is not found
+RETRY_S = 10.0  # between look-ups while a node is not found, or its path cannot be watched
+_MOST_PASSES = 3
 
 
 class Locator:
@@ -30,14 +31,27 @@ class Locator:
         self._known = known
         self._watch = Watch(session)
         self._looked_at = 0.0
+        self._is_fresh = False
+
+    @property
+    def is_due(self) -> bool:
+        return bool(self.faults or self._watch.by_name_only) and time.monotonic() - self._looked_at > RETRY_S
 
     async def is_current(self) -> bool:
-        """False once a node has moved, or it is time to look again for one that was not found."""
-        if self.faults and time.monotonic() - self._looked_at > RETRY_S:
-            return False
-        return await self._watch.is_unmoved()
+        """False once a node has moved, or a look-up is due. Each serves one read, however long that takes."""
+        is_fresh, self._is_fresh = self._is_fresh, False
+        return (is_fresh or not self.is_due) and await self._watch.is_unmoved()
 
     async def look_up(self) -> None:
+        # A path that the server does not follow may have changed meanwhile, so it must be found so twice.
+        for _ in range(_MOST_PASSES):
+            before = self._watch.by_name_only
+            await self._find()
+            if all(before.get(node) == names for node, names in self._watch.by_name_only.items()):
+                break
+        self._looked_at, self._is_fresh = time.monotonic(), True
+
+    async def _find(self) -> None:
         paths = await descend(self._session, [text for text in self._wanted.values() if is_path(text)])
         places = {name: at for name, text in self._wanted.items() if isinstance(at := paths.get(text), Place)}
         nodes = {name: place.node for name, place in places.items()}
@@ -75,7 +89,6 @@ class Locator:
         await self._watch.start(list(places.values()))
         self.faults, self.renumbered = faults | changes, set(changes)
         self.nodes = {name: nodes[name] for name in self._wanted if name not in self.faults}
-        self._looked_at = time.monotonic()
 
     def _key(self, name: str, is_backup: bool | None = None) -> str:
         """A config that is corrected gives a new key, and so starts afresh."""

@@ -88,6 +88,11 @@ class Watch:
         self._without: list[Place] = []
         session.batches["translate"].size = min(session.batches["translate"].size, _PATHS_A_CHECK)
 
+    @property
+    def by_name_only(self) -> dict[ua.NodeId, list[str]]:
+        """The nodes whose path the server did not follow to them, with that path."""
+        return {place.node: place.names for place in self._without}
+
     async def start(self, places: Sequence[Place]) -> None:
         rooted = [place for place in places if place.is_rooted]
         leads_there = await self._lead_there(rooted)

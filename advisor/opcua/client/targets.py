@@ -131,6 +131,7 @@ class Targets:
         if (
             not self._targets
             or self._read != self.reader.locator.nodes
+            or self._locator.is_due
             or not await self._locator.is_current()
         ):
             await self._locator.look_up()
