@@ -1,6 +1,8 @@
 """`advisor certs`: list, trust and renew certificates."""
 
 import os
+from contextlib import suppress
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,9 +13,10 @@ from advisor.cli.columns import print_columns
 from advisor.errors import InputError
 
 if TYPE_CHECKING:
-    from cryptography.x509 import Certificate
+    from cryptography.x509 import Certificate, CertificateRevocationList
 
     from advisor.opcua.certificates import Peer, Pki
+    from advisor.opcua.certificates.trust import TrustList
 
 certs = typer.Typer(
     help="List, trust and renew OPC UA certificates.", no_args_is_help=True, rich_markup_mode=None
@@ -67,6 +70,7 @@ def trust(
 ) -> None:
     """Trust a certificate or an authority, or add a revocation list. It holds from the next connection."""
     from advisor.opcua.certificates import date_fault, describe
+    from advisor.opcua.certificates.authorities import is_authority
     from advisor.opcua.certificates.formats import read_chain, read_revocation_list
 
     pki = _pki(config)
@@ -76,8 +80,7 @@ def trust(
     elif side is None:
         raise InputError(f"Say whose certificate {which} is: add --as plant, or --as client.")
     elif (revoked := read_revocation_list(Path(which))) is not None:
-        path = pki.lists[side.value].add_revocation_list(revoked)
-        typer.echo(f"Added the revocation list, with {len(revoked)} revoked, as {path}.")
+        _add_revocation_list(pki.lists[side.value], revoked, Path(which))
         return
     else:
         peer, chain = side.value, read_chain(Path(which))
@@ -90,6 +93,8 @@ def trust(
         typer.echo(f"Trusted the {peer}'s {what} ({describe(certificate)}). To undo that, delete {path}.")
         if authority and known.authorities().newest_list(certificate) is None:
             typer.echo(f"It needs its revocation list: `advisor certs trust {config} FILE --as {peer}`.")
+        if not authority and is_authority(certificate):
+            typer.echo("If it is the site's authority, add --authority to trust what it issues.")
 
 
 @certs.command()
@@ -110,6 +115,39 @@ def _pki(config: Path) -> "Pki":
     from advisor.opcua.certificates import Pki
 
     return Pki.of(load_config(config))
+
+
+def _add_revocation_list(known: "TrustList", revoked: "CertificateRevocationList", file: Path) -> None:
+    if file.read_bytes().count(b"-----BEGIN") > 1:
+        raise InputError(f"{file} holds more than a revocation list. Give each part in a file of its own.")
+    if _is_partial(revoked):
+        raise InputError(
+            f"{file} lists only some revocations, as a delta list does, and would hide the others. "
+            "Give the authority's full list."
+        )
+    path = known.add_revocation_list(revoked)
+    typer.echo(f"Added the revocation list, with {len(revoked)} revoked, as {path}.")
+    if (due := revoked.next_update_utc) and due < datetime.now(UTC):
+        typer.echo(
+            f"warning: it ran out on {due:%Y-%m-%d}. Its authority is not trusted until it has a new one."
+        )
+
+
+def _is_partial(revoked: "CertificateRevocationList") -> bool:
+    from cryptography import x509
+
+    with suppress(ValueError, x509.DuplicateExtension):
+        for part in (extension.value for extension in revoked.extensions):
+            if isinstance(part, x509.DeltaCRLIndicator) or (
+                isinstance(part, x509.IssuingDistributionPoint)
+                and (
+                    part.only_contains_ca_certs
+                    or part.only_contains_attribute_certs
+                    or part.only_some_reasons
+                )
+            ):
+                return True
+    return False
 
 
 def _by_fingerprint(pki: "Pki", given: str, side: Side | None) -> "tuple[Peer, Certificate]":

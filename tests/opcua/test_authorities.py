@@ -145,3 +145,34 @@ async def test_an_authority_is_trusted_and_revokes_from_the_command_line(tmp_pat
     times = expiry_times(boiler_config(tmp_path, SECURE))
     due = [time for label, time in times.items() if label.startswith("plant revocation list")]
     assert due == pytest.approx([day(7).timestamp()] * 2, abs=3600)
+
+
+async def test_a_list_that_would_hide_a_revocation_is_refused(tmp_path, site):
+    root, works, dcs = site
+    config, given = write_boiler(tmp_path, SECURE), tmp_path / "given"
+    pki = trusting(tmp_path, [root, works], [revoking(root)])
+    pki.lists["plant"].add_revocation_list(revoking(works, dcs))
+    newer = x509.CertificateRevocationListBuilder(works.certificate.subject, day(-1), day(1))
+    of_authorities = x509.IssuingDistributionPoint(None, None, False, True, None, False, False)
+    partial = [
+        newer.add_extension(extension, critical=True).sign(works.key, hashes.SHA256())
+        for extension in (x509.DeltaCRLIndicator(1), of_authorities)
+    ]
+    for contents, words in (
+        (partial[:1], "Give the authority's full list"),
+        (partial[1:], "Give the authority's full list"),
+        ([revoking(root), revoking(works)], "a file of its own"),
+        ([root.certificate, revoking(root)], "a file of its own"),
+    ):
+        given.write_bytes(b"".join(each.public_bytes(Encoding.PEM) for each in contents))
+        status, output = await advisor("certs", "trust", config, given, "--as", "plant")
+        assert status == 2 and words in output
+    assert "was revoked" in pki.peer_fault("plant", dcs.certificate)
+
+
+async def test_trust_says_when_it_is_not_enough(tmp_path, site):
+    root, config, given = site[0], write_boiler(tmp_path, SECURE), tmp_path / "given"
+    trusting(tmp_path, [root], [])
+    for content, words in ((root.certificate, "add --authority"), (revoking(root, until=-1), "ran out on")):
+        given.write_bytes(content.public_bytes(Encoding.DER))
+        assert words in (await advisor("certs", "trust", config, given, "--as", "plant"))[1]
