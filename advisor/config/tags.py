@@ -60,6 +60,11 @@ class Tag(Labelled):
             raise ValueError("write it like 'PV', or 'Loop.PV' for a field within a field")
         return field
 
+    @field_validator("accept", mode="before")
+    @classmethod
+    def _lists_words_in_any_case(cls, given: object) -> list[str]:
+        return [str(word).lower() for word in (given if isinstance(given, list | tuple) else [given])]
+
     @field_validator("scale")
     @classmethod
     def _keeps_the_signal(cls, scale: float) -> float:

@@ -37,6 +37,7 @@ def write_back(**values):
         ({"inputs": {"load": {"index": -1}}}, "inputs.load.index"),
         ({"inputs": {"load": {"field": "Loop..PV"}}}, "inputs.load.field: write it like"),
         ({"inputs": {"load": {"accept": ["bad"]}}}, "'uncertain', 'limited' or 'overridden'"),
+        ({"inputs": {"load": {"accept": True}}}, "'uncertain', 'limited' or 'overridden'"),
         ({"plant": {"mode": "None"}}, "Choose from: SignAndEncrypt, Sign"),
         ({"plant": {"user_certificate": "a.der"}}, "needs both"),
         ({"publish": {"certificate_users": {"a": {"certificate": "a.der"}}}}, "need a secure channel"),
@@ -53,6 +54,11 @@ def test_bad_settings_are_named(tmp_path, tables, words):
         boiler_config(tmp_path, **tables)
     assert words in str(error.value)
     assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize("given", ["uncertain", ["Uncertain"]])
+def test_accept_takes_a_lone_word_and_any_case(tmp_path, given):
+    assert boiler_config(tmp_path, inputs={"load": {"accept": given}}).inputs["load"].accept == ("uncertain",)
 
 
 def test_the_defaults_are_encrypted_and_on_loopback(tmp_path):
