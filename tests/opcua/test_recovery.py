@@ -74,6 +74,15 @@ async def test_a_server_with_bad_values_gives_way_only_to_a_better_one(tmp_path,
             await until(lambda: plant.sessions == 0)
 
 
+async def test_a_server_whose_good_values_are_out_of_range_gives_way_too(tmp_path, plant):
+    await plant.set("FT101.PV", -9999.0)
+    tables = {"inputs": {"load": {"valid_range": [0, 100]}}}
+    async with PlantServer() as backup:
+        config = config_for(tmp_path, plant, tables, backup_endpoint=backup.endpoint)
+        async with running_client(config) as client:
+            await reading_of(client, "load", lambda reading: reading.value == 40)
+
+
 @pytest.mark.parametrize(("fault", "longest_s"), [(PlantUnreachable, 15), (LoginRefused, 120)])
 async def test_connecting_is_retried_for_ever_at_a_limited_pace(tmp_path, monkeypatch, fault, longest_s):
     waits, sleep = [], asyncio.sleep

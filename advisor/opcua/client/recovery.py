@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 
-from advisor.advice.reading import Reading, is_sound
+from advisor.advice.reading import Reading, is_usable
 from advisor.config import Config
 from advisor.opcua.client.faults import PlantUnreachable, server_at
 from advisor.opcua.client.reader import TagReader
@@ -98,5 +98,5 @@ class Recovery:
     def _faults(self, readings: Mapping[str, Reading]) -> tuple[int, int]:
         """How many there are among the critical tags, and among all."""
         tags = self._config.tags
-        faulty = [tags[name] for name, reading in readings.items() if not is_sound(tags[name], reading)]
+        faulty = [tags[name] for name, reading in readings.items() if not is_usable(tags[name], reading)]
         return sum(tag.critical for tag in faulty), len(faulty)
