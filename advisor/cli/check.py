@@ -89,6 +89,7 @@ def _check_connection_settings(config: "Config", connect: bool, faults: list[Adv
     """What `advisor run` would refuse at its start. Nothing is created."""
     from advisor.opcua.certificates import Pki, read_identity
     from advisor.opcua.client.cautions import cautions
+    from advisor.opcua.client.login import password_of
     from advisor.opcua.server.logins import Logins
 
     if config.plant is None:
@@ -101,6 +102,9 @@ def _check_connection_settings(config: "Config", connect: bool, faults: list[Adv
         config.connected_plant()
     with _noted_in(faults):
         Logins(config)
+    if connect:
+        with _noted_in(faults):
+            password_of(config.plant)
     if config.plant.user_certificate and config.plant.user_private_key:
         with _noted_in(faults):
             read_identity(config.plant.user_certificate, config.plant.user_private_key)

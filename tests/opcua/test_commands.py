@@ -4,11 +4,13 @@ import re
 
 import pytest
 from asyncua import ua
+from asyncua.common.utils import ServiceError
 
 from advisor.opcua.certificates import fingerprint
+from advisor.opcua.client.session import Session
 from tests.support.commands import advisor
 from tests.support.opcua import identity, write_identity
-from tests.support.plant_server import PlantServer, node
+from tests.support.plant_server import BOILER_TAGS, PlantServer, node
 from tests.support.plants import BOILER, free_port, write_boiler
 
 
@@ -68,6 +70,53 @@ async def test_check_connect_gives_every_problem_at_once(tmp_path, plant):
         "cannot hold text",
     ):
         assert words in output
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        (node("Failed"), "is 3.4e+38, which is not a real reading"),
+        ("/Boiler", "is a folder or an object"),
+        ("/Boiler/Steam t/h", "Did you mean 'Steam t&/h'? `advisor browse`"),
+    ],
+)
+async def test_check_connect_names_what_the_daemon_would_refuse(tmp_path, given, words):
+    async with PlantServer(BOILER_TAGS | {"Failed": 3.4e38, "Steam t/h": 40}) as plant:
+        config = config_for(tmp_path, plant.endpoint, BOILER.replace(node("FT101.PV"), given))
+        status, output = await advisor("check", config, "--connect")
+    assert status == 1 and words in output
+
+
+async def test_check_connect_names_a_missing_password_before_the_server_is_trusted(tmp_path):
+    async with secure_plant() as plant:
+        config = config_for(
+            tmp_path, plant.endpoint, BOILER.replace('security = "none"', 'username = "u"', 1)
+        )
+        status, output = await advisor("check", config, "--connect")
+    assert status == 2 and "has no password" in output and "is not trusted" in output
+
+
+async def test_a_server_that_refuses_a_subscription_is_to_be_polled(tmp_path, plant, monkeypatch):
+    async def refuse(*_, **__):
+        raise ServiceError(ua.StatusCodes.BadTooManySubscriptions)
+
+    monkeypatch.setattr("tests.support.plant_server._Session.create_subscription", refuse)
+    config = config_for(tmp_path, plant.endpoint, BOILER.replace("[plant]", '[plant]\nread = "subscribe"'))
+    assert 'set read = "poll"' in (await advisor("check", config, "--connect"))[1]
+
+
+async def test_browse_calls_no_tag_slow_because_there_are_many(tmp_path, monkeypatch):
+    read = Session.read
+
+    async def two_requests_in_time(session, nodes, attribute=ua.AttributeIds.Value):
+        if attribute == ua.AttributeIds.Value and len(nodes) > 2 * session.batches["read"].size:
+            raise TimeoutError
+        return await read(session, nodes, attribute)
+
+    monkeypatch.setattr(Session, "read", two_requests_in_time)
+    async with PlantServer({f"T{number}": 1 for number in range(12)}, max_nodes=4) as plant:
+        output = (await advisor("browse", plant.endpoint, "--state-dir", tmp_path))[1]
+    assert output.count(" Float ") == 12
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from asyncua.ua.object_ids import ObjectIds
 
 from advisor.config.addresses import is_path, join_path
 from advisor.errors import InputError
+from advisor.opcua.client.faults import ended
 from advisor.opcua.client.places import climb, descend
 from advisor.opcua.client.polling import Poller
 from advisor.opcua.client.readings import type_name
@@ -48,9 +49,7 @@ async def find_tags(
         # The namespace's URI is left out, since it would match every tag.
         if any(fnmatchcase(text.lower(), wanted) for text in (spell(node, []), path, about)):
             texts[node] = path, about
-    nodes = {spell(node, []): node for node in texts}
-    quick, too_slow = await Poller().read(session, nodes), ua.DataValue(StatusCode=status("BadTimeout"))
-    values = [quick.get(key, too_slow) for key in nodes]
+    values = await _values(session, list(texts))
     rows = zip(texts.items(), values, await units_of(session, list(texts)), strict=True)
     return [
         FoundTag(spell(node, session.namespaces), path, type_name(value), _shown(value), unit, about)
@@ -65,6 +64,17 @@ async def units_of(session: Session, nodes: Sequence[ua.NodeId]) -> list[str]:
     return [_unit_name(content(next(units))) if each else "" for each in held]
 
 
+async def _values(session: Session, nodes: Sequence[ua.NodeId]) -> list[ua.DataValue]:
+    """A request at a time, since a poller's time limit is for a config's tags and not a whole server's."""
+    values: list[ua.DataValue] = []
+    too_slow, size = ua.DataValue(StatusCode=status("BadTimeout")), session.batches["read"].size
+    for start in range(0, len(nodes), size):
+        part = {spell(node, []): node for node in nodes[start : start + size]}
+        quick = await Poller().read(session, part)
+        values += [quick.get(key, too_slow) for key in part]
+    return values
+
+
 async def _root(session: Session, under: str | None) -> tuple[ua.NodeId, str]:
     """With its path, which starts with / only where it is known from the Objects folder down."""
     if under is None:
@@ -72,7 +82,7 @@ async def _root(session: Session, under: str | None) -> tuple[ua.NodeId, str]:
     if is_path(under):
         place = (await descend(session, [under]))[under]
         if isinstance(place, str):
-            raise InputError(f"--under {under}: {place}.")
+            raise InputError(f"--under {under}: {ended(place)}")
         return place.node, under
     try:
         root = session.resolve(under)

@@ -36,10 +36,7 @@ async def log_in(client: Client, offers: list[ua.EndpointDescription], plant: Pl
     # Some servers take a login that they do not list.
     unlisted = ua.UserTokenPolicy(TokenType=kind, SecurityPolicyUri=channel.URI)
     policies = _usable(of_kind or [unlisted], plant, endpoint)[:_MOST_TRIES]
-    try:
-        password = plant.secret() if plant.username else None
-    except ValueError as error:
-        raise InputError(f"Cannot log in to the plant's server: {error}.") from None
+    password = password_of(plant)
     for policy in policies:
         internals.use_login_policy(client, policy)
         try:
@@ -54,6 +51,13 @@ async def log_in(client: Client, offers: list[ua.EndpointDescription], plant: Pl
                 ) from error
             if policy is policies[-1] or code_of(error) not in _POLICY_REFUSED:
                 raise
+
+
+def password_of(plant: Plant) -> str | None:
+    try:
+        return plant.secret() if plant.username else None
+    except ValueError as error:
+        raise InputError(f"Cannot log in to the plant's server: {error}.") from None
 
 
 def _usable(policies: list[ua.UserTokenPolicy], plant: Plant, endpoint: str) -> list[ua.UserTokenPolicy]:

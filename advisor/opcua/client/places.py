@@ -49,7 +49,7 @@ async def descend(session: Session, paths: Sequence[str]) -> dict[str, Place | s
             elif matches:
                 found[path] = f"{folder} holds several named '{name}', so give its node id"
             else:
-                known = [printable(each.BrowseName.Name) for each in below.references[:1000]]
+                known = [join_path([printable(each.BrowseName.Name)])[1:] for each in below.references[:1000]]
                 found[path] = f"{folder} holds no '{name}'. {suggest(name, known)}".rstrip(". ")
     return found
 

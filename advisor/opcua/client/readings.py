@@ -11,6 +11,7 @@ from advisor.config.tags import Tag
 from advisor.model.text_codes import is_text, plain_text, text_code
 from advisor.opcua.client.contents import Contents
 from advisor.opcua.client.data_types import State
+from advisor.opcua.client.faults import ended
 from advisor.opcua.client.statuses import MISSING, in_words, is_overridden, limit_of, name_of
 from advisor.opcua.stack import printable, status_of
 
@@ -47,7 +48,7 @@ def judge(name: str, value: ua.DataValue, tag: Tag, contents: Contents) -> Readi
 
 
 def refused(cause: str) -> Reading:
-    return Reading(math.nan, "bad", cause=cause if cause.endswith((".", "?")) else f"{cause}.")
+    return Reading(math.nan, "bad", cause=ended(cause))
 
 
 def type_name(value: ua.DataValue) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterable, Mapping
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
-from advisor.opcua.client.faults import PlantUnreachable, server_at
+from advisor.opcua.client.faults import PlantUnreachable, code_of, server_at
+from advisor.opcua.client.internals import UaStatusCodeError
 from advisor.opcua.client.session import SESSION_TIMEOUT_S, Session
 from advisor.opcua.stack import status_of
 
@@ -33,7 +34,13 @@ class Subscription:
         keep_alive = math.ceil(self._keep_alive_s / self._period_s)
         lifetime = math.ceil(SESSION_TIMEOUT_S / self._period_s)
         wanted = ua.CreateSubscriptionParameters(1000 * self._period_s, lifetime, keep_alive, 0, True)
-        granted = await self._session.services.create_subscription(wanted, self._receive)
+        try:
+            granted = await self._session.services.create_subscription(wanted, self._receive)
+        except UaStatusCodeError as error:
+            raise PlantUnreachable(
+                f"{server_at(self._session.endpoint)} refused a subscription ({code_of(error)}). "
+                'If this lasts, set read = "poll".'
+            ) from error
         self._id = granted.SubscriptionId
         self._longest_silence_s += granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
 

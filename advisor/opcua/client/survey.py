@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-from advisor.advice.reading import Reading
+from advisor.advice.reading import Reading, is_number
 from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.opcua.certificates import Pki
 from advisor.opcua.client.browse import units_of
-from advisor.opcua.client.faults import explain
+from advisor.opcua.client.faults import ended, explain
 from advisor.opcua.client.known_nodes import KnownNodes
 from advisor.opcua.client.reader import ServerMemory, TagReader
 from advisor.opcua.client.readings import type_name
@@ -86,15 +86,17 @@ def _problem(tag: Tag, reading: Reading) -> str | None:
         return f"""{reading.cause} If it is right there, add accept = ["limited"]."""
     if reading.cause:
         return reading.cause
+    if reading.detail == "BadAttributeIdInvalid":
+        return "is a folder or an object, which has no value. `advisor browse --under` lists the tags in it."
     if reading.quality == "missing":
-        return f"was not found: {reading.detail}. `advisor browse` lists node ids."
+        return f"was not found: {ended(reading.detail)} `advisor browse` lists node ids."
     if reading.quality == "uncertain" and "uncertain" not in tag.accept:
         return f'is uncertain: {reading.detail}. Check the tag on the server, or add accept = ["uncertain"].'
     if reading.quality == "bad":
         cure = 'Check the tag on the server; if it is Good only while watched, set plant.read = "subscribe".'
         return f"is {reading.quality}: {reading.detail}. {cure}"
-    if not math.isfinite(reading.value):
-        return f"is {reading.value}. Check the instrument."
+    if not is_number(reading.value):
+        return f"is {reading.value:.6g}, which is not a real reading. Check the instrument."
     if tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
         return f"is {reading.value:.6g}, outside its valid_range. Check the instrument, and `scale`."
     if tag.stale_s and reading.age_s is not None and reading.age_s > tag.stale_s:
