@@ -49,7 +49,7 @@ async def descend(session: Session, paths: Sequence[str]) -> dict[str, Place | s
             elif matches:
                 found[path] = f"{folder} holds several named '{name}', so give its node id"
             else:
-                known = [printable(each.BrowseName.Name) for each in below.references[:1000]]
+                known = [join_path([printable(each.BrowseName.Name)])[1:] for each in below.references[:1000]]
                 found[path] = f"{folder} holds no '{name}'. {suggest(name, known)}".rstrip(". ")
     return found
 
@@ -87,6 +87,11 @@ class Watch:
         self._with_path: deque[Place] = deque()
         self._without: list[Place] = []
         session.batches["translate"].size = min(session.batches["translate"].size, _PATHS_A_CHECK)
+
+    @property
+    def by_name_only(self) -> dict[ua.NodeId, list[str]]:
+        """The nodes whose path the server did not follow to them, with that path."""
+        return {place.node: place.names for place in self._without}
 
     async def start(self, places: Sequence[Place]) -> None:
         rooted = [place for place in places if place.is_rooted]
