@@ -1,7 +1,6 @@
 """`advisor certs`: list, trust and renew certificates."""
 
 import os
-from contextlib import suppress
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -120,34 +119,12 @@ def _pki(config: Path) -> "Pki":
 def _add_revocation_list(known: "TrustList", revoked: "CertificateRevocationList", file: Path) -> None:
     if file.read_bytes().count(b"-----BEGIN") > 1:
         raise InputError(f"{file} holds more than a revocation list. Give each part in a file of its own.")
-    if _is_partial(revoked):
-        raise InputError(
-            f"{file} lists only some revocations, as a delta list does, and would hide the others. "
-            "Give the authority's full list."
-        )
     path = known.add_revocation_list(revoked)
     typer.echo(f"Added the revocation list, with {len(revoked)} revoked, as {path}.")
     if (due := revoked.next_update_utc) and due < datetime.now(UTC):
         typer.echo(
             f"warning: it ran out on {due:%Y-%m-%d}. Its authority is not trusted until it has a new one."
         )
-
-
-def _is_partial(revoked: "CertificateRevocationList") -> bool:
-    from cryptography import x509
-
-    with suppress(ValueError, x509.DuplicateExtension):
-        for part in (extension.value for extension in revoked.extensions):
-            if isinstance(part, x509.DeltaCRLIndicator) or (
-                isinstance(part, x509.IssuingDistributionPoint)
-                and (
-                    part.only_contains_ca_certs
-                    or part.only_contains_attribute_certs
-                    or part.only_some_reasons
-                )
-            ):
-                return True
-    return False
 
 
 def _by_fingerprint(pki: "Pki", given: str, side: Side | None) -> "tuple[Peer, Certificate]":

@@ -118,7 +118,9 @@ def _describe(fault: ErrorDetails, root: type[BaseModel], setters: dict[Location
             message = 'give one character, such as ";", or "\\t" for a tab'
         case _:
             message = fault["msg"].removeprefix("Value error, ").replace("Input should", "the value should")
-    if variable := setters.get(tuple(location)):
+    # A fault of a whole table may come from a key that only the environment gives it.
+    within = [name for at, name in setters.items() if list(at[:-1]) == location and at[-1] in message]
+    if variable := setters.get(tuple(location)) or ", ".join(within):
         key += f" (set by {variable})"
     ending = "" if message.endswith((".", "?")) else "."
     return f"{key}: {message}{ending}" if key else message + ending

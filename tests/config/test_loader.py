@@ -78,6 +78,7 @@ def test_a_user_from_the_environment_keeps_name_and_password(tmp_path, monkeypat
     [
         ("ADVISOR_PLNT__PASSWORD", "Did you mean 'plant'"),
         ("ADVISOR_PLANT__PASWORD", r"set by ADVISOR_PLANT__PASWORD\): unknown key. Did you mean 'password'"),
+        ("ADVISOR_PLANT__PASSWORD", r"set by ADVISOR_PLANT__PASSWORD\): a password needs its `username`"),
         ("ADVISOR_SCHEDULE__INTERVAL_S", "valid number"),
         ("ADVISOR_INPUTS__AIR__BOUNDS", "ADVISOR_INPUTS__AIR__BOUNDS: write a list or table as JSON"),
     ],

@@ -197,6 +197,8 @@ async def test_a_list_that_would_hide_a_revocation_is_refused(tmp_path, site):
         given.write_bytes(b"".join(each.public_bytes(Encoding.PEM) for each in contents))
         status, output = await advisor("certs", "trust", config, given, "--as", "plant")
         assert status == 2 and words in output
+    by_hand = pki.lists["plant"].authorities().folder / "delta.crl"
+    by_hand.write_bytes(partial[0].public_bytes(Encoding.DER))
     assert "was revoked" in pki.peer_fault("plant", dcs.certificate)
 
 

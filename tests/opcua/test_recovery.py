@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from advisor.opcua.client import connection, recovery, subscription
+from advisor.opcua.client import connection, reader, recovery, subscription
 from advisor.opcua.client.faults import LoginRefused, PlantUnreachable
 from advisor.opcua.client.polling import Poller
 from tests.support.client import config_for, faults, reading_of
@@ -72,6 +72,27 @@ async def test_a_server_with_bad_values_gives_way_only_to_a_better_one(tmp_path,
                 await plant.set(tag, status="BadNoCommunication")
             await reading_of(client, "load", lambda reading: reading.value == 50)
             await until(lambda: plant.sessions == 0)
+
+
+async def test_a_flatlined_server_gives_way_only_to_one_that_is_seen_to_move(tmp_path, plant, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(reader, "time", clock)
+    monkeypatch.setattr(recovery._Pace, "is_due", True)
+    async with PlantServer(BOILER_TAGS | {"FT101.PV": 50}) as backup:
+        tables = {"inputs": {"load": {"flatline_s": 60}}}
+        config = config_for(tmp_path, plant, tables, backup_endpoint=backup.endpoint)
+        async with running_client(config) as client:
+            await client.read()
+            clock.now += 61
+            await client.read()
+            await until(lambda: backup.sessions_made > 2)
+            assert (await client.read())["load"].value == 40
+            await backup.set("FT101.PV", 51.0)
+            await reading_of(client, "load", lambda reading: reading.value == 51)
+            clock.now += 61
+            await client.read()
+            await until(lambda: plant.sessions_made > 3)
+            assert (await client.read())["load"].value == 51
 
 
 async def test_a_server_whose_good_values_are_out_of_range_gives_way_too(tmp_path, plant):

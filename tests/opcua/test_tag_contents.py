@@ -5,8 +5,8 @@ import struct
 from asyncua import ua
 from asyncua.common.structures104 import new_struct, new_struct_field
 
-from tests.support.client import config_for, faults
-from tests.support.opcua import running_client
+from tests.support.client import both_modes, config_for, faults
+from tests.support.opcua import running_client, until
 from tests.support.plant_server import BOILER_TAGS, PlantServer, node
 
 OFF, ON = ua.LocalizedText("Off"), ua.LocalizedText("On")
@@ -76,11 +76,19 @@ async def test_a_tag_that_is_given_another_structure_is_read_by_that_one(tmp_pat
         assert (await client.read())["air"].value == 43
 
 
-async def test_states_that_are_numbered_anew_keep_their_meaning(tmp_path, plant):
+@both_modes
+async def test_states_that_are_numbered_anew_keep_their_meaning(tmp_path, plant, read):
     mode = await plant.folder.add_variable(ua.NodeId("Mode", plant.index), "Mode", 1)
     names = await mode.add_property(plant.index, "EnumStrings", [OFF, ON])
     tables = {"signals": {"mode": {"node": node("Mode")}}, "steady_state": {"running": "mode == 'on'"}}
-    async with running_client(config_for(tmp_path, plant, tables)) as client:
+    async with running_client(config_for(tmp_path, plant, tables, read=read)) as client:
+
+        async def is_served_by_the_subscription():
+            plant.reads.clear()
+            return await client.read() and "FT101.PV" not in plant.reads
+
+        await until(lambda: read == "poll" or is_served_by_the_subscription())
         assert (await client.read())["mode"].text == "On"
         await names.write_value([ON, OFF])
-        assert (await client.read())["mode"].text == "Off"
+        await mode.write_value(0)
+        assert (await client.read())["mode"].text == "On"

@@ -25,7 +25,7 @@ class Authorities:
     lists: dict[Path, x509.CertificateRevocationList]
 
     def newest_list(self, authority: x509.Certificate) -> x509.CertificateRevocationList | None:
-        own = (each for each in self.lists.values() if is_signed_by(each, authority))
+        own = (each for each in self.lists.values() if is_signed_by(each, authority) and not is_partial(each))
         return max(own, key=lambda each: each.last_update_utc, default=None)
 
     def revocation(self, certificate: x509.Certificate, issuers: Chain) -> str | None:
@@ -79,6 +79,18 @@ class Authorities:
 def is_authority(certificate: x509.Certificate) -> bool:
     with suppress(x509.ExtensionNotFound, x509.DuplicateExtension, ValueError):
         return certificate.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
+    return False
+
+
+def is_partial(revoked: x509.CertificateRevocationList) -> bool:
+    with suppress(ValueError, x509.DuplicateExtension):
+        for part in (extension.value for extension in revoked.extensions):
+            if isinstance(part, x509.DeltaCRLIndicator):
+                return True
+            if isinstance(part, x509.IssuingDistributionPoint) and (
+                part.only_contains_ca_certs or part.only_contains_attribute_certs or part.only_some_reasons
+            ):
+                return True
     return False
 
 

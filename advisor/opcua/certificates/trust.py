@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.errors import AdvisorError, InputError
-from advisor.opcua.certificates.authorities import Authorities, is_authority, is_signed_by
+from advisor.opcua.certificates.authorities import Authorities, is_authority, is_partial, is_signed_by
 from advisor.opcua.certificates.formats import (
     common_name,
     describe,
@@ -58,6 +58,11 @@ class TrustList:
 
     def add_revocation_list(self, revoked: x509.CertificateRevocationList) -> Path:
         """It replaces the last one that was added for its authority."""
+        if is_partial(revoked):
+            raise InputError(
+                "That list has only some revocations, as a delta list does, and would hide the others. "
+                "Give the authority's full list."
+            )
         known = self.authorities()
         for authority in known.certificates.values():
             if is_signed_by(revoked, authority):

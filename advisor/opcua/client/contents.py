@@ -20,11 +20,13 @@ class Contents:
         self._session = session
         self._tags = tags
         self._types = DataTypes(session)
+        # The tags whose meaning rests on a data type.
+        self.typed = {name for name, tag in tags.items() if tag.field or tag.use.words}
         self._kinds: dict[str, DataType] = {}
         self._states: dict[str, States] = {}
 
     async def look_up(self, nodes: Mapping[str, ua.NodeId]) -> None:
-        typed = [name for name in nodes if self._tags[name].field or self._tags[name].use.words]
+        typed = [name for name in nodes if name in self.typed]
         self._types = DataTypes(self._session)
         self._kinds = dict(zip(typed, await self._types.of([nodes[name] for name in typed]), strict=True))
         worded = [name for name in self._kinds if not self._tags[name].field]

@@ -7,6 +7,8 @@ from datetime import datetime
 
 from asyncua import ua
 
+from advisor.advice.reading import Reading, is_frozen
+from advisor.config.tags import Tag
 from advisor.opcua.client.session import NO_SERVICE
 
 _JITTER_S = 2.0  # between an update and its showing on the server
@@ -77,6 +79,41 @@ def _age_on_arrival(lag_s: float, last_lag_s: float, away_s: float, may_be_late:
     if may_be_late and not abs(by_own_clock_s) <= unseen_s:
         return max(lag_s, 0.0)
     return max([0.0, *(age_s for age_s in (lag_s, by_own_clock_s) if age_s <= unseen_s)])
+
+
+@dataclass
+class _Standstill:
+    """It began at some moment between two looks."""
+
+    value: float
+    after: float
+    by: float
+    looked_at: float
+
+
+class Flatlines:
+    """How long each value of one server has stood still, so that the servers of a pair can be compared."""
+
+    def __init__(self) -> None:
+        self._standstills: dict[str, _Standstill] = {}
+
+    def look(self, tags: Mapping[str, Tag], readings: Mapping[str, Reading], now: float) -> dict[str, float]:
+        """Since when each frozen tag has stood still."""
+        frozen = {}
+        for name, reading in readings.items():
+            if tags[name].flatline_s is None or not math.isfinite(reading.value):
+                continue
+            still = self._standstills.get(name)
+            if still is None or still.value != reading.value:
+                after = still.looked_at if still else -math.inf
+                still = self._standstills[name] = _Standstill(reading.value, after, now, now)
+            still.looked_at = now
+            if is_frozen(tags[name], now - still.by):
+                frozen[name] = still.by
+        return frozen
+
+    def has_moved(self, name: str, since: float) -> bool:
+        return name in self._standstills and self._standstills[name].after >= since
 
 
 class Service:

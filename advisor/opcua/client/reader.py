@@ -13,7 +13,7 @@ from advisor.config import Config
 from advisor.opcua.client.contents import Contents
 from advisor.opcua.client.faults import OutOfService, PlantUnreachable, server_at
 from advisor.opcua.client.known_nodes import KnownNodes
-from advisor.opcua.client.liveness import Ages, Service, stamp_of
+from advisor.opcua.client.liveness import Ages, Flatlines, Service, stamp_of
 from advisor.opcua.client.locator import RETRY_S, Locator
 from advisor.opcua.client.polling import Poller
 from advisor.opcua.client.readings import judge, refused
@@ -30,6 +30,7 @@ class ServerMemory:
 
     known: KnownNodes
     ages: Ages = field(default_factory=lambda: Ages({}))
+    flatlines: Flatlines = field(default_factory=Flatlines)
     poller: Poller = field(default_factory=Poller)
     service: Service = field(default_factory=Service)
 
@@ -41,6 +42,7 @@ class TagReader:
         self.locator = Locator(session, config.nodes, memory.known)
         self.readings: dict[str, Reading] = {}  # the latest
         self.values: dict[str, ua.DataValue] = {}  # behind those
+        self.frozen_since: dict[str, float] = {}  # those that have stood still for their flatline_s
         self._config = config
         self._contents = Contents(session, config.tags)
         self._subscription: Subscription | None = None
@@ -63,6 +65,7 @@ class TagReader:
         async with self._turn:
             self.values = await self._values_of_unmoved_nodes()
         readings = self.readings = {name: self._reading(name) for name in self._config.nodes}
+        self.frozen_since = self.memory.flatlines.look(self._config.tags, readings, time.monotonic())
         measurements = {
             name: each.value
             for name, each in readings.items()
@@ -126,6 +129,9 @@ class TagReader:
 
     async def _latest_values(self) -> dict[ua.NodeId, ua.DataValue]:
         values = self._subscription.latest() if self._subscription else {}
+        # A reported value may be from before its type last changed.
+        typed = {node for name, node in self.locator.nodes.items() if name in self._contents.typed}
+        values = {node: value for node, value in values.items() if node not in typed}
         # This includes each tag that a subscription refused, or does not vouch for.
         nodes = {key: node for key, node in self.nodes.items() if node not in values}
         began = time.monotonic()
@@ -151,7 +157,7 @@ class TagReader:
             )
         reading, stamp = judge(name, self.values[name], tag, self._contents), stamp_of(self.values[name])
         if not math.isfinite(reading.value):
-            if tag.field or tag.use.words:  # its type may be there later
+            if name in self._contents.typed:  # its type may be there later
                 self._retry_at = min(self._retry_at, now + RETRY_S)
             return reading
         # With no timestamp at all, only a measurement can be expected to show life by changing.

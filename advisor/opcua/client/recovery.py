@@ -4,10 +4,10 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
-from advisor.advice.reading import Reading, is_usable
+from advisor.advice.reading import is_usable
 from advisor.config import Config
 from advisor.opcua.client.faults import PlantUnreachable, server_at
 from advisor.opcua.client.reader import TagReader
@@ -55,19 +55,19 @@ class Recovery:
 
     async def _compare_servers(self, reader: TagReader) -> None:
         others = [each for each in self._plant.endpoints if each != reader.session.endpoint]
-        faults = self._faults(reader.readings) if others else (0, 0)
+        faults = self._faults(reader, reader) if others else (0, 0)
         if not any(faults) or not (self._other_pace.is_due or faults > self._faults_compared):
             return
         self._faults_compared = faults
         try:
             async with self._visit(others[0]) as other:
                 await other.start()
-                theirs = self._faults(await other.read_once_awake())
+                await other.read_once_awake()
         except PlantUnreachable:
             return
         finally:
             self._other_pace.tried()
-        if theirs < (ours := self._faults(reader.readings)):
+        if (theirs := self._faults(other, reader)) < (ours := self._faults(reader, reader)):
             raise PlantUnreachable(
                 f"{server_at(reader.session.endpoint)} gives {ours[1]} faulty tags, where {others[0]} gives "
                 f"{theirs[1]}. Look at that server."
@@ -95,8 +95,16 @@ class Recovery:
                 poller.slow.clear()
         self._slow_pace.tried()
 
-    def _faults(self, readings: Mapping[str, Reading]) -> tuple[int, int]:
-        """How many there are among the critical tags, and among all."""
-        tags = self._config.tags
-        faulty = [tags[name] for name, reading in readings.items() if not is_usable(tags[name], reading)]
-        return sum(tag.critical for tag in faulty), len(faulty)
+    def _faults(self, reader: TagReader, in_use: TagReader) -> tuple[int, int]:
+        """How many there are among the critical tags, and among all.
+
+        A tag that has frozen on the server in use may have frozen on both, each at its own last value. So it
+        counts against the other too, until it is seen to move there.
+        """
+        tags, flatlines = self._config.tags, reader.memory.flatlines
+        faulty = {name for name, reading in reader.readings.items() if not is_usable(tags[name], reading)}
+        faulty |= reader.frozen_since.keys()
+        faulty |= {
+            name for name, since in in_use.frozen_since.items() if not flatlines.has_moved(name, since)
+        }
+        return sum(tags[name].critical for name in faulty), len(faulty)
