@@ -49,7 +49,8 @@ Distortion = Callable[[str, ua.DataValue, int], ua.DataValue]
 
 
 def write_config(folder: Path, *, write_back: bool) -> Path:
-    text = BOILER.replace('FT101.PV"', f'FT101.PV"\nstale_s = {STALE_S}') + _MORE_CONFIG
+    text = BOILER.replace('FT101.PV"', f'FT101.PV"\nstale_s = {STALE_S}')
+    text = text.replace('FIC102.PV"', 'FIC102.PV"\nflatline_s = 1') + _MORE_CONFIG
     text += _WRITE_BACK if write_back else ""
     return write_boiler(folder, re.sub(r';s=([\w.]+)"', lambda tag: f';i={_NUMBERS[tag[1]]}"', text))
 

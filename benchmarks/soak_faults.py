@@ -79,6 +79,16 @@ async def _degraded(site: Site) -> AsyncIterator[None]:
     await site.boiler.set_service_levels(255, 255)
 
 
+def _one_server_flatlined(site: Site) -> AbstractAsyncContextManager[None]:
+    """As a gateway does: the last value, under ever new timestamps."""
+    failed = site.boiler.last_asked
+    last = site.boiler.reading("air", failed).Value
+    return _distorted(
+        site,
+        lambda name, value, place: replace(value, Value=last) if (name, place) == ("air", failed) else value,
+    )
+
+
 @asynccontextmanager
 async def _one_server_all_bad(site: Site) -> AsyncIterator[None]:
     failed, bad = site.boiler.last_asked, _with_status(ua.StatusCodes.BadNoCommunication)
@@ -171,6 +181,7 @@ FAULTS = [
     Fault("two node ids swapped", "withheld", _renumbered),
     Fault("a primary with only bad values", "goes on", _one_server_all_bad),
     Fault("an output at a limit", "goes on", _one_tag("fuel", _with_status(_AT_HIGH_LIMIT))),
+    Fault("a primary that repeats one value", "goes on", _one_server_flatlined),
     Fault("service level 1", "withheld", _degraded),
     Fault("reads that hang", "withheld", _slow("load", 8.0)),
 ]

@@ -128,7 +128,16 @@ def test_an_update_during_an_outage_is_as_old_as_its_timestamp_by_its_own_clock(
     pair = Pair()
     for now in (0, 5):
         pair.age(0, 40, now + clock_error, now)
-    assert pair.age(0, 41, 800 + clock_error, now=10800) == 10000
+    assert pair.age(0, 41, 800 + clock_error, now=10800) == pytest.approx(10000, abs=2)
+
+
+@pytest.mark.parametrize("clock_error", [0, 7200, -3600])
+def test_a_server_clock_that_ticks_in_whole_seconds_does_not_age_a_live_tag(clock_error):
+    (ages,), found = Ages.of_servers(1), []
+    for now in (tenths / 10 for tenths in range(30)):
+        stamp, server_time = (START + timedelta(seconds=each) for each in (now + clock_error, int(now)))
+        found.append(ages.of("load", now, stamp, server_time, now, may_be_late=False))
+    assert max(found[1:]) == 0
 
 
 def test_a_late_result_keeps_its_age_unless_all_are_just_as_late():
@@ -144,7 +153,7 @@ def test_a_late_result_keeps_its_age_unless_all_are_just_as_late():
         return age
 
     arrives.last = 0, start
-    assert [arrives(*each) for each in ((9e3, 7200), (2e4, 3600), (3e4, 3601))] == [7200, 3600, 1]
+    assert [arrives(*each) for each in ((9e3, 7200), (2e4, 3600), (3e4, 3601))] == [7200, 3600, 0]
 
 
 async def test_a_limit_or_an_override_spoils_a_measurement_but_not_a_setpoint(tmp_path):

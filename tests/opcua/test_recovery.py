@@ -95,6 +95,31 @@ async def test_a_flatlined_server_gives_way_only_to_one_that_is_seen_to_move(tmp
             assert (await client.read())["load"].value == 51
 
 
+async def test_an_earlier_long_fault_does_not_delay_the_next_failover(tmp_path, plant, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(recovery, "time", clock)
+    async with PlantServer(BOILER_TAGS | {"FT101.PV": 50}) as backup:
+        config = config_for(tmp_path, plant, backup_endpoint=backup.endpoint)
+        async with running_client(config) as client:
+            for server in (backup, plant):
+                await server.set("FT101.PV", status="BadSensorFailure")
+            await client.read()
+
+            def has_compared_often():
+                clock.now += 100
+                return backup.sessions_made > 5
+
+            await until(has_compared_often)
+            await until(lambda: backup.sessions == 0)
+            await plant.set("FT101.PV")
+            await client.read()
+            await until(lambda: client._recovery._other_pace._wait_s == 20)
+            await backup.set("FT101.PV")
+            await plant.set("FT101.PV", status="BadSensorFailure")
+            clock.now += 21
+            await reading_of(client, "load", lambda reading: reading.value == 50)
+
+
 async def test_a_server_whose_good_values_are_out_of_range_gives_way_too(tmp_path, plant):
     await plant.set("FT101.PV", -9999.0)
     tables = {"inputs": {"load": {"valid_range": [0, 100]}}}

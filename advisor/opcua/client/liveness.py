@@ -78,7 +78,8 @@ def _age_on_arrival(lag_s: float, last_lag_s: float, away_s: float, may_be_late:
     # Two results that are late by just the same time show a clock that is behind.
     if may_be_late and not abs(by_own_clock_s) <= unseen_s:
         return max(lag_s, 0.0)
-    return max([0.0, *(age_s for age_s in (lag_s, by_own_clock_s) if age_s <= unseen_s)])
+    # Clocks that tick in whole seconds make two lags differ by that much.
+    return max([0.0, *(age_s for age_s in (lag_s, by_own_clock_s - _JITTER_S) if age_s <= unseen_s)])
 
 
 @dataclass

@@ -31,6 +31,9 @@ class _Pace:
     def is_due(self) -> bool:
         return time.monotonic() - self._tried_at >= self._wait_s
 
+    def hurry(self) -> None:
+        self._wait_s = self._first_s
+
     def tried(self) -> None:
         is_afresh = time.monotonic() - self._tried_at > 2 * _LONGEST_WAIT_S
         self._wait_s = self._first_s if is_afresh else min(2 * self._wait_s, _LONGEST_WAIT_S)
@@ -56,7 +59,10 @@ class Recovery:
     async def _compare_servers(self, reader: TagReader) -> None:
         others = [each for each in self._plant.endpoints if each != reader.session.endpoint]
         faults = self._faults(reader, reader) if others else (0, 0)
-        if not any(faults) or not (self._other_pace.is_due or faults > self._faults_compared):
+        is_worse = faults > self._faults_compared
+        if is_worse or not any(faults):  # the long waits are for a fault that lasts, not for the next one
+            self._other_pace.hurry()
+        if not any(faults) or not (self._other_pace.is_due or is_worse):
             return
         self._faults_compared = faults
         try:
