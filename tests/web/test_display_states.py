@@ -127,12 +127,13 @@ def test_history_in_trends_and_reports_and_no_config_key_on_any_view(serve, scre
         backend.show(ago_s, **fields)
     page = screen.open(staged.url)
     expect(page.locator("#last-move")).to_contain_text(re.compile("Made things worse.*12.3.10.4 ± 1.6kg/h"))
-    for key, view, drawn in [(2, "trends", "figure"), (3, "log", ".past-move"), (4, "health", "td"),
+    page.keyboard.press("2")  # a view is drawn only while it is shown
+    expect(page.locator("#trends .trace.plant[d*=L]")).to_have_count(1 + 20 + 1 + 25)
+    expect(page.locator("#trend-loads .made[d*=V]")).to_have_count(1)
+    for key, view, drawn in [(3, "log", ".past-move"), (4, "health", "td"),
                              (8, "handover", ".past-move"), (7, "benefit", ".tile")]:  # fmt: skip
         page.keyboard.press(str(key))
         page.locator(f"#{view} {drawn}").first.wait_for()
-    expect(page.locator("#trends .trace.plant[d*=L]")).to_have_count(1 + 20 + 1 + 25)
-    expect(page.locator("#trend-loads .made[d*=V]")).to_have_count(1)
     assert "key_" not in page.locator("body").text_content().lower()
 
     earned = staged.http.get("/api/benefit").json()["money"]["realised_total"]
