@@ -18,6 +18,8 @@ from advisor.opcua.server import refusals
 from advisor.opcua.server.limits import Limits
 from advisor.opcua.server.logins import Login, Logins
 from tests.support.opcua import boiler_config, identity, serving, visitor, write_identity
+from tests.support.plants import free_port
+from tests.support.visitors import wires
 
 PAGE = (Path(__file__).parents[2] / "docs" / "security.md").read_text(encoding="utf-8")
 
@@ -65,6 +67,15 @@ def test_the_example_gives_the_roles_that_it_says(tmp_path):
     assert logins.role(logins.by_certificate(panel, "")) == "operator"
     assert logins.role(logins.by_password("historian", "secret", "")) == "read-only"
     assert logins.role(Login()) is None
+
+
+async def test_the_zero_address_listens_beyond_the_default_one(tmp_path):
+    port = free_port()
+    async with (
+        serving(tmp_path, publish={"endpoint": f"opc.tcp://0.0.0.0:{port}"}),
+        wires(SimpleNamespace(endpoint=f"opc.tcp://127.0.0.2:{port}")) as connect,
+    ):
+        assert await (await (await connect()).log_in()).reads() == "Good"
 
 
 def test_the_tenth_wrong_password_blocks_that_address_alone(tmp_path, monkeypatch):
