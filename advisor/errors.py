@@ -16,6 +16,11 @@ class InputError(AdvisorError):
     exit_status = 2
 
 
+def ended(text: str) -> str:
+    """With a full stop, unless it is a question."""
+    return text if text.endswith((".", "?")) else f"{text}."
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The cure for a misspelt name: the nearest known one, or else what there is to choose from."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

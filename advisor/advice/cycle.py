@@ -3,7 +3,6 @@
 readings -> checked values -> belief about the plant -> front -> target -> move -> record
 """
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from advisor.advice.belief import findings
@@ -47,8 +46,7 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     memory, prior = take_in(plant, seen, state.memory, checked.suspects)
     if not checked.is_readable or prior is None:
         return None, checked, state.model_copy(update={"memory": memory})
-    latest = np.array([seen.latest[name] for name in plant.config.inputs])
-    learned = learn(plant, memory, prior, latest, checked.time)
+    learned = learn(plant, memory, prior, seen.latest_inputs(plant.config), checked.time)
     reasons = findings.check_match(plant, seen, learned.memory) or findings.check_watched(
         plant, seen, learned
     )
@@ -82,7 +80,7 @@ def _advance_move(
     entries, baseline, target = {}, state.baseline, state.target
     if learned is not None:
         entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
-        latest = np.array([checked.seen.latest[name] for name in checked.plant.config.inputs])
+        latest = checked.seen.latest_inputs(checked.plant.config)
         baseline = moved_baseline(learned, entries, baseline, state.moves, latest)
     progress = see_move_through(checked, learned, plan, entries, state)
     if target is not None and progress.proposal is not None:

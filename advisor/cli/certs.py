@@ -1,7 +1,6 @@
 """`advisor certs`: list, trust and renew certificates."""
 
 import os
-from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -117,11 +116,13 @@ def _pki(config: Path) -> "Pki":
 
 
 def _add_revocation_list(known: "TrustList", revoked: "CertificateRevocationList", file: Path) -> None:
+    from advisor.opcua.certificates.authorities import ran_out_on
+
     if file.read_bytes().count(b"-----BEGIN") > 1:
         raise InputError(f"{file} holds more than a revocation list. Give each part in a file of its own.")
     path = known.add_revocation_list(revoked)
     typer.echo(f"Added the revocation list, with {len(revoked)} revoked, as {path}.")
-    if (due := revoked.next_update_utc) and due < datetime.now(UTC):
+    if due := ran_out_on(revoked):
         typer.echo(
             f"warning: it ran out on {due:%Y-%m-%d}. Its authority is not trusted until it has a new one."
         )

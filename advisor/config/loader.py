@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from advisor.config.environment import Location, merged, with_environment
 from advisor.config.root import Config
-from advisor.errors import InputError, suggest
+from advisor.errors import InputError, ended, suggest
 
 Root = TypeVar("Root", bound=BaseModel)
 
@@ -122,8 +122,7 @@ def _describe(fault: ErrorDetails, root: type[BaseModel], setters: dict[Location
     within = [name for at, name in setters.items() if list(at[:-1]) == location and at[-1] in message]
     if variable := setters.get(tuple(location)) or ", ".join(within):
         key += f" (set by {variable})"
-    ending = "" if message.endswith((".", "?")) else "."
-    return f"{key}: {message}{ending}" if key else message + ending
+    return f"{key}: {ended(message)}" if key else ended(message)
 
 
 def _keys_of(section: type[BaseModel], location: list[str]) -> list[str]:

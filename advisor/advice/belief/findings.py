@@ -38,7 +38,7 @@ def check_calm(plant: PlantModel, seen: Observation, learned: Learned) -> list[R
     since = seen.snapshot.time - config.steady_state.window_s
     if seen.snapshot.offline or not config.steady_state.window_s:
         return []
-    recent = np.vstack([log.inputs[log.end > since], [seen.latest[name] for name in config.inputs]])
+    recent = np.vstack([log.inputs[log.end > since], seen.latest_inputs(config)])
     moves = {
         name: (moved, tag.steady_tolerance or max(_UPSET / per_span, 2 * noise))
         for (name, tag), moved, per_span, noise in zip(

@@ -34,6 +34,10 @@ class Observation:
         padded = np.column_stack([self.samples, np.full(len(self.samples), np.nan)])
         return padded[:, [at.get(name, -1) for name in names]]
 
+    def latest_inputs(self, config: Config) -> Floats:
+        """`(inputs,)`. Every input must be known."""
+        return np.array([self.latest[name] for name in config.inputs])
+
     def is_after(self, time: float) -> NDArray[np.bool_]:
         """For each sample. Its time is worked out anew in each cycle, from two clocks read a moment apart."""
         return self.times > time + min(float(np.diff(self.times).min(initial=1.0)) / 4, _CLOCK_JITTER_S)

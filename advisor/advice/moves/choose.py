@@ -1,5 +1,6 @@
 """Which move to offer, if any. Every threshold is a comparison with the belief's own uncertainty."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +43,7 @@ class Proposal:
 
 
 def choose_move(
-    plan: Plan, entries: dict[str, Entry], moves: Moves, *, may_test: bool, may_rest: bool
+    plan: Plan, entries: Mapping[str, Entry], moves: Moves, *, may_test: bool, may_rest: bool
 ) -> Proposal | None:
     """With `may_rest`, only a limit calls for a move. Raises NoAdvice where no step leads back to one."""
     space, toward = plan.space, plan.target_x - plan.space.present

@@ -79,11 +79,11 @@ def _with_next_move(
     is_fresh = 0 <= now - searched_at < _SEARCH_EVERY * config.steady_state.window_s
     may_rest = is_fresh and searched_for == state.target_id and progress.outcome is None
     may_test = config.moves.tests and not checked.seen.snapshot.offline
-    proposal = choose_move(plan, dict(entries), moves, may_test=may_test, may_rest=may_rest)
+    proposal = choose_move(plan, entries, moves, may_test=may_test, may_rest=may_rest)
     if proposal is None:
         fruitless = moves.nothing_to_gain if may_rest else (now, state.target_id)
         return replace(progress, moves=moves.model_copy(update={"undo": False, "nothing_to_gain": fruitless}))
-    pending = offer(checked, plan, proposal, dict(entries), moves.count + 1, state.cycle + 1)
+    pending = offer(checked, plan, proposal, entries, moves.count + 1, state.cycle + 1)
     # The new move starts from wherever the plant is, so the old one is neither finished nor undone.
     last = moves.last and moves.last.model_copy(update={"then": None})
     moves = moves.model_copy(

@@ -1,5 +1,6 @@
 """A move's records: the offer, and what became of it."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ _AGAINST_THE_MOVE = {"limit_at_risk", "setpoint_locked", "problem_changed", "pau
 
 
 def offer(
-    checked: Checked, plan: Plan, proposal: Proposal, entries: dict[str, Entry], number: int, cycle: int
+    checked: Checked, plan: Plan, proposal: Proposal, entries: Mapping[str, Entry], number: int, cycle: int
 ) -> OpenMove:
     space, found, config = plan.space, proposal.found, checked.plant.config
     steps, departures = [], {}

@@ -94,7 +94,7 @@ def with_safe_way_out(checked: Checked, belief: Belief, outcome: Outcome) -> Out
     plant, names = checked.plant, list(checked.plant.config.inputs)
     steps = [step for step in outcome.steps if step.setpoint in names]
     # Row 0 is the plant as it is, at its very latest readings; then gone back, and finished.
-    points = np.tile([checked.seen.latest[name] for name in names], (3, 1))
+    points = np.tile(checked.seen.latest_inputs(plant.config), (3, 1))
     for step in steps:
         points[1:, names.index(step.setpoint)] = step.before, step.after
     values = belief.evaluate(points).constraints

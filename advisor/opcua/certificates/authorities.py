@@ -53,7 +53,7 @@ class Authorities:
             revoked, name = self.newest_list(authority), common_name(authority)
             if revoked is None:
                 return f" Its authority '{name}' has no revocation list in {self.folder}: add one."
-            if (due := revoked.next_update_utc) and due < datetime.now(UTC):
+            if due := ran_out_on(revoked):
                 return f" The revocation list of '{name}' ran out on {due:%Y-%m-%d}: add a new one."
         # An authority vouches for every machine of the site, and only one of them is the plant's server.
         hosts = alternative_names(certificate, x509.DNSName) + alternative_names(certificate, x509.IPAddress)
@@ -80,6 +80,11 @@ def is_authority(certificate: x509.Certificate) -> bool:
     with suppress(x509.ExtensionNotFound, x509.DuplicateExtension, ValueError):
         return certificate.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
     return False
+
+
+def ran_out_on(revoked: x509.CertificateRevocationList) -> datetime | None:
+    due = revoked.next_update_utc
+    return due if due and due < datetime.now(UTC) else None
 
 
 def is_partial(revoked: x509.CertificateRevocationList) -> bool:

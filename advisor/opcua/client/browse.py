@@ -10,8 +10,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
 from advisor.config.addresses import is_path, join_path
-from advisor.errors import InputError
-from advisor.opcua.client.faults import ended
+from advisor.errors import InputError, ended
 from advisor.opcua.client.places import climb, descend
 from advisor.opcua.client.polling import Poller
 from advisor.opcua.client.readings import type_name

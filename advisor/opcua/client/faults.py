@@ -36,11 +36,6 @@ def server_at(endpoint: str) -> str:
     return f"The plant's server at {endpoint}"
 
 
-def ended(text: str) -> str:
-    """With a full stop, unless it is a question."""
-    return text if text.endswith((".", "?")) else f"{text}."
-
-
 def code_of(error: BaseException) -> str:
     """The name of the status that the server answered; empty for any other error."""
     return name_of(ua.StatusCode(error.code)) if isinstance(error, UaStatusCodeError) else ""

@@ -8,10 +8,10 @@ from asyncua import ua
 
 from advisor.advice.reading import Reading, kind_fault
 from advisor.config.tags import Tag
+from advisor.errors import ended
 from advisor.model.text_codes import is_text, plain_text, text_code
 from advisor.opcua.client.contents import Contents
 from advisor.opcua.client.data_types import State
-from advisor.opcua.client.faults import ended
 from advisor.opcua.client.statuses import MISSING, in_words, is_overridden, limit_of, name_of
 from advisor.opcua.stack import printable, status_of
 

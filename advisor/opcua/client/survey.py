@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
-from advisor.advice.reading import Reading, is_number
+from advisor.advice.reading import Reading, is_in_range, is_number
 from advisor.config import Config
 from advisor.config.tags import Tag
+from advisor.errors import ended
 from advisor.opcua.certificates import Pki
 from advisor.opcua.client.browse import units_of
-from advisor.opcua.client.faults import ended, explain
+from advisor.opcua.client.faults import explain
 from advisor.opcua.client.known_nodes import KnownNodes
 from advisor.opcua.client.reader import ServerMemory, TagReader
 from advisor.opcua.client.readings import type_name
@@ -97,7 +98,7 @@ def _problem(tag: Tag, reading: Reading) -> str | None:
         return f"is {reading.quality}: {reading.detail}. {cure}"
     if not is_number(reading.value):
         return f"is {reading.value:.6g}, which is not a real reading. Check the instrument."
-    if tag.valid_range and not tag.valid_range[0] <= reading.value <= tag.valid_range[1]:
+    if not is_in_range(tag, reading.value):
         return f"is {reading.value:.6g}, outside its valid_range. Check the instrument, and `scale`."
     if tag.stale_s and reading.age_s is not None and reading.age_s > tag.stale_s:
         return f"is {reading.age_s:.0f} s old, over its stale_s. Check the source, or raise that limit."

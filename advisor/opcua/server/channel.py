@@ -117,7 +117,7 @@ class Channel:
         try:
             self._greet(await self._next_frame(_HELLO))
             while not self.is_closed:
-                expected = (_OPEN, _MESSAGE, _CLOSE) if self._secure.is_open() else (_OPEN,)
+                expected = (_OPEN, _MESSAGE, _CLOSE) if self.has_opened else (_OPEN,)
                 header, body = await self._next_frame(*expected)
                 if header.MessageType == _CLOSE:
                     break
@@ -177,7 +177,7 @@ class Channel:
         """Open the secure channel, or renew its keys."""
         request = self._request_in(message)
         wanted = request.body.decode(ua.OpenSecureChannelParameters)
-        if not self._secure.is_open():
+        if not self.has_opened:
             asked = message.SecurityHeader()
             self._secure.select_policy(asked.SecurityPolicyURI, asked.SenderCertificate, wanted.SecurityMode)
             if self.security.peer_certificate:  # or they have signed nothing
