@@ -95,9 +95,6 @@ def _shared_ratio(name: str, ratios: Mapping[str, list[float]]) -> float | None:
 
 def _has_load_changed(learned: Learned, latest: Floats) -> bool:
     """The log runs behind the tags, and setpoints in ratio to the load move with its first sample."""
-    belief, log = learned.belief, learned.log
-    if not len(log):
-        return False
-    recent = log.inputs[max(int(np.searchsorted(log.end, log.end[-1] - belief.prior.pace_s)) - 1, 0) :]
+    belief, recent = learned.belief, learned.recent_inputs
     moved = np.ptp(np.vstack([recent, latest]), axis=0) > _LOAD_CHANGE * learned.least_change
     return bool(np.delete(moved, belief.plant.setpoint_columns).any())

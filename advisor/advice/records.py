@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
+from advisor.model.card import StepResponse
+
 Status = Literal["move", "stay", "withheld"]
 # The health states of NAMUR NE 107.
 Health = Literal["normal", "maintenance_required", "out_of_specification", "function_check", "failure"]
@@ -194,6 +196,7 @@ class Slope(Record):
 
 class LearnedOutput(Record):
     slopes: dict[str, Slope]  # by setpoint
+    responses: dict[str, StepResponse] = {}  # by input
     time_constant_s: float
     measured: bool  # if not, nothing can be learned of it
     unit: str = ""

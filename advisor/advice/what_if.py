@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.belief.learn import belief_at, lags_of
+from advisor.advice.belief.learn import Visits, belief_at, lags_of
 from advisor.advice.checked.today import with_limits
 from advisor.advice.planning.region import is_trusted
 from advisor.advice.records import Advice, LearnedOutput, Learning, Number, Record, Slope
@@ -68,7 +68,8 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
         config.constraints, titles, both.constraints[1], plant.limit_low, plant.limit_high, strict=True
     )
     broken = list(filter(None, (_broken(*limit) for limit in limits)))
-    if not is_trusted(belief, state.fitted_to(plant).memory.plant_log(), typed):
+    log = state.fitted_to(plant).memory.plant_log()
+    if not is_trusted(belief, Visits(log.inputs, log.end - log.start), typed):
         message = "The model was not trained on such a point, so this prediction may be far out."
         broken.append(BrokenLimit(name=None, message=message))
     return WhatIf(

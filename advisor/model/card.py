@@ -34,11 +34,21 @@ class Lag(_Record):
     dead_time_s: float = 0.0
 
 
+class StepResponse(_Record):
+    """An output's change after a step of one unit in an input, at a typical operating point."""
+
+    times_s: list[float]  # since the step; the last one stands for the steady state
+    values: list[float]
+    uncertainty: list[float]  # one standard error of each value
+
+
 class Prediction(Variable):
     rmse: float  # on held-out rows
     r2: float
     gains: dict[str, Gain] = {}  # by setpoint
     lag: Lag | None = None  # None where the history does not show it
+    responses: dict[str, StepResponse] = {}  # by input; empty where the history has no times
+    settling_s: float | None = None  # until nine tenths of a setpoint's effect stays; None if not shown
 
 
 class Ellipsoid(_Record):

@@ -36,6 +36,7 @@ class Belief:
         self._posteriors = posteriors
         self.is_measured: NDArray[np.bool_] = np.array([len(each.explained) > 0 for each in posteriors])
         self._means = np.array([each.mean for each in posteriors])
+        self.drift: Floats = np.zeros(len(posteriors))
         self._honour_declared_signs()
 
     def outputs(self, inputs: Floats) -> Floats:

@@ -20,6 +20,14 @@ _YOUNG_LOG = 24  # stretches: up to here each new one changes the settings much,
 
 
 @dataclass(frozen=True)
+class Visits:
+    """Operating points at which the plant has been measured."""
+
+    inputs: Floats  # (n, inputs)
+    watched_s: Floats  # (n,)
+
+
+@dataclass(frozen=True)
 class Learned:
     """One cycle's knowledge of the plant. Arrays are by input or by output."""
 
@@ -33,6 +41,33 @@ class Learned:
     doubts: Floats  # the gap of a lone reading that is set aside for now; else 0
     noise: Floats  # of the mean of one window
     settling_s: Floats  # from a move until the output shows it
+
+    @property
+    def visits(self) -> Visits:
+        config, log = self.belief.plant.config, self.log
+        used = [name in self.belief.plant.formulas.outputs_used for name in config.outputs]
+        is_slow = np.array([tag.analyser for tag in config.outputs.values()])
+        read = ((log.counts >= 1) | (is_slow & self.belief.is_measured))[:, used].all(axis=1)
+        read &= log.blur < 0.0056
+        spacing_s = config.steady_state.sample_period or config.schedule.interval_s
+        return Visits(log.inputs[read], (log.end - log.start + spacing_s)[read])
+
+    @property
+    def recent_inputs(self) -> Floats:
+        """`(n, inputs)`: over the last window, oldest first."""
+        log = self.log
+        if not len(log):
+            return log.inputs
+        return log.inputs[max(int(np.searchsorted(log.end, log.end[-1] - self.belief.prior.pace_s)) - 1, 0) :]
+
+    @property
+    def last_change(self) -> float | None:
+        """When a setpoint last moved, if the samples show it."""
+        log, columns = self.log, self.belief.plant.setpoint_columns
+        if not len(log) or (np.abs(self.belief.present - log.inputs[-1]) > self.least_change).any():
+            return None
+        moved = (np.abs(log.inputs - log.inputs[-1]) > self.least_change)[:, columns].any(axis=1)
+        return float(log.end[np.flatnonzero(moved)[-1]]) if moved.any() else None
 
 
 def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> Learned:

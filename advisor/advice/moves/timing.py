@@ -19,13 +19,9 @@ def patience_s(config: Config, windows: float) -> float:
 
 def last_change(learned: Learned | None, last_cycle: float, seen_at: float) -> float:
     """When a setpoint last moved, which may be well before the cycle that saw it."""
-    if learned is None or not len(log := learned.log):
+    if learned is None or learned.last_change is None:
         return seen_at
-    columns = learned.belief.plant.setpoint_columns
-    moved = (np.abs(log.inputs - log.inputs[-1]) > learned.least_change)[:, columns].any(axis=1)
-    if not moved.any() or (np.abs(learned.belief.present - log.inputs[-1]) > learned.least_change).any():
-        return seen_at
-    return float(np.clip(log.end[np.flatnonzero(moved)[-1]], min(last_cycle, seen_at), seen_at))
+    return float(np.clip(learned.last_change, min(last_cycle, seen_at), seen_at))
 
 
 def settling_s(plant: PlantModel, learned: Learned | None, purpose: str) -> float:

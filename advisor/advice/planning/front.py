@@ -48,7 +48,7 @@ def make_plan(
     """Raises NoAdvice where there is nothing safe to advise."""
     belief = learned.belief
     plant, seed = belief.plant, belief.plant.config.optimizer.seed + state.cycle
-    region = Region(belief, learned.log, plant.envelope, free) if plant.envelope else None
+    region = Region(belief, learned.visits, plant.envelope, free) if plant.envelope else None
     if region is not None and (outside := region.reasons()):
         raise NoAdvice(*outside)
     if not free:

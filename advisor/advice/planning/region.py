@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.learn import Visits
 from advisor.advice.records import Reason
 from advisor.advice.wording import amount
 from advisor.model.arrays import Floats
@@ -18,8 +18,8 @@ _WINDOWS_TO_TRUST = 6  # at measured inputs that training never saw
 class Region:
     """As the free setpoints see it, with the other inputs at their present values."""
 
-    def __init__(self, belief: Belief, log: PlantLog, envelope: Envelope, free: Sequence[int]) -> None:
-        plant, present, spans = belief.plant, belief.present, belief.prior.spans
+    def __init__(self, belief: Belief, visits: Visits, envelope: Envelope, free: Sequence[int]) -> None:
+        present, spans = belief.present, belief.prior.spans
         held = [column for column in range(len(present)) if column not in free]
         self._envelope, self._free, self._held, self._belief = envelope, list(free), held, belief
         self._spans, self._range = spans[self._free], (envelope.low[self._free], envelope.high[self._free])
@@ -27,17 +27,13 @@ class Region:
         self._beyond = [column for column in envelope.beyond_range(present) if column in held]
         self._is_trained = not self._beyond and (self._trained is None or self._trained.least_excess <= 0)
 
-        used = [at for at, name in enumerate(plant.config.outputs) if name in plant.formulas.outputs_used]
         # Within the training data, a measured input counts as far as it matters; beyond it, in full.
         scale = belief.prior.per_span if self._is_trained else 1 / spans
-        away = (((log.inputs - present) * scale)[:, held] ** 2).sum(axis=1) / _RADIUS**2
-        is_slow = np.array([tag.analyser for tag in plant.config.outputs.values()])
-        read = ((log.counts >= 1) | (is_slow & belief.is_measured))[:, used].all(axis=1)
-        near = (away < 1) & read & (log.blur < _RADIUS**2 / 4)
-        spacing_s = plant.config.steady_state.sample_period or plant.config.schedule.interval_s
-        watched_s = (log.end - log.start + spacing_s)[near].sum()
+        away = (((visits.inputs - present) * scale)[:, held] ** 2).sum(axis=1) / _RADIUS**2
+        near = away < 1
+        watched_s = visits.watched_s[near].sum()
         near &= watched_s >= belief.prior.pace_s * (1 if self._is_trained else _WINDOWS_TO_TRUST)
-        self._points, self._away = log.inputs[near][:, self._free] / self._spans, away[near]
+        self._points, self._away = visits.inputs[near][:, self._free] / self._spans, away[near]
 
         ends = [*self._range] if self._is_trained or not near.any() else []
         ends += [*((self._points - _RADIUS) * self._spans), *((self._points + _RADIUS) * self._spans)]
@@ -88,10 +84,10 @@ class Region:
         ]
 
 
-def is_trusted(belief: Belief, log: PlantLog, inputs: Floats) -> bool:
+def is_trusted(belief: Belief, visits: Visits, inputs: Floats) -> bool:
     """For a row of inputs that differs from the present in its setpoints alone."""
     plant = belief.plant
     if plant.envelope is None or plant.envelope.holds(inputs):
         return True
-    region = Region(belief, log, plant.envelope, plant.setpoint_columns)
+    region = Region(belief, visits, plant.envelope, plant.setpoint_columns)
     return bool(region.beyond_measurements(inputs[plant.setpoint_columns][None])[0] <= 0)
