@@ -11,10 +11,11 @@ demo: .venv/.core
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-lint: .venv/.dev
+lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/check_scripts.py
 
 # Installs what the modules under benchmarks/ need.
 bench: .venv/.dev
@@ -33,7 +34,7 @@ pins: $(BIN)/uv
 		--quiet --no-header --no-annotate --output-file constraints.txt
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist node_modules
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -45,4 +46,9 @@ $(BIN)/uv:
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+# Only `lint` needs Node.js.
+node_modules/.installed: package.json
+	npm install --no-package-lock --no-audit --no-fund --loglevel=error
 	touch $@

@@ -35,6 +35,11 @@ export async function keepPolling(then) {
   then();
 }
 
+/**
+ * @typedef {Api.Content & {state: string, live: boolean, look: ReturnType<typeof look>, version: string, timeMs: number}} Now
+ * What the views are drawn from, once there is advice.
+ */
+
 /** What to draw. `state` is connecting, lost, expired, or the advice's own status. */
 export function present() {
   const quietS = (performance.now() - heardAt) / 1000;
