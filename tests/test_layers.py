@@ -6,6 +6,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 TOP_DOWN = [
     "cli",
+    "rehearsal",
     "daemon",
     "opcua",
     "web",

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from functools import partial
 
+from advisor import clock
 from advisor.advice import Advice, Choices, Reason, Snapshot, State, advise, without_advice
 from advisor.daemon.latest import LatestAdvice
 from advisor.daemon.link import PlantLink
@@ -98,7 +99,7 @@ class Cycles:
             code="internal_error",
             message=f"The advisor's calculation failed: {why[:200]}. Call the control engineer.",
         )
-        advice = without_advice(config, state.cycle + 1, time.time(), reason)
+        advice = without_advice(config, state.cycle + 1, clock.time(), reason)
         await self._recorder.record_advice(advice, state.model_copy(update={"cycle": advice.cycle}))
         self._metrics.count_failure()
         await self._latest.post(advice, self._recorder.choices, time.monotonic() + config.schedule.valid_for)

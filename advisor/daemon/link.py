@@ -6,6 +6,7 @@ import logging
 import time
 from typing import Any
 
+from advisor import clock
 from advisor.advice import Advice, Choices, SampleWindow, Snapshot
 from advisor.config import Config
 from advisor.daemon.logs import Outage
@@ -67,7 +68,7 @@ class PlantLink:
         patience = min(max(deadline_s, _READ_WAIT_S[0]), _READ_WAIT_S[1])
         done, _ = await asyncio.wait([self._read()], timeout=patience)
         error = done.pop().result() if done else f"The plant has not answered a read for {patience:g} s."
-        return self.window.snapshot(time.monotonic(), time.time(), choices, error)
+        return self.window.snapshot(clock.monotonic(), clock.time(), choices, error)
 
     def send(self, advice: Advice, heartbeat: int, more: dict[str, Any]) -> None:
         """Starts the write-back. A slow plant gets the latest advice, and holds up nothing else."""
@@ -95,7 +96,7 @@ class PlantLink:
         except Exception as error:
             fault = f"Reading the plant failed: {error!r}."
             self._read_outage.fail(repr(error), error)
-        self.window.add(time.monotonic(), readings)
+        self.window.add(clock.monotonic(), readings)
         return fault
 
     async def _write_latest(self, write_back: WriteBack) -> None:

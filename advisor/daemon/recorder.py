@@ -6,9 +6,10 @@ import math
 import sqlite3
 import time
 from collections import deque
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import partial
 
+from advisor import clock
 from advisor.advice import Advice, Choices, Reason, State
 from advisor.config import Config
 from advisor.daemon import history, orders
@@ -43,7 +44,7 @@ class Recorder:
         self._actions: deque[Statement] = deque(maxlen=_BACKLOG)  # apart, or cycles would push them out
         self._writing: asyncio.Task[None] | None = None
         self._previous: Advice | None = None
-        now = datetime.now(UTC)
+        now = clock.now()
         recent = history.action_log(store, 100, (now - _NOTICE, now))
         self._notices = [action for action in reversed(recent) if action.via == _BY_ITSELF]
         self.reconfigure(config)
@@ -56,7 +57,7 @@ class Recorder:
 
     def end_lapsed_orders(self) -> bool:
         """Whether there were any. The next flush writes the notice."""
-        choices, sentences = orders.without_lapsed(self._config, self.choices, datetime.now(UTC))
+        choices, sentences = orders.without_lapsed(self._config, self.choices, clock.now())
         self._give_notice(choices, sentences)
         return bool(sentences)
 
@@ -89,7 +90,7 @@ class Recorder:
         self.choices = choices
         for sentence in sentences:
             log.warning("%s", sentence)
-            notice = LoggedAction(time=datetime.now(UTC), by="advisor", via=_BY_ITSELF, summary=sentence)
+            notice = LoggedAction(time=clock.now(), by="advisor", via=_BY_ITSELF, summary=sentence)
             self._notices.append(notice)
             self._actions.append(action_statement(notice.time, notice))
 
@@ -108,7 +109,7 @@ class Recorder:
             batch, self._backlog = self._backlog, deque(maxlen=_BACKLOG)
             actions, self._actions = self._actions, deque(maxlen=_BACKLOG)
             statements = [statement for entry in (*batch, actions) for statement in entry]
-            keep_from = time.time() - self._config.state.retention_days * 86400
+            keep_from = clock.time() - self._config.state.retention_days * 86400
             try:
                 await in_thread(partial(self.store.write, statements, self.state, self.choices, keep_from))
             except Exception as error:

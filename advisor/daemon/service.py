@@ -6,9 +6,9 @@ import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
-from datetime import UTC, datetime
+from datetime import datetime
 
-from advisor import __version__
+from advisor import __version__, clock
 from advisor.advice import Advice, Choices, Reason, SampleWindow, WhatIf, learning, what_if, without_advice
 from advisor.advice.choices import Action, apply_action
 from advisor.advice.records import Learning
@@ -28,6 +28,7 @@ from advisor.model.plant import PlantModel
 from advisor.opcua.certificates import expiry_times
 from advisor.opcua.server.advice_server import AdviceServer
 from advisor.opcua.values import operator_values
+from advisor.web.app import MoreRoutes
 from advisor.web.backend import LoggedAdvice
 from advisor.web.reports import Benefit, LoggedAction, LoggedMove
 from advisor.web.server import WebServer
@@ -44,6 +45,7 @@ async def serve(
     *,
     plant_is_up: Awaitable[None] | None = None,
     on_ready: Callable[["Daemon"], None] | None = None,
+    more_routes: MoreRoutes | None = None,
 ) -> None:
     """Run until a signal says stop. `load` gives the config, at the start and at each reload."""
     signals.attach()
@@ -51,7 +53,7 @@ async def serve(
     configure_logging(config.log)
     if signals.stop.is_set():
         return
-    async with Daemon.running(config, plant_is_up) as daemon:
+    async with Daemon.running(config, plant_is_up, more_routes) as daemon:
         gc.freeze()  # or each full collection would pause the loop to walk all that the libraries loaded
         if on_ready and not signals.stop.is_set():
             on_ready(daemon)
@@ -79,18 +81,18 @@ async def _to_its_end(work: Coroutine[None, None, None]) -> None:
 
 
 class Daemon:
-    def __init__(self, plant: PlantModel, store: Store) -> None:
+    def __init__(self, plant: PlantModel, store: Store, more_routes: MoreRoutes | None = None) -> None:
         config = plant.config
         self._plant = plant
         self._recorder = Recorder(store, config)
         self._link = PlantLink(config, SampleWindow(config))
-        first = without_advice(config, 0, time.time(), _STARTING)
+        first = without_advice(config, 0, clock.time(), _STARTING)
         self._latest = LatestAdvice(first, lambda: self.choices, self._publish)
         self._metrics = Metrics(self._vitals)
         self._cycles = cycle.Cycles(self._recorder, self._latest, self._metrics)
         self._schedule = Schedule()
         self._opcua = AdviceServer(config, self.act)
-        self._web = WebServer(self)
+        self._web = WebServer(self, more_routes)
         self._between_cycles = asyncio.Lock()
         self._reload_succeeded = True
         self._earlier_write_back_failures = 0
@@ -98,7 +100,7 @@ class Daemon:
     @classmethod
     @asynccontextmanager
     async def running(
-        cls, config: Config, plant_is_up: Awaitable[None] | None = None
+        cls, config: Config, plant_is_up: Awaitable[None] | None = None, more_routes: MoreRoutes | None = None
     ) -> AsyncIterator["Daemon"]:
         """Raises AdvisorError, with nothing left open, where it cannot start.
 
@@ -109,7 +111,7 @@ class Daemon:
         async with AsyncExitStack() as on_exit:
             store = Store(config.state.dir)
             on_exit.callback(store.close)
-            daemon = cls(plant, store)
+            daemon = cls(plant, store, more_routes)
             for server in (daemon._web, daemon._opcua):
                 await server.start()
                 on_exit.push_async_callback(server.stop)
@@ -139,8 +141,8 @@ class Daemon:
     def _start_schedule(self) -> None:
         self._schedule.start(
             {
-                "cycle": (self.config.schedule.interval_s, self._cycle),
-                "sample": (self.config.steady_state.sample_period, self._sample),
+                "cycle": (clock.real_seconds(self.config.schedule.interval_s), self._cycle),
+                "sample": (clock.real_seconds(self.config.steady_state.sample_period or 0), self._sample),
                 "orders": (_LAPSE_CHECK_S, self._end_lapsed_orders),
                 "watchdog": (systemd.watchdog_period(), self._feed_watchdog),
             }
@@ -211,7 +213,7 @@ class Daemon:
         if advice_stands:
             await self._latest.publish()
         else:
-            blank = without_advice(new, self.advice().cycle, time.time(), _STARTING)
+            blank = without_advice(new, self.advice().cycle, clock.time(), _STARTING)
             await self._latest.post(blank, self.choices, time.monotonic() + new.schedule.valid_for)
         if link is not old_link:
             self._earlier_write_back_failures += old_link.write_back_failures
@@ -285,7 +287,7 @@ class Daemon:
         return learning(self._plant, self.advice(), self._recorder.state)
 
     async def act(self, action: Action, by: str, via: str) -> None:
-        now, advice = datetime.now(UTC), self.advice()
+        now, advice = clock.now(), self.advice()
         choices, summary = apply_action(self.choices, action, by, now, self.config, advice)
         log.info("Action by %s over %s: %s", by, via, summary)
         self._metrics.actions.labels(action.kind).inc()

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from itertools import islice
 from typing import Annotated
 
@@ -11,6 +11,7 @@ from fastapi.responses import PlainTextResponse, Response, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
+from advisor import clock
 from advisor.advice import Advice, Choices, WhatIf
 from advisor.advice.choices import Action
 from advisor.advice.records import Learning, Record
@@ -102,7 +103,7 @@ def history_routes(backend: Backend) -> APIRouter:
 
     @functools.lru_cache(maxsize=6)
     def shared_trend(span_s: float, points: int, _version: tuple[int, float]) -> bytes:
-        return _CYCLES.dump_json(backend.trend(datetime.now(UTC) - timedelta(seconds=span_s), points))
+        return _CYCLES.dump_json(backend.trend(clock.now() - timedelta(seconds=span_s), points))
 
     @router.get("/trend", response_model=list[LoggedAdvice])
     async def trend(

@@ -1,6 +1,8 @@
 """The routes, the guard and the display's files, put together."""
 
-from fastapi import FastAPI, Request
+from collections.abc import Callable
+
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 from starlette.types import ASGIApp
@@ -13,12 +15,14 @@ from advisor.web.backend import Backend
 from advisor.web.guard import Guard
 from advisor.web.pages import page_routes
 
+MoreRoutes = Callable[[Backend], APIRouter]  # a rehearsal's, which take precedence over the usual ones
+
 
 class Refusal(Record):
     detail: str
 
 
-def create_app(backend: Backend) -> ASGIApp:
+def create_app(backend: Backend, more_routes: MoreRoutes | None = None) -> ASGIApp:
     # The interactive documentation pages are off: they load their scripts from the internet.
     app = FastAPI(
         title="advisor",
@@ -30,6 +34,8 @@ def create_app(backend: Backend) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={RequestValidationError: _malformed, AdvisorError: _refused},
     )
+    if more_routes:
+        app.include_router(more_routes(backend))
     app.include_router(api.monitoring_routes(backend))
     for routes in (api.advice_routes, api.history_routes, api.action_routes):
         app.include_router(routes(backend), responses={"4XX": {"model": Refusal, "description": "Refused"}})

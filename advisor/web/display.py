@@ -1,9 +1,8 @@
 """What an open display asks for every second."""
 
 import hashlib
-from datetime import UTC, datetime
 
-from advisor import __version__
+from advisor import __version__, clock
 from advisor.advice import Advice, Choices
 from advisor.advice.records import Record
 from advisor.config import Config
@@ -41,7 +40,7 @@ class DisplayFeed:
         if left > 0:
             age = (advice.valid_until - advice.time).total_seconds() - left
         else:
-            age = (datetime.now(UTC) - advice.time).total_seconds()
+            age = (clock.now() - advice.time).total_seconds()
         return Display(
             release=__version__,
             revision=revision,

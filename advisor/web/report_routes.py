@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import Response
 
+from advisor import clock
 from advisor.errors import AdvisorError, InputError
 from advisor.web.backend import Backend
 from advisor.web.export import benefit_csv
@@ -29,7 +30,7 @@ def _last(hours: int) -> Any:
         start: Annotated[datetime | None, Query(alias="from", description=_TIME)] = None,
         end: Annotated[datetime | None, Query(alias="to", description=f"{_TIME}; now by default")] = None,
     ) -> Span:
-        now = datetime.now(UTC)
+        now = clock.now()
         end = now if end is None else _checked("to", end)
         start = end - timedelta(hours=hours) if start is None else _checked("from", start)
         if start >= end:
@@ -103,7 +104,7 @@ def report_routes(backend: Backend, lane: Lane) -> APIRouter:
 def _summariser(backend: Backend) -> Callable[[], Summary]:
     @functools.lru_cache(maxsize=1)
     def last_day(_version: tuple[int, float]) -> Period | None:
-        now = datetime.now(UTC)
+        now = clock.now()
         try:
             whole = backend.benefit(now - timedelta(days=1), now)
         except AdvisorError:

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from advisor.config.service import Http
 from advisor.errors import AdvisorError, InputError
-from advisor.web.app import create_app
+from advisor.web.app import MoreRoutes, create_app
 from advisor.web.backend import Backend
 from advisor.web.connections import MAX_CONNECTIONS, Connection, Places
 
@@ -85,8 +85,8 @@ class HttpServer:
 class WebServer(HttpServer):
     """The daemon's. Its address and TLS files are fixed; everything else follows `backend.config`."""
 
-    def __init__(self, backend: Backend) -> None:
-        super().__init__(create_app(backend), backend.config.http)
+    def __init__(self, backend: Backend, more_routes: MoreRoutes | None = None) -> None:
+        super().__init__(create_app(backend, more_routes), backend.config.http)
 
 
 def _url(http: Http, port: int) -> str:
