@@ -13,6 +13,7 @@ from advisor.advice.checked.stage import Checked
 from advisor.advice.explain import explanation, gain_shares, plan_notes
 from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.entries import Entry
+from advisor.advice.moves.half_entered import without_instruction
 from advisor.advice.planning.front import Plan
 from advisor.advice.records import (
     Advice,
@@ -105,6 +106,7 @@ def expired(advice: Advice) -> Advice:
             "constraints": _updated(advice.constraints, **cleared, binding=False, worth=None),
             "money": advice.money and advice.money.model_copy(update=cleared),
             "benefit": {},
+            "last_move": advice.last_move and without_instruction(advice.last_move),
             **dict.fromkeys(["target_id", "no_regret", "response", "outcome", "move", "money_benefit"]),
             **{key: [] for key in ("front", "notes", "explanation")},
         }

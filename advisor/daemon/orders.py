@@ -7,6 +7,7 @@ from typing import TypeVar
 from advisor.advice import Advice, Choices, Reason, expired
 from advisor.advice.adjustable import check_sides, check_value, table_of
 from advisor.advice.choices import TABLES, Order
+from advisor.advice.moves.half_entered import without_instruction
 from advisor.advice.records import Steps
 from advisor.advice.wording import duration
 from advisor.config import Config
@@ -56,6 +57,9 @@ def ending_soon(config: Config, choices: Choices, now: datetime) -> Iterator[Rea
 
 def overruled(advice: Advice, made_under: Choices, choices: Choices) -> Advice:
     """`advice`, less any move that choices made since then may forbid. It stands until the next cycle."""
+    if advice.last_move and (choices.pause or _limits_of(choices) != _limits_of(made_under)):
+        last = without_instruction(advice.last_move)
+        advice = advice.model_copy(update={"last_move": last, "outcome": advice.outcome and last})
     if advice.status == "withheld":
         return advice
     if choices.pause is not None:
@@ -87,6 +91,10 @@ def _may_forbid(advice: Advice, old: Choices, new: Choices) -> bool:
         # Only a cycle can tell whether each half-entered state keeps a new limit, by its back-off.
         or (new.limits, new.bounds) != (old.limits, old.bounds)
     )
+
+
+def _limits_of(choices: Choices) -> tuple[object, ...]:
+    return choices.locked, choices.limits, choices.bounds
 
 
 def _staying(table: Mapping[str, AnySteps]) -> dict[str, AnySteps]:

@@ -124,8 +124,6 @@ def test_a_bad_tag_withdraws_a_half_entered_move_and_says_to_go_back_until_that_
     advice = rig.cycle()
     assert (advice.status, advice.move, advice.outcome.then) == ("withheld", None, "go_back")
     assert codes([advice.outcome.cause]) == [("bad_quality", "load")]
-    rig.act(Pause())
-    rig.forced = {}
     assert rig.cycle().last_move.then == "go_back"
     rig.inputs[step.setpoint] = step.before
     assert rig.cycle().last_move.then is None

@@ -59,7 +59,7 @@ def test_the_checklist_through_a_mistyped_value_to_a_withdrawal(staged, screen):
         expect(page.locator(".to-enter .enter")).to_have_text(values)
     backend.show(last_move={**withdrawn, "then": "go_back"})
     screen.says("Go back")
-    backend.show(last_move={**withdrawn, "then": "go_back", "time": datetime.now(UTC) - timedelta(days=1)})
+    backend.show(last_move={**withdrawn, "then": None})
     screen.says("Stay")
 
 

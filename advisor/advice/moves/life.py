@@ -17,13 +17,13 @@ from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.checklist import is_touched, ticked
 from advisor.advice.moves.choose import Proposal, choose_move
 from advisor.advice.moves.entries import Entry
+from advisor.advice.moves.half_entered import followed_up
 from advisor.advice.moves.offsets import typed_after, with_typed
 from advisor.advice.moves.outcomes import judged, offer, unfinished
 from advisor.advice.moves.timing import (
     CORRECTION,
     DECLINED,
     DECLINED_RECOVERY,
-    NEXT_ENTRY,
     OFFER,
     last_change,
     patience_s,
@@ -54,15 +54,18 @@ def see_move_through(
     """There is a plan unless `checked.reasons` withhold the advice. `state.time` is the last cycle's."""
     moves, outcome = state.moves, None
     declined = [each for each in moves.declined if each.until > checked.time]
-    last = moves.last and _followed_up(checked, plan, entries, moves.last)
     pending = moves.open and _advanced(checked, learned, entries, moves.open, state.time)
-    moves = moves.model_copy(update={"declined": declined, "last": last, "open": pending})
+    moves = moves.model_copy(update={"declined": declined, "open": pending})
     if pending is not None and (outcome := _end_of(checked, plan, entries, pending)):
         moves = _closed(checked, moves, outcome, entries)
         entries = with_typed(entries, moves.typed)
-    if learned is not None and moves.last is not None and moves.last.then:
-        moves = moves.model_copy(update={"last": with_safe_way_out(checked, learned.belief, moves.last)})
-        outcome = outcome and moves.last
+    if (last := moves.last) is not None and last.then:
+        last = followed_up(checked, entries, last, has_plan=plan is not None)
+        if learned is not None and last.then:
+            last = followed_up(
+                checked, entries, with_safe_way_out(checked, learned.belief, last), has_plan=plan is not None
+            )
+        moves, outcome = moves.model_copy(update={"last": last}), outcome and last
     if plan is None or moves.open is not None:
         return Progress(moves, outcome)
     try:
@@ -161,17 +164,3 @@ def _closed(checked: Checked, moves: Moves, outcome: Outcome, entries: Mapping[s
     return moves.model_copy(
         update={"open": None, "last": outcome, "typed": typed, "declined": declined, "undo": outcome.lost}
     )
-
-
-def _followed_up(checked: Checked, plan: Plan | None, entries: Mapping[str, Entry], last: Outcome) -> Outcome:
-    """The word to finish or go back ends once that is done, or once the advice has long been to stay."""
-    if last.then is None or last.time is None:
-        return last
-    goals = {step.setpoint: step.after if last.then == "finish" else step.before for step in last.steps}
-    is_done = all(
-        step.setpoint in entries
-        and abs(entries[step.setpoint].entered - goals[step.setpoint]) < abs(step.after - step.before) / 2
-        for step in last.steps
-    )
-    is_old = checked.time - last.time.timestamp() > patience_s(checked.plant.config, NEXT_ENTRY)
-    return last.model_copy(update={"then": None}) if is_done or (is_old and plan is not None) else last

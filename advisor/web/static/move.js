@@ -6,9 +6,6 @@ import { flag, symbol } from "./symbols.js";
 
 export const PURPOSES = { gain: "Move", recover: "Move back inside a limit", test: "Test move", return: "Move back" };
 
-// After this long, the plant may no longer be the one for which finishing or going back was safe.
-const LEFTOVER_MS = 3600 * 1000;
-
 /** What there is to tick off: the move, or what a withdrawn one left half done. */
 export function taskOf(now) {
   const { move, status } = now.advice;
@@ -16,8 +13,8 @@ export function taskOf(now) {
   return { title: `${PURPOSES[move.purpose]} · no. ${move.id}`, why: move.why, steps: move.steps, open: move.state !== "settling" };
 }
 
-function leftover({ advice: { last_move: last, setpoints, reasons }, timeMs }) {
-  if (!last?.then || timeMs - Date.parse(last.time) > LEFTOVER_MS || reasons.some(({ code }) => code === "not_running")) return null;
+function leftover({ advice: { last_move: last, setpoints } }) {
+  if (!last?.then) return null;
   const back = last.then === "go_back";
   const touched = ({ entered, actual }) => entered || isNumber(actual);
   const steps = (back ? last.steps.filter(touched).reverse() : last.steps).map((step) => {
