@@ -13,6 +13,7 @@ from advisor.model.envelope import Envelope
 from advisor.model.expressions import Expression, Values
 from advisor.model.formulas import Formulas
 from advisor.model.surrogate import Surrogate
+from advisor.model.verdict import verdict_on
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class PlantModel:
         self.trained = {variable.name: variable for variable in variables}
         self.predictions = {output.name: output for output in self.card.outputs} if self.card else {}
         self.caveats = self.card.caveats if self.card else []
+        self.verdict = verdict_on(self.card, config) if self.card else None
         self.full_bounds = config.bounds  # the engineer's, whatever operators set for the day
         self.signs = np.array([objective.sign for objective in config.objectives.values()])
         self.limit_low, self.limit_high = _limits(config)

@@ -6,10 +6,11 @@ from typing import Any
 
 from advisor.config import Config
 from advisor.model.formulas import Formulas
+from advisor.model.verdict import verdict_on
 from advisor.training.fitting.gains import doubt_in
 from advisor.training.fitting.pipeline import Trained
 from advisor.training.fitting.region import inside
-from advisor.training.fitting.verdict import STEP_TEST_METHOD, step_tests, verdict_on
+from advisor.training.fitting.verdict import STEP_TEST_METHOD, step_tests
 
 
 def summary_of(result: Trained, config: Config) -> dict[str, Any]:

@@ -1,12 +1,12 @@
-"""What training concludes: whether the model can be followed, and which step tests would settle the rest."""
+"""The step tests that would settle the slopes which a history leaves unknown."""
 
 import math
 from dataclasses import dataclass
 
 from advisor.advice.wording import amount, duration
 from advisor.config import Config
-from advisor.model.card import Gain, ModelCard
-from advisor.model.formulas import Formulas
+from advisor.model.card import ModelCard
+from advisor.model.verdict import gains_that_count
 from advisor.training.fitting.lags import assumed_lag
 
 STEP_TEST_METHOD = (
@@ -15,12 +15,6 @@ STEP_TEST_METHOD = (
 )
 _STEPS = 8
 _SHARE_OF_BOUNDS = 0.1
-
-
-@dataclass(frozen=True)
-class Verdict:
-    code: str  # ready, partly_known or not_ready
-    message: str
 
 
 @dataclass(frozen=True)
@@ -33,35 +27,6 @@ class StepTest:
     message: str
 
 
-def verdict_on(card: ModelCard, config: Config) -> Verdict:
-    """Only the outputs on which an objective or a limit rests count."""
-    used = Formulas(config).outputs_used
-    verdicts: list[str] = [
-        gain.verdict for gains in _gains_that_count(card, config).values() for gain in gains.values()
-    ]
-    known, doubtful, unknown = map(verdicts.count, ("known", "doubtful", "unknown"))
-    count = f"Gains that the advice rests on: {known} known, {doubtful} doubtful, {unknown} unknown."
-    unpredicted = [
-        name
-        for caveat in card.caveats
-        if caveat.code == "output_not_predicted"
-        for name in caveat.names
-        if name in used
-    ]
-    if unpredicted or unknown > known + doubtful:
-        why = f"It cannot predict {', '.join(unpredicted)}." if unpredicted else count
-        return Verdict(
-            "not_ready",
-            f"Do not follow this model as it is. {why} It must first learn from tests on the plant.",
-        )
-    if unknown or doubtful:
-        return Verdict(
-            "partly_known",
-            f"Follow this model with care. {count} The advisor moves only where a gain exceeds its doubt.",
-        )
-    return Verdict("ready", "This model is fit to follow. Every gain that the advice rests on is known.")
-
-
 def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTest]:
     """One for each setpoint with an unknown gain. `period_s` is the time between the export's rows."""
     lags = {
@@ -69,7 +34,7 @@ def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTes
     }
     whole = {variable.name for variable in card.inputs if variable.whole}
     tests = []
-    for name, gains in _gains_that_count(card, config).items():
+    for name, gains in gains_that_count(card, config).items():
         if not (outputs := [output for output, gain in gains.items() if gain.verdict == "unknown"]):
             continue
         tag, (low, high) = config.inputs[name], config.bounds[name]
@@ -85,13 +50,3 @@ def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTes
         )
         tests.append(StepTest(name, outputs, size, hold_s, _STEPS, message))
     return tests
-
-
-def _gains_that_count(card: ModelCard, config: Config) -> dict[str, dict[str, Gain]]:
-    """By setpoint, and then by output."""
-    used = Formulas(config).outputs_used
-    return {
-        name: {output.name: output.gains[name] for output in card.outputs if output.name in used}
-        for name, tag in config.setpoints.items()
-        if tag.locked is not True
-    }
