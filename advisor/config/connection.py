@@ -4,11 +4,20 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
 from advisor.config.addresses import checked_node_id, split_node_id
 from advisor.config.base import ConfigPath, Section
 from advisor.config.service import read_secret
+from advisor.config.tags import Tag
 from advisor.errors import suggest
 
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none")
@@ -49,6 +58,7 @@ def _one_of(names: tuple[str, ...]) -> BeforeValidator:
 Endpoint = Annotated[str, AfterValidator(_checked_endpoint)]
 NodeId = Annotated[str, AfterValidator(checked_node_id)]
 Role = Literal["read-only", "operator"]
+Unsafe = Literal["exposed_password", "expired_certificate"]
 
 
 class Channel(Section):
@@ -71,6 +81,24 @@ class Plant(Channel):
     user_private_key: ConfigPath | None = None
     read: Literal["poll", "subscribe"] = "poll"
     timeout_s: float = Field(default=5.0, ge=0.1, le=120)
+    reverse_listen: str | None = None  # HOST:PORT. The server then opens each connection, and we open none
+    allow_unsafe: list[Unsafe] = []
+
+    _table: str = PrivateAttr(default="plant")
+
+    @property
+    def table(self) -> str:
+        """Its table in the config, for messages."""
+        return self._table
+
+    @field_validator("reverse_listen")
+    @classmethod
+    def _is_host_and_port(cls, listen: str | None) -> str | None:
+        if listen is not None:
+            host, _, port = listen.rpartition(":")
+            if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+                raise ValueError(f"{listen!r} is not a host and port. Write it like '0.0.0.0:4843'")
+        return listen
 
     @model_validator(mode="after")
     def _has_one_safe_login(self) -> Self:
@@ -81,10 +109,13 @@ class Plant(Channel):
             raise ValueError("give either `username` or `user_certificate`, not both")
         if has_password and not self.username:
             raise ValueError("a password needs its `username`")
-        if not self.is_secure and (self.username or self.user_certificate):
+        is_exposed = self.user_certificate or (self.username and "exposed_password" not in self.allow_unsafe)
+        if not self.is_secure and is_exposed:
+            last_resort = '. If the server has no other way, add allow_unsafe = ["exposed_password"]'
             raise ValueError(
                 'a login is refused with security = "none", which could expose it. '
                 "Remove that line to sign and encrypt, or connect anonymously"
+                + (last_resort if self.username else "")
             )
         return self
 
@@ -95,10 +126,29 @@ class Plant(Channel):
     def secret(self) -> str:
         """Read on connecting, so that commands with no connection work without it. Raises ValueError."""
         if self.password is None and self.password_file is None:
+            variable = f"ADVISOR_{self.table.replace('.', '__').upper()}__PASSWORD"
             raise ValueError(
-                "plant.username has no password: set ADVISOR_PLANT__PASSWORD, or give a `password_file`"
+                f"{self.table}.username has no password: set {variable}, or give a `password_file`"
             )
         return read_secret(self.password, self.password_file)
+
+
+def check_servers(plant: Plant | None, servers: Mapping[str, Plant], tags: Mapping[str, Tag]) -> None:
+    """Gives each server its table's name. `tags` are by their keys in the config. Raises ValueError."""
+    if "plant" in servers:
+        raise ValueError("servers.plant: that name stands for [plant]. Choose another")
+    for name, server in servers.items():
+        server._table = f"servers.{name}"
+    # Under two names, write-back could not tell that a node which it writes is also read.
+    owners: dict[str, str] = {}
+    for server in filter(None, [plant, *servers.values()]):
+        for address in filter(None, [*server.endpoints, server.reverse_listen]):
+            if (owner := owners.setdefault(address, server.table)) != server.table:
+                raise ValueError(f"{server.table}: {address} is also in [{owner}]. Give each its own")
+    for key, tag in tags.items():
+        if tag.server is not None and tag.server not in servers:
+            cure = suggest(tag.server, servers) if servers else "Add it, with its `endpoint`"
+            raise ValueError(f"{key}.server: there is no [servers.{tag.server}]. {cure}")
 
 
 class CertificateUser(Section):

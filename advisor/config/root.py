@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from advisor.config.base import Name, Section
-from advisor.config.connection import Plant, Publish, WriteBack
+from advisor.config.connection import Plant, Publish, WriteBack, check_servers
 from advisor.config.goals import Balance, Constraint, Money, Objective, Policy, Price
 from advisor.config.history import Data, Training
 from advisor.config.published import published_names
@@ -31,6 +31,7 @@ class Config(Section):
     version: int = CONFIG_VERSION
     name: str = Field(min_length=1, max_length=64)
     plant: Plant | None = None  # not needed to train, replay or optimise offline
+    servers: dict[Name, Plant] = {}
     model: ModelFile
     inputs: dict[Name, Input]
     outputs: dict[Name, Output] = Field(min_length=1)
@@ -58,6 +59,7 @@ class Config(Section):
     training: Training = _empty_table()
 
     _file: Path = PrivateAttr(default=Path("config"))
+    _server: str | None = PrivateAttr(default=None)
 
     @property
     def file(self) -> Path:
@@ -84,8 +86,16 @@ class Config(Section):
 
     @cached_property
     def nodes(self) -> dict[str, str]:
-        """The node id of each tag that has one."""
-        return {name: tag.node for name, tag in self.tags.items() if tag.node}
+        """The node id of each tag that is read from `plant`."""
+        return {name: tag.node for name, tag in self.tags.items() if tag.node and tag.server == self._server}
+
+    def by_server(self) -> dict[str, "Config"]:
+        """This config as "plant", then for each of [servers] a copy that has it as its `plant`."""
+        views = {"plant": self}
+        for name, server in self.servers.items():
+            views[name] = self.replaced(plant=server, servers={}, write_back=None)
+            views[name]._server = name
+        return views
 
     def replaced(self, **tables: object) -> "Config":
         """A copy with other tables, which are not checked."""
@@ -133,6 +143,9 @@ class Config(Section):
         if len(self.inputs) + len(self.outputs) + len(self.signals) > MAX_TAGS:
             raise ValueError(f"more than {MAX_TAGS} tags: split the plant into units, one config each")
         self._check_names_are_unique()
+        tables = ("inputs", "outputs", "signals")
+        tags = {f"{table}.{name}": tag for table in tables for name, tag in getattr(self, table).items()}
+        check_servers(self.plant, self.servers, tags)
         self._check_sources_are_unique()
         self._check_references()
         note_uses(self)

@@ -22,6 +22,7 @@ class Use:
 
 class Tag(Labelled):
     node: str | None = None  # a node id, or a browse path
+    server: str | None = None  # one of [servers]; by default, [plant]
     index: int | None = Field(default=None, ge=0)  # of an array's element
     field: str | None = None  # of a structure; dots lead inward
     accept: tuple[Literal["uncertain", "limited", "overridden"], ...] = ()  # values to believe all the same
@@ -46,7 +47,13 @@ class Tag(Labelled):
         """Names the live value that is read; empty where there is none. No two variables may share one."""
         element = "" if self.index is None else f"element {self.index} of "
         member = "" if self.field is None else f"field {self.field} of "
-        return f"{element}{member}{self.node}" if self.node else ""
+        server = "" if self.server is None else f" on {self.server}"
+        return f"{element}{member}{self.node}{server}" if self.node else ""
+
+    @field_validator("server")
+    @classmethod
+    def _plant_is_the_default(cls, server: str | None) -> str | None:
+        return None if server == "plant" else server
 
     @field_validator("node")
     @classmethod
