@@ -14,29 +14,40 @@ from advisor.errors import AdvisorError, InputError
 
 if TYPE_CHECKING:
     from advisor.config import Config
+    from advisor.model.plant import PlantModel
     from advisor.opcua.client.survey import TagRow
 
 
 def check(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's config file.")],
+    data: Annotated[
+        list[Path] | None, typer.Argument(metavar="[DATA]...", help="Exports to compare the model with.")
+    ] = None,
     connect: Annotated[bool, typer.Option("--connect", help="Also read every tag from the plant.")] = False,
 ) -> None:
     """Validate a config and its model; with --connect, its tags too."""
+    from advisor.cli.check_model import against_export
     from advisor.config import load_config
 
     loaded = load_config(config)
     faults: list[AdvisorError] = []
-    _check_model(loaded, faults)
+    plant, doubts = _check_model(loaded, faults), []
+    if plant and data:
+        with _noted_in(faults):
+            fit, better_order = against_export(plant, data)
+            typer.echo(fit)
+            if better_order:
+                raise InputError(better_order)
     _check_connection_settings(loaded, connect, faults)
     if connect:
         with _noted_in(faults):
             for endpoint in loaded.connected_plant().endpoints:
                 with _noted_in(faults):
-                    _check_tags(loaded, endpoint)
+                    doubts += _check_order(plant, _check_tags(loaded, endpoint))
     if faults:
         kind = InputError if any(isinstance(fault, InputError) for fault in faults) else AdvisorError
         raise kind("\n".join(dict.fromkeys(map(str, faults))))
-    typer.echo("OK: no problem found.")
+    typer.echo("No fault, but settle the model's order first." if doubts else "OK: no problem found.")
 
 
 @contextmanager
@@ -47,7 +58,8 @@ def _noted_in(faults: list[AdvisorError]) -> Iterator[None]:
         faults.append(error)
 
 
-def _check_model(config: "Config", faults: list[AdvisorError]) -> None:
+def _check_model(config: "Config", faults: list[AdvisorError]) -> "PlantModel | None":
+    from advisor.cli.check_model import model_warnings
     from advisor.model.formulas import Formulas
     from advisor.model.plant import PlantModel
     from advisor.model.surrogate import Surrogate
@@ -61,28 +73,28 @@ def _check_model(config: "Config", faults: list[AdvisorError]) -> None:
     }
     typer.echo(f"{config.name}: {', '.join(f'{what} {count}' for what, count in counts.items())}")
     try:
-        card = PlantModel(config).card
+        plant = PlantModel(config)
     except AdvisorError as error:
         faults.append(error)
         # It stops at its first fault, and the other half may have one too.
         for part in (Formulas, Surrogate):
             with _noted_in(faults):
                 part(config)
-        return
-    if card is None:
-        typer.echo(
-            "warning: the model was not made by `advisor train`. It is matched to the config by order, "
-            "and has no training envelope to keep the search inside."
-        )
-    for caveat in card.caveats if card else []:
-        typer.echo(f"warning: {caveat.message}")
-    for variable in card.inputs if card else []:
-        nominal, margin = config.inputs[variable.name].nominal, 0.05 * (variable.high - variable.low)
-        if nominal is not None and not variable.low - margin <= nominal <= variable.high + margin:
-            typer.echo(
-                f"warning: inputs.{variable.name}.nominal is {nominal:g}, but the model knows only "
-                f"{variable.low:.5g} to {variable.high:.5g}. Are the config and the export in the same unit?"
-            )
+        return None
+    for warning in model_warnings(plant):
+        typer.echo(f"warning: {warning}")
+    return plant
+
+
+def _check_order(plant: "PlantModel | None", values: dict[str, float]) -> list[str]:
+    """One reading may fit a wrong order by chance, so a better order is only a warning."""
+    from advisor.cli.check_model import against_readings
+
+    if not plant or not plant.surrogate.by_order or not (found := against_readings(plant, values)):
+        return []
+    fit, better_order = found
+    typer.echo(f"{fit}\nwarning: {better_order}" if better_order else fit)
+    return [better_order] if better_order else []
 
 
 def _check_connection_settings(config: "Config", connect: bool, faults: list[AdvisorError]) -> None:
@@ -115,7 +127,8 @@ def _check_connection_settings(config: "Config", connect: bool, faults: list[Adv
                 raise AdvisorError(fault)
 
 
-def _check_tags(config: "Config", endpoint: str) -> None:
+def _check_tags(config: "Config", endpoint: str) -> dict[str, float]:
+    """Gives the good values."""
     from advisor.opcua.client.survey import survey
     from advisor.opcua.stack import printable
 
@@ -128,6 +141,7 @@ def _check_tags(config: "Config", endpoint: str) -> None:
     if found.problems:
         lines = "".join(f"\n  {problem}" for problem in found.problems)
         raise AdvisorError(f"problems at {endpoint}:{lines}")
+    return {row.name: row.reading.value for row in found.rows if row.reading.quality == "good"}
 
 
 def _cells(row: "TagRow") -> tuple[str, ...]:

@@ -1,9 +1,7 @@
 """An ONNX model, checked against the config and run with its columns in the config's order."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +10,9 @@ from advisor.config.tags import Tag
 from advisor.errors import InputError, suggest
 from advisor.model.arrays import Floats
 from advisor.model.card import CARD_VERSION, METADATA_KEY, ModelCard, Variable
-from advisor.model.graph import Graph, UnusableModel
+from advisor.model.graph import Graph
+from advisor.model.onnx_file import OnnxFile, UnusableModel
 
-MAX_BYTES = 500_000_000
 _RETRAIN = "build the model again with `advisor train`"
 
 
@@ -25,14 +23,16 @@ class Surrogate:
         path = config.model.path
         inputs, outputs = list(config.inputs), list(config.outputs)
         try:
-            content, self.digest = _read(path)
-            self._graph = Graph(content, path.parent)
+            file = OnnxFile.read(path)
+            self.digest, self._graph = file.digest, Graph(file)
             self.card = _card_in(self._graph.metadata)
             if self.card:
                 _check_fit(self.card, config)
             its_inputs = [variable.name for variable in self.card.inputs] if self.card else inputs
             its_outputs = [variable.name for variable in self.card.outputs] if self.card else outputs
-            self._graph.fit_to(its_inputs, its_outputs, _probes(config, its_inputs))
+            tags = {**config.inputs, **config.outputs}
+            columns = {name: tag.column for name, tag in tags.items() if tag.column}
+            self._graph.fit_to(its_inputs, its_outputs, _probes(config, its_inputs), columns)
         except OSError as error:
             raise InputError(
                 f"{config.file}: model.path: cannot read {path}: {error.strerror}. "
@@ -41,7 +41,9 @@ class Surrogate:
         except UnusableModel as error:
             raise InputError(f"{config.file}: model.path: {path}: {error}.") from None
         # With no card, the config's order gives the columns their meaning, so it is part of the model.
-        self.identity = self.digest if self.card else " ".join([self.digest, *inputs, *outputs])
+        meaning = [] if self.card else [*inputs, *outputs, *self._graph.moved]
+        self.identity = " ".join([self.digest, *meaning])
+        self.by_order = [] if self.card else self._graph.by_order  # the tables that no names confirm
         self._input_order = None if its_inputs == inputs else [inputs.index(name) for name in its_inputs]
         self._output_order = None if its_outputs == outputs else [its_outputs.index(name) for name in outputs]
         self.input_type = self._graph.input_type
@@ -61,19 +63,6 @@ class Surrogate:
             return np.empty((0, self._output_count), np.float32)
         outputs = self._graph.run(inputs if self._input_order is None else inputs[:, self._input_order])
         return outputs if self._output_order is None else outputs[:, self._output_order]
-
-
-def _read(path: Path) -> tuple[bytes, str]:
-    """The file, and a digest that also covers weights stored beside it."""
-    if path.stat().st_size > MAX_BYTES:
-        raise UnusableModel(f"a model is at most {MAX_BYTES // 10**6} MB. Export a smaller one")
-    if not path.is_file():
-        raise UnusableModel("this is not a file. Give the path of an .onnx file")
-    content = path.read_bytes()
-    digest = hashlib.sha256(content)
-    if (weights := path.with_name(f"{path.name}.data")).is_file():
-        digest.update(weights.read_bytes())
-    return content, digest.hexdigest()
 
 
 def _card_in(metadata: Mapping[str, str]) -> ModelCard | None:
