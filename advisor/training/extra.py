@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from advisor.errors import AdvisorError
 
-_MODULES = ("fastexcel", "jinja2", "onnx", "plotly", "polars", "sklearn")
+_MODULES = ("chardet", "fastexcel", "jinja2", "onnx", "plotly", "polars", "sklearn")
 
 
 def require_train_extra(command: str) -> None:
