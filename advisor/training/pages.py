@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from advisor.advice.wording import duration
 from advisor.model.arrays import Floats
 from advisor.training.exports.history import History
+from advisor.training.response_matrix import response_matrix
 
 Chart = dict[str, Any]  # as Plotly takes it. Plotly reads markup in its labels, so units stay in the page.
 
@@ -20,6 +21,7 @@ def render(template: str, **content: Any) -> str:
     pages.filters["number"] = lambda value, digits=4: f"{float(f'{value:.{digits}g}'):,.10g}"
     pages.filters["percent"] = lambda share: f"{100 * share:.1f} %"
     pages.filters["duration"] = duration
+    pages.globals["response_matrix"] = response_matrix
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
     return pages.get_template(template).render(plotly=plotly, **content)
 

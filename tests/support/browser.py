@@ -7,6 +7,17 @@ _OVERFLOWING = """() =>
     .filter(box => box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > box.clientWidth + 1)
     .map(box => box.closest('[id]')?.id ?? 'page')"""
 
+# Hidden overflow, and the window's edge, cut a number short as a box that scrolls does.
+_CLIPPED = """selector => [...document.querySelectorAll(selector)].filter(element => {
+    const text = document.createRange();
+    text.selectNodeContents(element);
+    const {left, right, width} = text.getBoundingClientRect();
+    const edges = [{left: 0, right: document.documentElement.clientWidth}];
+    for (let box = element; box; box = box.parentElement)
+        if (getComputedStyle(box).overflowX !== 'visible') edges.push(box.getBoundingClientRect());
+    return !width || edges.some(edge => left < edge.left - 0.5 || right > edge.right + 0.5);
+}).map(element => element.textContent)"""
+
 
 class Screen:
     def __init__(self, page):
@@ -52,6 +63,11 @@ class Screen:
     def overflowing(self):
         """The panels that would have to be scrolled."""
         return self.page.evaluate(_OVERFLOWING)
+
+    def clipped(self, selector):
+        """The texts of those elements that are not shown in their whole width."""
+        assert self.page.locator(selector).count() > 0
+        return self.page.evaluate(_CLIPPED, selector)
 
     def outside_requests(self):
         return [url for url in self.requests if not url.startswith(f"{self._url}/")]

@@ -83,6 +83,15 @@ def outcome(entered=4, number=7, **fields):
     }
 
 
+def step_response(settled, lag_s=600.0, dead_s=0.0, lead_s=0.0, error=0.05):
+    """Two equal lags behind a dead time. A long lead overshoots, and a negative one answers inversely."""
+    times = [120.0 * n for n in range(60)]
+    spans = [max(time - dead_s, 0.0) / lag_s for time in times]
+    values = [settled * (1 - (1 + (1 - lead_s / lag_s) * span) * math.exp(-span)) for span in spans]
+    errors = [error * (1 - math.exp(-time / lag_s)) for time in times]
+    return {"times_s": times, "values": values, "uncertainty": errors}
+
+
 class StagedBackend(RigBackend):
     choices = Choices()
 

@@ -39,7 +39,7 @@ def test_the_checklist_through_a_mistyped_value_to_a_withdrawal(staged, screen):
     expect(rows.locator(".name small")).to_have_text(["FIC103.PV", "FIC100.SP", "FIC124.PV", "FIC111.PV"])
     expect(rows.locator(".enter")).to_have_text(["42.125", "38.000", "41.500", "39.250"])
     expect(page.locator("#verdict .money")).to_contain_text("+6.2 EUR/h better")
-    expect(page.locator("#constraints tbody tr").first).to_contain_text("Eased by 1 °C: +0.420 EUR/h")
+    expect(page.locator("#constraints tbody tr").first).to_contain_text("Eased by 5 °C: +2.10 EUR/h")
     assert screen.overflowing() == ["setpoints", "constraints"]
 
     mistyped = move("entering", entered=1)

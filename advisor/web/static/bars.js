@@ -1,8 +1,10 @@
 // Analogue bars: a value between its limits.
 
 import { h } from "./dom.js";
-import { clamp, exact, isNumber, placesForSpan } from "./format.js";
+import { clamp, exact, isNumber, number, placesForSpan } from "./format.js";
 import { flag, symbol } from "./symbols.js";
+
+const ROUNDING_ERROR = 1e-12; // of arithmetic, as a share of the limit
 
 export function setpointBar(setpoint) {
   return bar(setpoint, setpoint.min, setpoint.max, [
@@ -28,12 +30,24 @@ export function constraintPlaces({ min, max }) {
   return placesForSpan(isNumber(min) && isNumber(max) ? max - min : Math.abs(min ?? max) / 4 || 1);
 }
 
-/** A flag for a value that is outside its limits by enough to show in the digits. */
-export function breach({ min, max }, value, places) {
+/** Which limit a value is past, if any. */
+function sidePassed({ min, max }, value) {
   if (!isNumber(value)) return null;
-  const slack = 0.5 * 10 ** -places;
-  if (isNumber(min) && value < min - slack) return flag("warning", "Below min");
-  return isNumber(max) && value > max + slack ? flag("warning", "Above max") : null;
+  const isPast = (limit, sign) => isNumber(limit) && sign * (value - limit) > ROUNDING_ERROR * Math.abs(limit);
+  return isPast(min, -1) ? "Below min" : isPast(max, 1) ? "Above max" : null;
+}
+
+export function breach(limits, value) {
+  const side = sidePassed(limits, value);
+  return side && flag("warning", side);
+}
+
+/** With as many digits as it takes to show the value on its true side of the limits: 2.9998, never 3.000. */
+export function besideLimits(limits, value) {
+  if (!isNumber(value)) return number(value);
+  let places = constraintPlaces(limits);
+  while (places < 12 && sidePassed(limits, Number(value.toFixed(places))) !== sidePassed(limits, value)) places++;
+  return number(value, places);
 }
 
 export function bindingSide({ binding, min, max, target }) {

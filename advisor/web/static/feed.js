@@ -55,8 +55,8 @@ export function present() {
   const expired = ranOut && (advice.cycle > 0 || !latest.alive);
   const state = lost ? "lost" : expired ? "expired" : advice.status;
   const timeMs = Date.parse(advice.time) + 1000 * (latest.age_s + sinceS); // the present, by the daemon's clock
-  // "Stay" would contradict a half-entered move that is still to be finished or undone.
-  const instead = lost || expired ? state : state === "stay" && taskOf({ advice, timeMs })?.withdrawn;
+  // "Stay" or "Withheld" would contradict a half-entered move that is still to be finished or undone.
+  const instead = lost || expired ? state : taskOf({ advice })?.withdrawn;
   return {
     ...content,
     advice: lost || expired ? voided(advice) : advice,

@@ -81,13 +81,18 @@ export function difference(to, from, places) {
   return isNumber(to) && isNumber(from) ? Number(to.toFixed(places)) - Number(from.toFixed(places)) : null;
 }
 
-/** A change and its uncertainty as texts, in no more digits than that allows. `beside` gets the same digits. */
+/**
+ * A change and its uncertainty as texts, in no more digits than that allows. `beside` gets the same digits.
+ * @param {{value?: any, uncertainty?: any}} gain
+ * @param {any} beside
+ */
 export function change({ value, uncertainty } = {}, beside = null) {
   const size = Math.max(Math.abs(value) || 0, Math.abs(beside) || 0);
   const digits = (of, count) => (of > 0 ? clamp(count - 1 - Math.floor(Math.log10(of)), 0, 12) : Infinity);
   const fewest = Math.min(digits(size, 3), digits(uncertainty, 2));
   const places = isNumber(fewest) ? fewest : 0;
-  return [signed(value, places), number(uncertainty, places), signed(beside, places)];
+  const spread = uncertainty > 0 ? Math.max(uncertainty, 10 ** -places) : uncertainty; // "± 0.0" would claim certainty
+  return [signed(value, places), number(spread, places), signed(beside, places)];
 }
 
 /** "+1.25 ± 0.31 kg/h" */

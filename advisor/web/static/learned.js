@@ -1,9 +1,10 @@
-// Each slope as learned from the plant, beside the model's.
+// What has been learned of the plant: its step responses, or each slope beside the model's.
 
 import { askAndAct } from "./actions.js";
 import { Query } from "./api.js";
-import { h, panel, redraw, scroller, table } from "./dom.js";
+import { chooser, h, panel, redraw, scroller, table } from "./dom.js";
 import { change, clamp, duration, isNumber, item, label, moment, plural } from "./format.js";
+import { hasResponses, responsePanels } from "./responses.js";
 import { awaited } from "./symbols.js";
 
 // A difference is clear when it exceeds this many standard errors, and is worth a look when, over the
@@ -14,15 +15,20 @@ const MOST_LISTED = 100;
 const LARGEST_LISTED = 15;
 
 const learning = new Query();
+let showsResponses = true;
+/** @type {string | null} */
 let chosen = null; // an output; null for the clear differences of them all
 
 export function learnedView(now) {
   const { layout, live } = now;
   if (live) learning.follow("learning", now.version);
-  const data = live ? learning.data : null;
-  const tools = layout.actions && h("button", { id: "reset-learning", disabled: !live, onclick: reset }, "Reset what was learned");
+  const data = /** @type {Api.Learning | null} */ (live ? learning.data : null);
+  const tools = h("div.tools",
+    data && hasResponses(data) && chooser("Show", { "Step responses": true, Slopes: false }, showsResponses, show),
+    layout.actions && h("button", { id: "reset-learning", disabled: !live, onclick: reset }, "Reset what was learned"));
+  if (data && hasResponses(data) && showsResponses) return responsePanels(now, data, tools);
   const outputs = Object.entries(data?.outputs ?? {}).map(([name, output]) => ({ ...output, name, rows: rowsOf(now, name, output) }));
-  if (!outputs.length) {
+  if (!data || !outputs.length) {
     const none = "Slopes are shown once the plant's present inputs are known.";
     return panel("slopes", "Learned slopes", tools, live ? awaited(learning, none) : h("p.empty", none));
   }
@@ -43,6 +49,11 @@ export function learnedView(now) {
       h("footer", h("small", `A slope is an output's change for one unit of a setpoint, at the present point. ± is one standard error; the band spans ${CLEAR_ERRORS} each way.`,
         !shown && clear.length > rows.length && ` These are the largest ${rows.length} of ${plural(clear.length, "difference")}.`))),
   ];
+}
+
+function show(responses) {
+  showsResponses = responses;
+  redraw();
 }
 
 function choice(name, text, count, pressed) {
@@ -81,8 +92,7 @@ function slopeRow(layout, row) {
 }
 
 function finding({ model, learned, uncertainty }) {
-  if (Math.abs(learned) <= CLEAR_ERRORS * uncertainty) return "Flatter";
-  if (model * learned < 0) return "Opposite";
+  if (model * learned < 0) return Math.abs(learned) > CLEAR_ERRORS * uncertainty ? "Opposite" : "Zero or opposite";
   return Math.abs(learned) > Math.abs(model) ? "Steeper" : "Flatter";
 }
 

@@ -1,7 +1,7 @@
 // Typed setpoints and what the model predicts for them. Nothing here changes the plant or the advice.
 
 import { Query } from "./api.js";
-import { breach, constraintBar, constraintPlaces, setpointBar } from "./bars.js";
+import { besideLimits, breach, constraintBar, setpointBar } from "./bars.js";
 import { h, panel, redraw, table } from "./dom.js";
 import {
   difference, isNumber, judgement, label, number, objectivePlaces, parseNumber, placesForSize, rowName, setpointPlaces, signed,
@@ -60,7 +60,7 @@ function trialPanel({ advice, layout }, unreadable) {
       "aria-invalid": String(unreadable.includes(name)),
       oninput: ({ target }) => onType(name, target.value),
     });
-    return h("tr", rowName(layout, "tags", name), h("td.number", number(setpoint.current, places)), h("td.try", input),
+    return h("tr", rowName(layout, "tags", name), h("td.number.now", number(setpoint.current, places)), h("td.try", input),
       h("td.unit", setpoint.unit), h("td.range", setpointBar({ ...setpoint, next: null, target: parseNumber(typed.get(name)) })));
   });
   const given = advice.status !== "withheld";
@@ -104,10 +104,9 @@ function findings({ live, layout }, result, unreadable) {
 function limitsPanel({ advice, layout }, result) {
   const rows = Object.entries(advice.constraints).map(([name, { min, max, unit }]) => {
     const { current, predicted } = result?.constraints[name] ?? {};
-    const places = constraintPlaces({ min, max });
-    return h("tr", { "data-name": name }, rowName(layout, "constraints", name), h("td.number", number(current, places)),
-      h("td.number.try", number(predicted, places)), h("td.unit", unit),
-      h("td.range", constraintBar({ min, max, current, target: predicted })), h("td.state", breach({ min, max }, predicted, places)));
+    return h("tr", { "data-name": name }, rowName(layout, "constraints", name), h("td.number.now", besideLimits({ min, max }, current)),
+      h("td.number.try", besideLimits({ min, max }, predicted)), h("td.unit", unit),
+      h("td.range", constraintBar({ min, max, current, target: predicted })), h("td.state", breach({ min, max }, predicted)));
   });
   return rows.length > 0 && panel("trial-limits", "Constraints", null,
     table("Constraints", [h("th.name", "Constraint"), ...twoHeadings(), h("th.unit", "Unit"), h("th.range", "Limits"), h("th.state", "State")], rows));
