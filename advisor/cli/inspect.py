@@ -9,6 +9,10 @@ import typer
 from advisor.cli.columns import print_columns
 from advisor.training.extra import require_train_extra
 
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1251; by default detected.")
+]
+
 
 def inspect(
     data: Annotated[list[Path], typer.Argument(metavar="DATA", help="Historian exports.")],
@@ -18,6 +22,7 @@ def inspect(
             "--config", metavar="CONFIG", help="Read its tags, and count the rows that each rule drops."
         ),
     ] = None,
+    encoding: Encoding = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
     """Show what an export holds, and how it was read."""
@@ -28,10 +33,10 @@ def inspect(
     from advisor.training.exports.survey import survey
     from advisor.training.exports.wording import lines_above, lines_below, tag_table
 
-    settings = load_config(config) if config else None
+    settings = load_config(config, {"data": {"encoding": encoding}} if encoding else None) if config else None
     with progress("Reading") as on_progress:
         if settings is None:
-            summary = summarise(*survey(data, on_progress))
+            summary = summarise(*survey(data, on_progress, encoding))
         else:
             from advisor.training.inspection import inspect_with  # it loads the libraries for fitting
 

@@ -55,3 +55,5 @@ def main() -> None:
     except AdvisorError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except MemoryError:
+        sys.exit("error: too little memory. Give it less data, or use a machine with more memory.")

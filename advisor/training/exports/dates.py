@@ -2,10 +2,12 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from advisor.model.arrays import Floats
 from advisor.training.exports.zones import DAY
 
+ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NAMES = (
     "jan janv januar jän ene gen",
     "feb fev févr fév",
@@ -32,11 +34,20 @@ STAMP = (
     rf"(?:st|nd|rd|th)?[-/. ,月월]+(?P<c>\d{{4}}|\d{{1,2}})[.日일]?(?:[\s,t_:-]+{CLOCK})?$"
 )
 
+# The end of a period, where it cannot be an offset from UTC: "00:00 - 01:00", or a whole second date.
+_PERIOD_END = (
+    r"(\d:\d\d(?:\.\d+)?(?: ?[ap]m|z|[-+]\d\d:\d\d)?)"
+    r"(?:(?: ?[\u2013\u2014~/] ?| (?:-|to|bis) )[\d./ t-]*\d:\d\d[\d:.+z-]*(?: ?[ap]m)?"
+    r"|-\d+[-./][\d./ t-]+\d:\d\d[\d:]*|-\d\d?:\d\d:\d\d)"
+)
+_GREATEST_OFFSET = 14 * 3600
+
 
 def tidy(cells: pl.Series) -> pl.Series:
     return (
         cells.str.normalize("NFKC")
         .str.to_lowercase()
+        .str.replace(_PERIOD_END, "${1}")
         .str.replace(
             r"^((?:19|20)\d\d)(\d\d)(\d\d)[ t_]?(\d\d):?(\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"
         )
@@ -49,6 +60,16 @@ def tidy(cells: pl.Series) -> pl.Series:
 def parts_of(cells: pl.Series) -> pl.DataFrame:
     """The groups of STAMP, which are null where a cell is no date."""
     return tidy(cells).str.extract_groups(STAMP).struct.unnest()
+
+
+def are_dates(parts: pl.DataFrame) -> NDArray[np.bool_]:
+    """With no time of day, a date must be a true one: tag names such as FIC-12-3 have the same form."""
+    found = (parts["minute"].is_not_null() & parts["a"].is_not_null()).to_numpy()
+    if found.sum() == parts["a"].count():
+        return found
+    has_year = ((parts["c"].str.len_chars() > 1) | (parts["a"].str.contains(r"^\d\d"))).fill_null(False)
+    is_valid = np.any([~np.isnan(days(parts, order)) for order in ORDERS], axis=0)
+    return np.asarray(found | (is_valid & has_year.to_numpy()))
 
 
 def number(text: pl.Series) -> Floats:
@@ -70,6 +91,26 @@ def stated_offset(parts: pl.DataFrame) -> Floats:
     size = 3600 * number(parts["hours"]) + 60 * np.nan_to_num(number(parts["minutes"]))
     sign = np.where((parts["sign"] == "-").fill_null(False).to_numpy(), -1, 1)
     return np.where(parts["zulu"].is_null().to_numpy(), sign * size, 0.0)
+
+
+def without_period_ends(parts: pl.DataFrame) -> pl.DataFrame:
+    """In "00:00-01:00", "01:00-02:00", what looks like an offset changes from row to row, as none does."""
+    ends = -stated_offset(parts)[(parts["sign"] == "-").fill_null(False).to_numpy()]
+    is_varied = len(np.unique(ends)) > 2 and np.mean(np.diff(ends) != 0) > 0.5
+    if not is_varied and not np.mean([0, *(ends > _GREATEST_OFFSET)]) > 0.1:
+        return parts
+    return parts.with_columns(pl.lit(None, pl.String).alias(name) for name in ("sign", "hours", "minutes"))
+
+
+def packed(numbers: Floats) -> Floats | None:
+    """Seconds, where nearly all the numbers are dates such as 2025031401, with hours and perhaps minutes."""
+    digits = pl.Series(numbers).cast(pl.Int64, strict=False).cast(pl.String)
+    form = r"^((?:19|20)\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?$"
+    if not digits.head(100).str.contains(form).any():
+        return None
+    parts = parts_of(digits.str.replace(form, "${1}-${2}-${3} ${4}:${5}").str.strip_suffix(":"))
+    times = days(parts, "ymd") + clock(parts)
+    return times if np.count_nonzero(~np.isnan(times)) >= 0.98 * digits.count() else None
 
 
 def days(parts: pl.DataFrame, order: str, *, swapped: bool = False) -> Floats:

@@ -53,6 +53,7 @@ class Findings:
     quality_columns: list[str] = field(default_factory=list)
     filtered_by: dict[str, list[str]] = field(default_factory=dict)  # keys of `data.where`, with values seen
     rows_left_out: int = 0
+    is_empty: bool = False  # it has no rows, under any header
 
 
 def findings_of(

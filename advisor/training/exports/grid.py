@@ -24,6 +24,7 @@ class Sheet:
     encoding: str | None = None
     separator: str | None = None
     widths: pl.Series | None = None  # of a text file: the number of fields in each row
+    keys: frozenset[int] = frozenset()  # the columns that the file declares as its index
 
     @property
     def label(self) -> str:

@@ -4,8 +4,9 @@ import re
 
 from advisor.config.history import Data
 from advisor.training.exports.findings import Findings
-from advisor.training.exports.grid import Sheet
+from advisor.training.exports.grid import HEAD_ROWS, Sheet
 from advisor.training.exports.long import read_long
+from advisor.training.exports.memory import BYTES_PER_CELL, check_memory
 from advisor.training.exports.names import Names
 from advisor.training.exports.table import Table, is_data, is_value_header
 from advisor.training.exports.times import is_time_header
@@ -16,8 +17,12 @@ _PERIOD_IN_NAME = re.compile(r"[ _-]+(19|20)\d\d[\d_-]*$")
 
 def find_samples(sheet: Sheet, names: Names, options: Data) -> Findings:
     head = sheet.head
-    if not head:
-        return Findings(sheet.emptied())
+    if _has_no_rows(sheet):
+        return Findings(sheet.emptied(), header_row=len(head) or None, is_empty=True)
+    # Beside the tags, a table has columns for times and qualities.
+    check_memory(
+        sheet.label, len(sheet.columns[0]) * min(len(sheet.columns), len(names.tags) + 3) * BYTES_PER_CELL
+    )
     by_row = [_named_in(head, row, names) for row in range(len(head))]
     header_row = max(range(len(head)), key=lambda row: len(by_row[row]))
     if len(by_row[header_row]) < 2:
@@ -36,6 +41,14 @@ def find_samples(sheet: Sheet, names: Names, options: Data) -> Findings:
             return Findings(sheet.emptied(), "single", offered=own_names(sheet)[:1])
     words = [cell for row in head for cell in row if re.search(r"[^\W\d_]", cell) and ":" not in cell]
     return Findings(sheet.emptied(), offered=list(dict.fromkeys(words)))
+
+
+def _has_no_rows(sheet: Sheet) -> bool:
+    """It is blank, or ends with its header, or with a line such as "No data" below that."""
+    rows = [row for row in sheet.head if any(row)]
+    if len(sheet.head) == HEAD_ROWS or (rows and is_data(rows[-1])):
+        return False
+    return not rows or any(is_time_header(cell) for row in rows[-2:] for cell in row)
 
 
 def single_column(sheet: Sheet, options: Data) -> tuple[Table, int] | None:

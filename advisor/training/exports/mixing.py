@@ -18,6 +18,7 @@ _UNIT_HEADER = re.compile(
     r"(unit|plant|site|line|train|asset|meter|device|machine|equipment|station|anlage)"
     r"( ?(id|name|no\.?|nr\.?|number))?"
 )
+_CALENDAR_HEADER = re.compile(r"year|month|week|day|hour|hr|minute|shift")
 _MOST_UNITS = 500
 _ROWS_JUDGED = 20_000
 _FEWEST_IN_COMMON = 10
@@ -26,8 +27,10 @@ _Part = tuple[Sheet, Trend]  # one tag's samples in one sheet
 
 
 def names_units(table: Table, place: int) -> bool:
-    """By its header, as "Unit" does, or "Boiler" over "Boiler 1"."""
+    """By its header, as "Unit" does, or "Boiler" over "Boiler 1"; or as an index beside the times."""
     header, cells = plain(table.headers[place]), table.sample(place)
+    if place in table.sheet.keys and any(table.kinds[at] for at in table.sheet.keys - {place}):
+        return not (table.kinds[place] or _CALENDAR_HEADER.fullmatch(header))
     if _UNIT_HEADER.fullmatch(header):
         return not cells.str.contains(r"^[-+]?\d*[.,]\d*[1-9]|(?i)^(on|off|run|stop|running|stopped)$").any()
     numbered = cells.str.to_lowercase().str.contains(rf"^{pl.escape_regex(header)}[ _#-]*(\d+|[a-z])$")
@@ -79,7 +82,12 @@ def _interleaved(cells: pl.Series, times: Floats, is_numeric: bool) -> bool:
     if len(own) < 2 or np.mean(own == 0) > 0.1:
         return False
     keys = frame["key"].n_unique()
-    if np.mean(overall == 0) > 0.25:
+    # Units may share only a part of their periods. Daylight saving repeats no more than an hour a year.
+    shared = np.sort(frame["time"].to_numpy())[1:][overall == 0]
+    is_told_apart = np.count_nonzero(own == 0) < len(shared) / 10
+    if np.mean(overall == 0) > 0.25 or (
+        is_told_apart and len(np.unique(shared // 3600)) >= _FEWEST_IN_COMMON
+    ):
         # Where times have only lost their seconds, a measurement has far more values than a time has rows.
         return bool(keys <= 1.5 * np.quantile(frame["time"].unique_counts().to_numpy(), 0.9))
     if is_numeric:

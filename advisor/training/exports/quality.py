@@ -21,6 +21,16 @@ _BAD_WORD = re.compile(r"bad|uncertain|suspect|questionable|false|invalid")
 _UA_NOT_GOOD = 2**30
 _WONDERWARE = {0, 1, 16, 133}  # good, bad, doubtful, and a good value at the start of the query
 
+_FLAGS = r"^\{[A-Za-z01 ,]*\}$"  # as a building system writes them: {ok}, { }, {down,stale}
+_BAD_FLAG = re.compile(r"fault|down|stale|disabled|null|hidden|outofservice")
+# BACnet's four bits: in alarm, fault, overridden, out of service.
+_BAD_BITS = re.compile(r"\{\w+,(1|true),\w+,\w+\}|\{\w+,\w+,\w+,(1|true)\}")
+
+
+def holds_flags(cells: pl.Series) -> bool:
+    """Of a column's cells that are not blank."""
+    return bool(cells.head(100).str.contains(_FLAGS).sum() > 0.9 * min(100, len(cells)))
+
 
 def holds_grades(cells: pl.Series, header: str) -> bool:
     """Unlike "Steam quality", which is measured, or a "Fan status" that is ON or OFF."""
@@ -62,6 +72,9 @@ def _good_kinds(kinds: list[str], header: str, options: Data) -> list[str]:
     if options.good_quality is not None:
         accepted = {plain(text) for text in options.good_quality}
         return [kind for kind in kinds if plain(kind) in accepted]
+    if any(re.match(_FLAGS, kind) for kind in kinds):
+        flags = {kind: plain(kind).replace(" ", "") for kind in kinds}
+        return [kind for kind, text in flags.items() if not (_BAD_FLAG.search(text) or _BAD_BITS.match(text))]
     if "questionable" in header:
         return [kind for kind in kinds if plain(kind) in ("", "0", "false", "no")]
     codes = {kind: code for kind in kinds if (code := _code(kind)) is not None}

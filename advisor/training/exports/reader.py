@@ -10,6 +10,7 @@ import numpy as np
 
 from advisor.config.history import Data
 from advisor.config.tags import Tag
+from advisor.config.variables import Output
 from advisor.errors import InputError, suggest
 from advisor.model.text_codes import is_text, plain_text
 from advisor.training.exports.align import Trend
@@ -18,7 +19,9 @@ from advisor.training.exports.findings import Findings
 from advisor.training.exports.history import History
 from advisor.training.exports.joining import ByTag, in_file_order, in_time
 from advisor.training.exports.layout import find_samples
+from advisor.training.exports.memory import BYTES_PER_CELL, check_memory
 from advisor.training.exports.names import Names, nearest
+from advisor.training.exports.series import is_held
 from advisor.training.exports.sheets import open_sheets
 from advisor.training.exports.units import other_unit
 
@@ -68,6 +71,9 @@ def join_sheets(every: list[Findings], names: Names, options: Data, optional: fr
             by_tag[samples.tag].append((found.sheet, samples))
     by_tag = {name: parts for name, parts in by_tag.items() if parts or name not in optional}
     _check_tags(by_tag, every, names, optional)
+    check_memory(
+        _labels(sheets), sum(len(part.values) for found in sheets for part in found.samples) * BYTES_PER_CELL
+    )
     if any(samples.stamps for found in sheets for samples in found.samples):
         history, trends = in_time(by_tag, sheets, names.tags, options)
     else:
@@ -85,6 +91,11 @@ def join_sheets(every: list[Findings], names: Names, options: Data, optional: fr
         states = {plain_text(word): word for samples in parts for word in samples.states}
         for word in sorted(word for word in tag.use.words if states and plain_text(word) not in states):
             history.notes.append(f"{names.wanted[name]} is never '{word}'. {suggest(word, states.values())}")
+        if isinstance(tag, Output) and not tag.use.is_analyser and is_held(column):
+            history.notes.append(
+                f"{name} keeps each value for many rows, as an analyser's or a laboratory's result does. If "
+                f"it is one, set `analyser = true` under [outputs.{name}], so that each result counts once."
+            )
     return Export(history, sheets, by_tag, trends)
 
 
@@ -114,10 +125,12 @@ def _check_files(every: list[Findings], names: Names) -> None:
         sheets = list(group)
         if any(found.row_count or found.rows_left_out for found in sheets):
             continue
-        if any_rows and all(found.layout == "single" for found in sheets):
+        if any_rows and all(found.layout == "single" or found.is_empty for found in sheets):
             continue
         if any(found.header_row for found in sheets):
             raise InputError(f"{path}: there are no rows of numbers under the header. Export it again.")
+        if all(found.is_empty for found in sheets):
+            raise InputError(f"{path}: the file is empty. Export it again.")
         offered = [name[:60] for found in sheets for name in found.offered]
         raise InputError(
             f"{path}: none of the config's tags is named here. Looked for "
@@ -157,11 +170,17 @@ def _check_tags(by_tag: ByTag, sheets: list[Findings], names: Names, optional: f
         if len(faults) >= 20:
             break
     if faults:
-        raise InputError("\n".join(faults))
+        raise InputError("\n".join([*faults, *_notes_on_empty_files(sheets)]))
+
+
+def _notes_on_empty_files(every: list[Findings]) -> list[str]:
+    """A workbook's blank sheets are usual, and need no note."""
+    empty = [found for found in every if found.is_empty and (found.header_row or not found.sheet.name)]
+    return [f"There are no rows in {_labels(empty)}."] if empty else []
 
 
 def _notes_on_sheets(every: list[Findings], by_tag: ByTag) -> list[str]:
-    notes = []
+    notes = _notes_on_empty_files(every)
     if unused := [
         found for found in every if found.offered and not found.samples and not found.rows_left_out
     ]:

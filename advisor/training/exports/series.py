@@ -36,6 +36,15 @@ def spread(values: Floats) -> Floats:
     return sigma
 
 
+def is_held(column: Floats) -> bool:
+    """It is renewed at a steady pace, and repeated in between: no coarse meter keeps such a pace."""
+    known = column[~np.isnan(column)]
+    rests = np.diff(np.flatnonzero(np.diff(known)))
+    if len(rests) < 10 or (usual := np.median(rests)) < 2:
+        return False
+    return bool(np.mean(np.abs(rests - usual) <= max(usual / 4, usual > 2)) > 0.8)
+
+
 def running_median(column: Floats, width: int) -> Floats:
     """Over an odd number of known values. It takes out spikes, and leaves steps as sharp as they were."""
     medians, known = column.copy(), ~np.isnan(column)

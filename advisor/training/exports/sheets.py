@@ -1,6 +1,7 @@
 """Opens a file of any supported kind as sheets."""
 
 import io
+import json
 from collections.abc import Callable, Iterator, Sequence
 
 import fastexcel
@@ -10,10 +11,12 @@ from advisor.config.history import Data
 from advisor.errors import InputError, suggest
 from advisor.training.exports.archives import File
 from advisor.training.exports.grid import KINDS, PADDING, Sheet, check_size
+from advisor.training.exports.memory import BYTES_PER_CELL, check_memory
 from advisor.training.exports.names import Names
 from advisor.training.exports.text import read_text
 
 _SNIFF_BYTES = 1_000_000
+_WORKBOOK_GROWTH = 4  # memory for each byte of its unpacked XML; measured, and rounded up
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -33,6 +36,7 @@ def open_sheets(
 
 
 def _sheets_of(file: File, names: Names, options: Data, on_bytes: Callable[[int], None]) -> Iterator[Sheet]:
+    check_memory(file.label)
     with file.open() as stream:
         start = stream.read(_SNIFF_BYTES)
         content = start + stream.read() if start.startswith((b"PAR1", *_WORKBOOKS)) else None
@@ -53,16 +57,30 @@ def _sheets_of(file: File, names: Names, options: Data, on_bytes: Callable[[int]
 def _parquet(file: File, content: bytes) -> Sheet:
     scan = pl.scan_parquet(io.BytesIO(content))
     schema = scan.collect_schema()
-    check_size(file.label, scan.select(pl.len()).collect().item(), len(schema))
+    check_size(file.label, rows := scan.select(pl.len()).collect().item(), len(schema))
+    check_memory(file.label, rows * len(schema) * BYTES_PER_CELL)
+    # pandas stores its index last, though it says when and of which plant unit each row is.
+    table, index = scan.collect(), [name for name in _index_of(content) if name in schema]
+    is_row_number = index == ["__index_level_0__"] and schema[index[0]].is_integer()
+    keys = [] if is_row_number else index
     columns = [
         pl.Series([column.name.strip()]).append(_as_text(column))
-        for column in scan.collect()
+        for column in map(table.get_column, [*keys, *(name for name in schema if name not in index)])
         if not column.dtype.is_nested() and column.dtype != pl.Binary
     ]
-    return Sheet(file, "Parquet", columns)
+    return Sheet(file, "Parquet", columns, keys=frozenset(range(len(keys))))
+
+
+def _index_of(content: bytes) -> list[str]:
+    try:
+        index = json.loads(pl.read_parquet_metadata(io.BytesIO(content))["pandas"])["index_columns"]
+        return list(dict.fromkeys(name for name in index if isinstance(name, str)))
+    except (KeyError, TypeError, ValueError):
+        return []
 
 
 def _workbook(file: File, content: bytes, options: Data) -> Iterator[Sheet]:
+    check_memory(file.label, _WORKBOOK_GROWTH * file.size)
     book = fastexcel.read_excel(content)
     if options.sheet is not None and options.sheet not in book.sheet_names:
         cure = suggest(options.sheet, book.sheet_names)

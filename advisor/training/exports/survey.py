@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from advisor.config.history import Data
 from advisor.config.root import MAX_TAGS
 from advisor.config.tags import Tag
 from advisor.errors import InputError
 from advisor.training.exports import mixing
 from advisor.training.exports.archives import list_files
+from advisor.training.exports.encodings import CODE_PAGES
 from advisor.training.exports.grid import Sheet
 from advisor.training.exports.layout import find_samples, header_rows, own_names, single_column
 from advisor.training.exports.long import DESCRIPTION_HEADERS, UNIT_HEADERS, labels_in
@@ -31,6 +34,11 @@ _TAG_HEADER = re.compile(
     r"(tag|var|point|item|signal|sensor|variable|parameter|metric|channel|attribute) ?(name|path|id)?"
     r"|name|field|quantity|path|node ?id"
 )
+_JOURNAL = re.compile(
+    r"((alarm|event|operator) ?)?(message|msg|meldung(en|stext)?|meldetext|mensaje|journal|action)s?( ?text)?"
+    r"|(alarm|event|audit)s? ?(text|type|class|log|list|trail|history|description)"
+    r"|alarms|events?|ereignis(se)?"
+)
 _MOST_ASSUMPTIONS = 8
 
 
@@ -43,13 +51,20 @@ class Assumption:
     question: str
 
 
-def survey(paths: Sequence[Path], on_progress: OnProgress) -> tuple[Export, list[Assumption]]:
-    sheets = list(open_sheets(list_files(paths), Names({}), Data(), lambda share: on_progress(0.6 * share)))
+def survey(
+    paths: Sequence[Path], on_progress: OnProgress, encoding: str | None = None
+) -> tuple[Export, list[Assumption]]:
+    try:
+        given = Data(encoding=encoding)
+    except ValidationError:
+        raise InputError(f"--encoding: {encoding!r} is not an encoding. Write it like cp1251.") from None
+    sheets = list(open_sheets(list_files(paths), Names({}), given, lambda share: on_progress(0.6 * share)))
     assumed: list[Assumption] = []
     answers: dict[str, Any] = {}
     while True:
         try:
             export = _read(sheets, Data(**answers))
+            export.history.notes.extend([] if encoding else _notes_on_code_pages(export))
             on_progress(1.0)
             return export, assumed
         except OpenQuestion as question:
@@ -61,10 +76,26 @@ def survey(paths: Sequence[Path], on_progress: OnProgress) -> tuple[Export, list
             assumed.append(Assumption(question.key, value, str(question)))
 
 
+def _notes_on_code_pages(export: Export) -> list[str]:
+    return [
+        f"{found.sheet.label} does not state its encoding, and {found.sheet.encoding} is a guess. If the "
+        "names look garbled, give --encoding, or `encoding` under [data] in the config."
+        for found in export.sheets
+        if found.sheet.encoding in CODE_PAGES and not all(part.tag.isascii() for part in found.samples)
+    ][:1]
+
+
 def _read(sheets: list[Sheet], options: Data) -> Export:
     sheets = [sheet for sheet in sheets if options.sheet is None or sheet.name in (None, options.sheet)]
     columns: list[str] = []
     notes: list[str] = []
+    if 0 < len(journals := list(filter(_is_journal, sheets))) < sum(bool(sheet.head) for sheet in sheets):
+        sheets = [sheet for sheet in sheets if sheet not in journals]
+        notes += [
+            f"{sheet.label} was not read, since it lists events. A config reads it if it names its columns, "
+            "and `sheet` under [data] picks one sheet."
+            for sheet in journals[:8]
+        ]
     for sheet in sheets:
         # Another file may spell a name in another case.
         known = set(map(plain, columns))
@@ -83,6 +114,22 @@ def _read(sheets: list[Sheet], options: Data) -> Export:
     export = join_sheets(found, names, options, optional=frozenset(names.tags))
     export.history.notes.extend(notes)
     return export
+
+
+def _is_journal(sheet: Sheet) -> bool:
+    """Alarms or operators' actions: no fewer columns of words than of numbers, and one is a message."""
+    if not sheet.head:
+        return False
+    table = Table(sheet, max(header_rows(sheet), default=-1), Data())
+    filled = [at for at in table.places if len(table.sample(at)) and at not in table.quality_places]
+    numeric = [at for at in filled if table.is_numeric(at)]
+    words = [at for at in filled if at not in numeric]
+    if len(words) < len(numeric) or len(words := [at for at in words if not table.kinds[at]]) < len(numeric):
+        return False
+    titles = [title for at in words for title in table.titles(at)]
+    if len(words) > 1:
+        titles.append(sheet.name or sheet.file.name)
+    return any(_JOURNAL.fullmatch(plain(title)) for title in titles)
 
 
 def _names_in(sheet: Sheet, options: Data, notes: list[str]) -> list[str]:

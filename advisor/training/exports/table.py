@@ -69,7 +69,12 @@ class Table:
     def quality_places(self) -> list[int]:
         headings = [plain(" ".join(self.titles(at))) for at in self.places]
         named = [at for at in self.places if quality.HEADER.search(headings[at])]
-        return [at for at in named if quality.holds_grades(self.columns[at], headings[at])]
+        graded = {at for at in named if quality.holds_grades(self.columns[at], headings[at])}
+        return sorted(graded | self.flag_places)
+
+    @cached_property
+    def flag_places(self) -> set[int]:
+        return {at for at in self.places if quality.holds_flags(self.sample(at))}
 
     def good_rows(self, places: tuple[int, ...]) -> np.ndarray:
         if places not in self._good:

@@ -1,6 +1,5 @@
 """Parses a text file into columns of text, finding its encoding and separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -14,29 +13,28 @@ from advisor.config.history import Data
 from advisor.errors import InputError
 from advisor.training.exports import aligned
 from advisor.training.exports.archives import File
+from advisor.training.exports.encodings import encoding_of
 from advisor.training.exports.grid import HEAD_ROWS, KINDS, PADDING, Sheet, check_size
-from advisor.training.exports.names import Names, plain
+from advisor.training.exports.memory import check_memory
+from advisor.training.exports.names import Names
 
 if TYPE_CHECKING:
     from _csv import Reader
 
 _CHUNK_CELLS = 500_000
 _SEPARATORS = ",;\t|"
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 936, 949, 950, 850)]
 
 
 def read_text(
     file: File, start: bytes, names: Names, options: Data, on_bytes: Callable[[int], None]
 ) -> Sheet:
     """`start` is the file's first bytes, and `on_bytes` is told how many have been read."""
-    label, encoding, chunks = file.label, options.encoding or _encoding(start, names), []
+    expected = [
+        *names.wanted.values(),
+        options.time_column or "",
+        *chain(options.where, *options.where.values()),
+    ]
+    label, encoding, chunks = file.label, options.encoding or encoding_of(start, expected), []
     try:
         head = start.decode(encoding, "replace")
         if "\x00" in head.rstrip("\x00"):
@@ -51,32 +49,16 @@ def read_text(
             for chunk in parts:
                 done, widest = done + len(chunk), max(widest, chunk.width - 1)
                 check_size(label, done, widest)
+                check_memory(label)
                 chunks.append(chunk)
                 on_bytes(stream.tell())
     except UnicodeError:
         raise InputError(f"{label}: this is not {encoding} text. Correct `data.encoding`.") from None
     if not chunks:
-        raise InputError(f"{label}: the file is empty. Export it again.")
+        return Sheet(file, "text", [], encoding=encoding)
     table = pl.concat(chunks, how="diagonal", rechunk=False)
     columns = [column.fill_null("") for column in table.drop("width")]
     return Sheet(file, "text", columns, encoding=encoding, separator=separator, widths=table["width"])
-
-
-def _encoding(start: bytes, names: Names) -> str:
-    for mark, encoding in _BOMS.items():
-        if start.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.6 * len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, so the right one is the one that spells the tags.
-        foreign = [plain(column) for column in names.wanted.values() if not column.isascii()]
-        texts = {page: plain(start.decode(page, "replace")) if foreign else "" for page in _CODE_PAGES}
-        return max(texts, key=lambda page: sum(column in texts[page] for column in foreign))
-    return "utf-8"
 
 
 def _separator(head: str, names: Names) -> str:

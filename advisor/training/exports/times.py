@@ -21,7 +21,6 @@ _HEADER = re.compile(
     r"|zeit|zeitstempel|datum|fecha|elapsed)( utc| local)? ?[(\[]?(?P<unit>ms|s|sec|min|h)?[)\]]?"
 )
 _SECONDS_IN = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
-_ORDERS = ("dmy", "mdy", "ymd")
 _UNREADABLE_SHARE = 0.02
 
 
@@ -57,7 +56,7 @@ def kind_of(cells: pl.Series) -> str | None:
     if text.str.contains(r"^(1899-12-3[01] )?\d{1,2}(:\d{2}| ?[ap]\.?m\.?$)").sum() > len(text) / 2:
         return "clock"
     parts = text.str.extract_groups(dates.STAMP).struct.unnest()
-    if parts["a"].count() <= len(text) / 2:
+    if dates.are_dates(parts).sum() <= len(text) / 2:
         return None
     # The sample may have hit only midnights, so the first few cells have a say too.
     return (
@@ -66,7 +65,13 @@ def kind_of(cells: pl.Series) -> str | None:
 
 
 def holds_a_date(row: Sequence[str]) -> bool:
-    return bool(dates.tidy(pl.Series(row, dtype=pl.String)).str.contains(dates.STAMP).any())
+    cells = dates.tidy(pl.Series(row, dtype=pl.String))
+    cells = cells.filter(cells.str.contains(dates.STAMP))
+    if not len(cells) or cells.str.contains(r"\d:\d\d").any():
+        return bool(len(cells))
+    # Beside the header of the times, SEP-12-30 is a separator's tag.
+    is_header = len(row) > 2 and any(map(is_time_header, row))
+    return not is_header and bool(dates.are_dates(dates.parts_of(cells)).any())
 
 
 def read_stamps(cells: pl.Series, clocks: pl.Series | None, header: str, label: str, options: Data) -> Stamps:
@@ -77,8 +82,8 @@ def read_stamps(cells: pl.Series, clocks: pl.Series | None, header: str, label: 
     # A long table repeats each time once for every tag.
     distinct = cells.unique(maintain_order=True)
     index = cells.replace_strict(distinct, np.arange(len(distinct))).to_numpy()
-    parts = dates.parts_of(distinct)
-    clock, orders = dates.clock(parts), [options.date_order] if options.date_order else _ORDERS
+    parts = dates.without_period_ends(dates.parts_of(distinct))
+    clock, orders = dates.clock(parts), [options.date_order] if options.date_order else dates.ORDERS
     readings = _plausible({order: dates.days(parts, order) + clock for order in orders})
     readings, swap_notes = _unswapped(readings, parts, clock, label)
     first = next(iter(readings.values()))
@@ -150,8 +155,10 @@ def read_clocks(cells: pl.Series, label: str) -> Stamps:
 
 
 def read_counts(numbers: Floats, header: str, label: str) -> Stamps | None:
-    """Spreadsheet day numbers, Unix times, or elapsed time in the header's unit; None for any other count."""
+    """Packed dates, spreadsheet days, Unix times, or elapsed time in the header's unit; or else None."""
     usual, local = np.nanmedian(numbers), np.full(len(numbers), np.nan)
+    if (times := dates.packed(numbers)) is not None:
+        return Stamps(label, {"": times}, local)
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < usual / per_second < 4e9:
             return Stamps(label, {"": numbers / per_second}, np.zeros(len(numbers)))
@@ -187,7 +194,7 @@ def check_readable(stamps: Stamps, cells: pl.Series, rows: np.ndarray, first_row
 
 def common_order(columns: Sequence[Stamps]) -> str | None:
     """The one date order that fits every column that leaves a choice."""
-    fitting = set(_ORDERS).intersection(*(s.readings for s in columns if "" not in s.readings))
+    fitting = set(dates.ORDERS).intersection(*(s.readings for s in columns if "" not in s.readings))
     if len(fitting) == 1:
         return fitting.pop()
     for stamps in columns:

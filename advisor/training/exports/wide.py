@@ -96,7 +96,11 @@ def _notes_on_lone_grades(table: Table) -> list[str]:
 def _value_place(table: Table, tag: str, candidates: list[int]) -> int:
     # A tag's name may stand over its pair of columns, of which the first holds the times.
     last = len(table.columns) - 1
-    first, *others = (min(at + 1, last) if table.kinds[at] else at for at in candidates)
+    unflagged = [at for at in table.places if at not in table.flag_places]
+    first, *others = (
+        next((after for after in unflagged if after > at), last) if table.kinds[at] else at
+        for at in candidates
+    )
     for other in others:
         if not table.columns[other].equals(table.columns[first]):
             raise InputError(
@@ -110,7 +114,8 @@ def _value_place(table: Table, tag: str, candidates: list[int]) -> int:
 def grades_beside(table: Table, place: int, taken: set[int], is_single: bool) -> tuple[int, ...]:
     """Its quality columns. A lone Status among many tags may be about anything, unlike one for each tag."""
     graded = [at for at in table.quality_places if at not in taken]
-    if is_single:
+    rest = (at for at in table.places if at not in table.quality_places and not table.kinds[at])
+    if is_single or (table.flag_places and list(rest) == [place]):
         return tuple(graded)
     run: list[int] = []
     while place + len(run) + 1 in graded:
@@ -121,5 +126,7 @@ def grades_beside(table: Table, place: int, taken: set[int], is_single: bool) ->
     return tuple(
         at
         for at, header in zip(run, headers, strict=True)
-        if (own and header.startswith(own)) or (is_repeated and (quality.HEADER.match(header) or not header))
+        if (own and header.startswith(own))
+        or (is_repeated and (quality.HEADER.match(header) or not header))
+        or at in table.flag_places
     )
