@@ -15,6 +15,7 @@ from advisor.cli.init import init
 from advisor.cli.inspect import inspect
 from advisor.cli.optimize import optimize
 from advisor.cli.overview import overview
+from advisor.cli.rehearse import rehearse
 from advisor.cli.replay import replay
 from advisor.cli.run import run
 from advisor.cli.train import train
@@ -28,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _command in (demo, inspect, init, train, replay, optimize, browse, check, run, overview):
+for _command in (demo, inspect, init, train, replay, rehearse, optimize, browse, check, run, overview):
     app.command()(_command)
 app.add_typer(certs, name="certs")
 

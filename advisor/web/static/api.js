@@ -2,7 +2,11 @@
 
 import { redraw } from "./dom.js";
 
-/** GET, or POST where there is a `body`. A failure throws an Error whose message can be shown. */
+/**
+ * GET, or POST where there is a `body`. A failure throws an Error whose message can be shown.
+ * @param {string} path
+ * @param {{body?: object, credential?: string, timeoutMs?: number}} [options]
+ */
 export async function request(path, { body, credential, timeoutMs = 20000 } = {}) {
   const headers = { ...(body && { "Content-Type": "application/json" }), ...(credential && { Authorization: credential }) };
   let response, answer;
