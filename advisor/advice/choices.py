@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from advisor.advice.adjustable import Adjustment, check_sides, check_value, entry_of, typed
-from advisor.advice.records import Advice, Record, Response
+from advisor.advice.patience import DECLINED, DECLINED_RECOVERY, patience_s
+from advisor.advice.records import Advice, Move, Purpose, Record, Response
 from advisor.advice.wording import duration
 from advisor.config import Config
 from advisor.errors import InputError
 
 # The field of `Choices` that holds each kind of order by name.
-TABLES = {"lock": "locks", "limit": "limits", "bounds": "bounds", "price": "prices"}
+TABLES = {"lock": "locks", "limit": "limits", "bounds": "bounds", "price": "prices", "decline": "declines"}
 
 _Name = Annotated[str, Field(max_length=64)]
 _Note = Annotated[str, Field(max_length=500)]
@@ -40,6 +41,13 @@ class PriceOrder(Order):
     value: float
 
 
+class Decline(Order):
+    """A setpoint's part in a declined move. Only a limit may call for turning it that way again."""
+
+    direction: Literal["up", "down"]
+    purpose: Purpose
+
+
 class Choices(Record):
     locked: frozenset[str] = frozenset()
     locks: dict[str, Order] = {}  # for each of `locked`, unless a state database of format 1 held it
@@ -47,6 +55,8 @@ class Choices(Record):
     limits: dict[str, LimitOrder] = {}  # by constraint
     bounds: dict[str, LimitOrder] = {}  # by setpoint
     prices: dict[str, PriceOrder] = {}
+    declines: dict[str, Decline] = {}  # by setpoint
+    no_tests: Order | None = None
     learning_reset: datetime | None = None  # what was measured before this is forgotten
     # For each objective, from 0 at the front's best to 1 at its worst, so that it moves with the front.
     trade_off: dict[str, float] | None = None
@@ -64,13 +74,14 @@ class Choices(Record):
         }
         left["locked"] = frozenset(name for name in self.locked if stands(self.locks.get(name)))
         left["pause"] = self.pause if stands(self.pause) else None
+        left["no_tests"] = self.no_tests if stands(self.no_tests) else None
         standing = self.model_copy(update=left)
         return self if standing == self else standing
 
     def with_order(self, kind: str, name: str, order: Order | None) -> "Choices":
-        """With this order in place of any of its kind and name. None ends it. A pause has no name."""
-        if kind == "pause":
-            return self.model_copy(update={"pause": order})
+        """With this order in place of any of its kind and name. None ends it. Two kinds have no name."""
+        if kind in ("pause", "no_tests"):
+            return self.model_copy(update={kind: order})
         table = {key: held for key, held in getattr(self, TABLES[kind]).items() if key != name}
         update: dict[str, object] = {TABLES[kind]: table if order is None else {**table, name: order}}
         if kind == "lock":
@@ -117,6 +128,14 @@ class Pause(_Noted):
     for_s: _Seconds | None = None
 
 
+class AllowTests(_Noted):
+    """Stop the moves that are made in order to learn, or allow them again."""
+
+    kind: Literal["tests"] = "tests"
+    allowed: bool
+    for_s: _Seconds | None = None
+
+
 class _SetSides(_Noted):
     min: _Value | None = None
     max: _Value | None = None
@@ -145,10 +164,10 @@ class SetPrice(_Noted):
 
 
 class End(_Noted):
-    """End a limit, bounds or a price early."""
+    """End a limit, bounds or a price early; or a decline, which is named by its setpoint."""
 
     kind: Literal["end"] = "end"
-    order: Adjustment
+    order: Literal[Adjustment, "decline"]
     name: _Name
 
 
@@ -158,7 +177,7 @@ class ResetLearning(_Noted):
     kind: Literal["reset_learning"] = "reset_learning"
 
 
-Action = Lock | Prefer | Respond | Pause | SetLimit | SetBounds | SetPrice | End | ResetLearning
+Action = Lock | Prefer | Respond | Pause | AllowTests | SetLimit | SetBounds | SetPrice | End | ResetLearning
 
 
 def apply_action(
@@ -198,7 +217,20 @@ def _apply(
             price = config.prices[name]
             summary = f"Set {price.title(name)} to {typed(value, price.unit)}{term}"
             return choices.with_order("price", name, PriceOrder(**dict(order), value=value)), summary
-        case End(order=kind, name=name):
+        case AllowTests(allowed=False):
+            return choices.with_order("no_tests", "", order), f"Stopped tests{term}"
+        case AllowTests():
+            if not config.moves.tests:
+                raise InputError("The config turns tests off. The control engineer can set `moves.tests`.")
+            if order.until is not None:
+                raise InputError("`for_s` says how long tests are stopped. Leave it out to allow them again.")
+            return choices.with_order("no_tests", "", None), "Allowed tests again"
+        case End(order="decline", name=name):
+            title = entry_of(config, "bounds", name).title(name)
+            if name not in choices.declines:
+                raise InputError(f"There is nothing to end: no declined move holds back {title}.")
+            return choices.with_order("decline", name, None), f"Ended the decline on {title}"
+        case End(order="limit" | "bounds" | "price" as kind, name=name):
             title = entry_of(config, kind, name).title(name)
             if name not in getattr(choices, TABLES[kind]):
                 raise InputError(f"There is nothing to end: no operator has set the {kind} of {title}.")
@@ -206,9 +238,20 @@ def _apply(
         case Respond():
             response = _response(action, order, choices, advice)
             what = "the advice" if response.move_id is None else f"move {response.move_id}"
+            if action.decision == "declined" and advice.move and response.move_id is not None:
+                choices = _with_declines(choices, advice.move, order, config)
             return choices.model_copy(update={"response": response}), f"{action.decision.capitalize()} {what}"
         case _:
             return choices.model_copy(update={"learning_reset": order.since}), "Reset what was learned"
+
+
+def _with_declines(choices: Choices, move: Move, order: Order, config: Config) -> Choices:
+    lasts_s = patience_s(config, DECLINED_RECOVERY if move.purpose == "recover" else DECLINED)
+    terms = dict(order) | {"until": order.since + timedelta(seconds=lasts_s), "purpose": move.purpose}
+    for step in move.steps:
+        decline = Decline(**terms, direction="up" if step.after > step.before else "down")
+        choices = choices.with_order("decline", step.setpoint, decline)
+    return choices
 
 
 def _sides(choices: Choices, action: SetLimit | SetBounds, name: str, config: Config) -> dict[str, Any]:

@@ -120,6 +120,7 @@ class Step(Record):
     after: float
     entered: bool = False
     actual: Number = None  # what the plant shows, where that is neither `before` nor `after`
+    group: int | None = None  # steps with the same number are entered together, as their values must add up
 
 
 class Gain(Record):
@@ -140,6 +141,30 @@ class Move(Record):
     why: str  # its purpose, in a sentence
     predicted: dict[str, Gain]  # by objective
     money: Gain | None = None
+
+
+class PlannedMove(Record):
+    """A move that is expected later. It is an outlook, and not an instruction."""
+
+    time: datetime
+    setpoints: dict[str, float]  # those that would change, with their new values
+    why: str
+
+
+class Expected(Record):
+    """For each of the outlook's times."""
+
+    values: list[float]
+    uncertainty: list[float]  # one standard error
+
+
+class Outlook(Record):
+    """The hours ahead, from the present on."""
+
+    times: list[datetime]
+    inputs: dict[str, Expected] = {}  # the measured ones
+    prices: dict[str, Expected] = {}  # those that a signal holds
+    constraints: dict[str, list[Number]] = {}  # if the plan is followed
 
 
 class Outcome(Record):
@@ -228,6 +253,8 @@ class Advice(Record):
     no_regret: Point | None = None  # the best point that worsens no objective from the present
     response: Response | None = None
     move: Move | None = None
+    plan: list[PlannedMove] = []  # the moves expected after this one
+    outlook: Outlook | None = None
     outcome: Outcome | None = None  # only in the cycle in which a move ends
     last_move: Outcome | None = None  # the latest outcome, until the next
     money: Steps | None = None  # where the config has [money]

@@ -15,6 +15,7 @@ from pydantic import model_validator
 
 from advisor.advice.balances import BalanceMemory
 from advisor.advice.belief.memory import Memory, sensor_of
+from advisor.advice.forecast.watched import Watched
 from advisor.advice.records import Move, Outcome, Record, Worth
 from advisor.model.plant import PlantModel
 
@@ -106,6 +107,7 @@ class State(Record):
     archive: dict[str, list[float]] = {}
     memory: Memory = Memory()
     balances: BalanceMemory = BalanceMemory()
+    watched: dict[str, Watched] = {}  # for the forecast, by tag
     scale: Scale | None = None
     target: Target | None = None
     target_id: int = 0

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from advisor.config.base import Labelled, NonNegative, Positive, Range, Section
 
@@ -31,12 +31,24 @@ class Constraint(Labelled):
     value: str
     min: float | None = None
     max: float | None = None
+    equals: float | None = None  # with `tolerance`, it stands for `min` and `max`
+    tolerance: Positive | None = None
+    average_s: float | None = Field(default=None, gt=0, le=7 * 86400)  # the limit is on the mean of this time
     adjustable: Range | None = None  # operators may set its limits within this range
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
+        if (self.equals is None) != (self.tolerance is None):
+            raise ValueError("`equals` and `tolerance` go together: give both, or neither")
+        if self.equals is not None and self.tolerance is not None:
+            band = {"min": self.equals - self.tolerance, "max": self.equals + self.tolerance}
+            if any(getattr(self, side) not in (None, end) for side, end in band.items()):
+                raise ValueError("`equals` stands for `min` and `max`: remove those")
+            if self.average_s:
+                raise ValueError("`equals` holds at every moment: remove `average_s`, or use `min` and `max`")
+            self.__dict__.update(band)
         if self.min is None and self.max is None:
-            raise ValueError("give `min`, `max` or both")
+            raise ValueError("give `min`, `max` or both, or `equals`")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError(f"`min` ({self.min:g}) must be below `max` ({self.max:g})")
         return self

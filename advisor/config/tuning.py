@@ -69,3 +69,5 @@ class Bias(Section):
 class Moves(Section):
     max_setpoints: int = Field(default=4, ge=1)  # in one move
     tests: bool = True  # may advise small moves in order to learn
+    cost: NonNegative | None = None  # what a move must earn; by default a window of the attainable gain
+    per_day: int | None = Field(default=None, ge=1)  # the most in any 24 hours, recoveries apart

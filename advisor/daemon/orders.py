@@ -33,7 +33,7 @@ def allowed_by(config: Config, choices: Choices) -> tuple[Choices, list[str]]:
     """The choices that this config allows, and a sentence for each that it does not."""
     dropped = []
     named = [("lock", name) for name in sorted(choices.locked)]
-    named += [(kind, name) for kind, name, _ in _orders(choices) if kind not in ("lock", "pause")]
+    named += [(kind, name) for kind, name, _ in _orders(choices) if kind not in ("lock", "pause", "no_tests")]
     for kind, name in named:
         if not _is_allowed(config, choices, kind, name):
             choices = choices.with_order(kind, name, None)
@@ -46,7 +46,7 @@ def allowed_by(config: Config, choices: Choices) -> tuple[Choices, list[str]]:
 
 def ending_soon(config: Config, choices: Choices, now: datetime) -> Iterator[Reason]:
     for kind, name, order in _orders(choices):
-        if order.until is None:
+        if order.until is None or kind == "decline":
             continue
         left_s = (order.until - now).total_seconds()
         # Whoever has just set a short order needs no warning of its end.
@@ -88,6 +88,7 @@ def _may_forbid(advice: Advice, old: Choices, new: Choices) -> bool:
     return (
         bool(moved & (new.locked - old.locked))
         or (is_declined and new.response != old.response)
+        or (new.no_tests is not None and advice.move is not None and advice.move.purpose == "test")
         # Only a cycle can tell whether each half-entered state keeps a new limit, by its back-off.
         or (new.limits, new.bounds) != (old.limits, old.bounds)
     )
@@ -105,6 +106,8 @@ def _orders(choices: Choices) -> Iterator[tuple[str, str, Order]]:
     """The kind, the name and the terms of each."""
     if choices.pause is not None:
         yield "pause", "", choices.pause
+    if choices.no_tests is not None:
+        yield "no_tests", "", choices.no_tests
     for kind, table in TABLES.items():
         for name, order in getattr(choices, table).items():
             yield kind, name, order
@@ -126,6 +129,8 @@ def _is_allowed(config: Config, choices: Choices, kind: str, name: str) -> bool:
 def _subject(config: Config, kind: str, name: str) -> str:
     if kind == "pause":
         return "The pause"
+    if kind == "no_tests":
+        return "The stop on tests"
     entry = table_of(config, kind).get(name)
     title = name if entry is None else entry.title(name)
-    return f"The lock on {title}" if kind == "lock" else f"The order on the {kind} of {title}"
+    return f"The {kind} on {title}" if kind in ("lock", "decline") else f"The order on the {kind} of {title}"

@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict
 
 METADATA_KEY = "advisor.card"
 CARD_VERSION = 2  # version 1 lacks `gains`, `lag` and `whole`, and has only the first four caveats
+# Chosen: half an hour follows a morning's ramp or a tariff, and four weeks show a weekly pattern.
+SLOT_S, SLOTS_KEPT = 1800.0, 4 * 7 * 48
 
 
 class _Record(BaseModel):
@@ -86,9 +88,17 @@ class Caveat(_Record):
     message: str
 
 
+class Trace(_Record):
+    """A measured input over the history's last weeks, from which its daily and weekly pattern is found."""
+
+    first_slot: int  # counted from the epoch
+    means: tuple[float | None, ...]  # of each slot
+
+
 class ModelCard(_Record):
     version: int = CARD_VERSION
     inputs: list[Variable]  # in the order of the model's columns
     outputs: list[Prediction]
     envelope: list[Ellipsoid] = []  # the training region is their union, within the inputs' ranges
     caveats: list[Caveat] = []
+    traces: dict[str, Trace] = {}

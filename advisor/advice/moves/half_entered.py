@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.entries import Entry
-from advisor.advice.moves.timing import CORRECTION, NEXT_ENTRY, patience_s
+from advisor.advice.patience import CORRECTION, NEXT_ENTRY, patience_s
 from advisor.advice.records import Outcome
 
 _LONGEST_S = 3600.0  # chosen: however slow the plant, its load may have changed by then

@@ -20,16 +20,9 @@ from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import followed_up
 from advisor.advice.moves.offsets import typed_after, with_typed
 from advisor.advice.moves.outcomes import judged, offer, unfinished
-from advisor.advice.moves.timing import (
-    CORRECTION,
-    DECLINED,
-    DECLINED_RECOVERY,
-    OFFER,
-    last_change,
-    patience_s,
-    settling_s,
-)
+from advisor.advice.moves.timing import last_change, settling_s
 from advisor.advice.moves.withdrawal import cause_to_withdraw, with_safe_way_out
+from advisor.advice.patience import CORRECTION, DECLINED, DECLINED_RECOVERY, OFFER, patience_s
 from advisor.advice.planning.front import NoAdvice, Plan
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import Moves, OpenMove, Refusal, State

@@ -1,20 +1,11 @@
-"""How long people are waited for, and how long the plant."""
+"""How long the plant is waited for."""
 
 import numpy as np
 
 from advisor.advice.belief.learn import Learned
-from advisor.config import Config
 from advisor.model.plant import PlantModel
 
-# People's times, in windows of the plant: for an offer to be taken up, for the next value to be entered,
-# for a different value to be corrected, and before a declined move may be offered again.
-OFFER, NEXT_ENTRY, CORRECTION, DECLINED, DECLINED_RECOVERY = 12, 3, 1, 24, 3
-_USUAL_WINDOW_S, _SHORTEST_WINDOW_S = 600.0, 20.0
 _LONGEST_WAIT = 6  # windows: a move for gain does not wait for a slower analyser
-
-
-def patience_s(config: Config, windows: float) -> float:
-    return windows * max(config.steady_state.window_s or _USUAL_WINDOW_S, _SHORTEST_WINDOW_S)
 
 
 def last_change(learned: Learned | None, last_cycle: float, seen_at: float) -> float:

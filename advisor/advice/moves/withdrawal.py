@@ -10,7 +10,7 @@ from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.choose import least_worth, worth
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.search import excess_on_the_way
-from advisor.advice.moves.timing import NEXT_ENTRY, OFFER, patience_s
+from advisor.advice.patience import NEXT_ENTRY, OFFER, patience_s
 from advisor.advice.planning.front import Plan
 from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
 from advisor.advice.records import Outcome, Reason

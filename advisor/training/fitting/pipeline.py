@@ -36,6 +36,7 @@ from advisor.training.fitting.scores import Score, scores, step_skills
 from advisor.training.fitting.signs import declared_signs, honour_signs
 from advisor.training.fitting.slopes import reconcile
 from advisor.training.fitting.steps import Grid, Responses, Steps, find_steps, responses
+from advisor.training.traces import recent_traces
 
 OnProgress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -150,6 +151,7 @@ def _tested(
             for (name, tag), column, score, lag in outputs
         ],
         envelope=fit_envelope(trained.x, held.x, config.training.seed),
+        traces=recent_traces(history, config),
         caveats=[
             *caveats,
             *setpoint_caveats(config, moved, fit.from_steps, trained.calm_x),

@@ -1,0 +1,1 @@
+"""What the measured inputs and the prices will do in the hours ahead."""
