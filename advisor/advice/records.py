@@ -197,6 +197,61 @@ class BenefitRate(Record):
     left: float  # from the present setpoints to the target; 0 while the advice is to stay
 
 
+class Tally(Record):
+    """What the meters show of one figure over some time, as rates times hours, so that tallies add up."""
+
+    hours: float = 0.0
+    gain: float = 0.0  # measured, with the figure's natural sign
+    claimed: float = 0.0
+    lasting_error: float = 0.0  # of the baseline. It persists, so it adds up like the gain
+    passing_variance: float = 0.0  # of noise and swings, which average out over a long time
+    passing_error: float = 0.0  # of the same, over a time too short for that
+
+    @property
+    def error(self) -> float:
+        """One standard error of `gain`."""
+        return math.hypot(self.lasting_error, min(math.sqrt(self.passing_variance), self.passing_error))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: value + getattr(other, name) for name, value in self})
+
+
+class JudgedPeriod(Record):
+    start: datetime
+    end: datetime
+    objectives: dict[str, Tally]
+    money: Tally | None = None
+
+
+class Measured(Record):
+    """Means over the time judged, against operation with no advice followed, with their natural sign."""
+
+    measured: Number = None
+    uncertainty: Number = None  # one standard error of that
+    claimed: Number = None  # by the model, for the same time
+    verdict: Literal["gain", "loss", "cannot_tell"] = "cannot_tell"
+    unit: str = ""
+
+
+class TrackRecord(Measured):
+    """What the meters show. Its own figures are those of the money, or else of `objective`."""
+
+    objective: str | None = None
+    since: datetime  # when advice was first followed
+    judged_s: float
+    message: str
+    objectives: dict[str, Measured]
+    money: Measured | None = None
+    periods: list[JudgedPeriod] = []  # only in the cycle in which each is judged
+
+
+class ModelVerdict(Record):
+    """What training concluded of the model."""
+
+    code: Literal["ready", "partly_known", "not_ready"]
+    message: str
+
+
 class PriceInForce(Record):
     value: float
     source: Literal["config", "plant", "operator"]
@@ -261,6 +316,8 @@ class Advice(Record):
     prices: dict[str, PriceInForce] = {}
     benefit: dict[str, BenefitRate] = {}  # by objective; empty while the plant cannot be judged
     money_benefit: BenefitRate | None = None
+    track_record: TrackRecord | None = None  # once advice has been followed
+    model_verdict: ModelVerdict | None = None  # None for a model that `advisor train` did not make
     balances: dict[str, BalanceHealth] = {}
     outputs: dict[str, OutputHealth] = {}
     tags: dict[str, TagHealth] = {}

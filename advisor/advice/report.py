@@ -1,6 +1,7 @@
 """Puts a cycle's findings into the published record."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from advisor.advice.benefit import benefit_rates
 from advisor.advice.checked.checks import tag_notes
 from advisor.advice.checked.stage import Checked
 from advisor.advice.explain import explanation, gain_shares, plan_notes
+from advisor.advice.impossible import impossible_notes
 from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import without_instruction
@@ -19,6 +21,7 @@ from advisor.advice.records import (
     Advice,
     ConstraintAdvice,
     Health,
+    ModelVerdict,
     ObjectiveAdvice,
     Outcome,
     Point,
@@ -125,6 +128,8 @@ def record(
     advice = _present(checked, learned, entries, state).model_copy(update={"outcome": outcome})
     if plan is not None and not checked.reasons:
         advice = _with_plan(advice, plan, entries, state)
+        if learned is not None and (impossible := impossible_notes(learned.belief, advice)):
+            advice = advice.model_copy(update={"notes": [*impossible, *advice.notes]})
         response = checked.seen.snapshot.choices.response
         if (
             response
@@ -193,6 +198,7 @@ def _present(checked: Checked, learned: Learned | None, entries: Mapping[str, En
             "prices": checked.prices,
             "balances": checked.balances,
             "last_move": state.moves.last,
+            "model_verdict": plant.verdict and ModelVerdict(**asdict(plant.verdict)),
         }
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from advisor.advice.belief.belief import Belief
 from advisor.advice.belief.learn import Visits, belief_at, lags_of
 from advisor.advice.checked.today import with_limits
+from advisor.advice.impossible import impossible_at
 from advisor.advice.planning.region import is_trusted
 from advisor.advice.records import Advice, LearnedOutput, Learning, Number, Record, Slope
 from advisor.advice.state import State
@@ -25,7 +26,7 @@ class Change(Record):
 
 
 class BrokenLimit(Record):
-    name: str | None  # a constraint or a setpoint; None for the training envelope as a whole
+    name: str | None  # a constraint, a setpoint or an output; None for the training envelope as a whole
     message: str
 
 
@@ -72,6 +73,9 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
     if not is_trusted(belief, Visits(log.inputs, log.end - log.start), typed):
         message = "The model was not trained on such a point, so this prediction may be far out."
         broken.append(BrokenLimit(name=None, message=message))
+    broken += [
+        BrokenLimit(name=name, message=why) for name, why in impossible_at(belief, typed[None]).items()
+    ]
     return WhatIf(
         setpoints=values,
         outputs=changes(config.outputs, [both.values[name] for name in config.outputs]),

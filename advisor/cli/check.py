@@ -47,7 +47,10 @@ def check(
     if faults:
         kind = InputError if any(isinstance(fault, InputError) for fault in faults) else AdvisorError
         raise kind("\n".join(dict.fromkeys(map(str, faults))))
-    typer.echo("No fault, but settle the model's order first." if doubts else "OK: no problem found.")
+    if plant and plant.verdict and plant.verdict.code == "not_ready":
+        typer.echo("No fault in the config, but the model is not ready to be followed.")
+    else:
+        typer.echo("No fault, but settle the model's order first." if doubts else "OK: no problem found.")
 
 
 @contextmanager
@@ -81,6 +84,8 @@ def _check_model(config: "Config", faults: list[AdvisorError]) -> "PlantModel | 
             with _noted_in(faults):
                 part(config)
         return None
+    if plant.verdict:
+        typer.echo("warning: " * (plant.verdict.code != "ready") + plant.verdict.message)
     for warning in model_warnings(plant):
         typer.echo(f"warning: {warning}")
     return plant

@@ -65,6 +65,8 @@ def _print(config: "Config", advice: "Advice") -> None:
 
     console = Console(markup=False, emoji=False, highlight=False)
     console.print(f"Advice: {advice.status}", style="bold")
+    if advice.model_verdict and advice.model_verdict.code != "ready":
+        console.print(f"warning: {advice.model_verdict.message}", style="yellow")
     for reason in advice.reasons:
         console.print(f"{reason.code}: {reason.message}")
     if advice.status == "withheld":

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from advisor.model.operation import PastOperation
+
 METADATA_KEY = "advisor.card"
 CARD_VERSION = 2  # version 1 lacks `gains`, `lag` and `whole`, and has only the first four caveats
 # Chosen: half an hour follows a morning's ramp or a tariff, and four weeks show a weekly pattern.
@@ -101,4 +103,5 @@ class ModelCard(_Record):
     outputs: list[Prediction]
     envelope: list[Ellipsoid] = []  # the training region is their union, within the inputs' ranges
     caveats: list[Caveat] = []
+    operation: PastOperation | None = None  # the track record's baseline
     traces: dict[str, Trace] = {}

@@ -23,6 +23,7 @@ class Evaluation:
     values: Values  # every name that an expression may use
     objectives: Floats  # (n, objectives)
     constraints: Floats  # (n, constraints)
+    possible: Values | None = None  # `values` with each output within its valid range, if any was outside
 
 
 class PlantModel:
@@ -48,6 +49,14 @@ class PlantModel:
         self.full_bounds = config.bounds  # the engineer's, whatever operators set for the day
         self.signs = np.array([objective.sign for objective in config.objectives.values()])
         self.limit_low, self.limit_high = _limits(config)
+        earning = self.formulas.outputs_in(
+            filter(None, [*self.formulas.objectives.values(), self.formulas.money])
+        )
+        self._valid = {
+            name: tag.valid_range
+            for name, tag in config.outputs.items()
+            if name in earning and tag.valid_range
+        }
         self.limit_scale = np.array([limit.scale for limit in config.constraints.values()])
 
     def caveats_on(self, code: str) -> set[str]:
@@ -73,18 +82,32 @@ class PlantModel:
         return self.evaluate_tags(tags, len(inputs))
 
     def evaluate_tags(self, tags: Values, count: int) -> Evaluation:
-        """The formulas alone. Each tag that they use is `(count,)`, or one number for all points."""
-        values = self.formulas.complete(tags)
+        """The formulas alone. Each tag that they use is `(count,)`, or one number for all points.
+
+        No objective gains from an output beyond its `valid_range`. Losses and broken limits there count.
+        """
+        values, possible = self.formulas.complete(tags), None
+        outside = {
+            name: np.clip(tags[name], low, high)
+            for name, (low, high) in self._valid.items()
+            if np.any((tags[name] < low) | (tags[name] > high))
+        }
         with np.errstate(all="ignore"):
             objectives = _columns(self.formulas.objectives.values(), values, count)
             constraints = _columns(self.formulas.constraints.values(), values, count)
-        return Evaluation(values, objectives, constraints)
+            if outside:
+                possible = self.formulas.complete({**tags, **outside})
+                capped = _columns(self.formulas.objectives.values(), possible, count)
+                objectives = self.signs * np.maximum(self.signs * objectives, self.signs * capped)
+        return Evaluation(values, objectives, constraints, possible)
 
     def figures(self, evaluation: Evaluation) -> Floats:
         """`(n, objectives + 1)`: the objectives and then the money, which is NaN without [money]."""
         count, money = len(evaluation.objectives), self.formulas.money
         with np.errstate(all="ignore"):
             earned = np.broadcast_to(money(evaluation.values) if money else np.nan, count)
+            if money and evaluation.possible:
+                earned = np.minimum(earned, money(evaluation.possible))
         return np.column_stack([evaluation.objectives, earned])
 
 

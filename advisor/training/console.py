@@ -47,13 +47,19 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
 
 def print_replay(summary: dict[str, Any]) -> None:
     console = plain_console()
+    if summary["verdict"]:
+        console.print(summary["verdict"]["message"], style="bold")
     console.print(f"Replayed {summary['cycles']:,} cycles. Share of the time:")
     for status, share in summary["time_share"].items():
         console.print(f"  {status:<28}{share:>7.1%}")
+        for purpose, part in summary["move_by_purpose"].items() if status == "move" else ():
+            console.print(f"    {purpose:<26}{part:>7.1%}")
     for code, share in summary["withheld_by_cause"].items():
         console.print(f"    {code:<26}{share:>7.1%}")
     if summary["predicted_gain"]:
-        console.print("Mean change on offer while advice stood (predicted, not measured):")
+        console.print(
+            "Mean change on offer while advice stood (predicted, not measured; a test counts as none):"
+        )
     for name, gain in summary["predicted_gain"].items():
         console.print(
             f"  {name}: {gain['change']:+.4g} {gain['unit']} ({gain['goal']}, from {gain['current']:.5g})"

@@ -36,6 +36,7 @@ from advisor.training.fitting.scores import Score, scores, step_skills
 from advisor.training.fitting.signs import declared_signs, honour_signs
 from advisor.training.fitting.slopes import reconcile
 from advisor.training.fitting.steps import Grid, Responses, Steps, find_steps, responses
+from advisor.training.operation import past_operation
 from advisor.training.traces import recent_traces
 
 OnProgress = Callable[[float], None]  # is told the share of the work that is done
@@ -95,13 +96,17 @@ def train_model(history: History, config: Config, on_progress: OnProgress = lamb
         cleaned.series.y[np.isin(cleaned.series.position, rows.position[spiked])] = np.nan
         grid = Grid.of(cleaned.series, history.period or 1.0, settle_s)
         trained, held = (averaged(part, settle_s) for part in split(rows[~spiked], dropped, config))
-        del cleaned, rows
+        series = cleaned.series
+        operation = past_operation(
+            config, series.x, series.y, None if history.times is None else series.position
+        )
+        del cleaned, rows, series
         prior = choose_prior(trained, config.training, steps, count)
         done = all_steps - steps
         network = fit_nonlinear(trained, config.training, steps, prior, count)
         result = _tested(history, dropped, trained, held, grid, network, config)
         on_progress(1.0)
-        return result
+        return replace(result, card=result.card.model_copy(update={"operation": operation}))
 
 
 def _tested(

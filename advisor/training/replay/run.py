@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from advisor.advice import Advice
-from advisor.advice.records import Reason
+from advisor.advice.records import ModelVerdict, Reason
 from advisor.config import Config
 from advisor.config.tuning import Schedule
 from advisor.model.arrays import Floats
@@ -35,8 +35,10 @@ class Replay:
     spans: Floats  # for how long its advice stood
     statuses: list[str]
     reasons: list[Sequence[Reason]]  # why it was withheld
+    purposes: list[str]  # of the move on offer; empty if there is none
     numbers: dict[str, Floats]  # by the CSV's column
     notes: list[str]
+    verdict: ModelVerdict | None
 
     @property
     def causes(self) -> list[str]:
@@ -46,10 +48,13 @@ class Replay:
     def summary(self) -> dict[str, Any]:
         whole = self.positions[-1] + self.spans[-1] - self.positions[0]
         shares, causes = dict.fromkeys(("move", "stay", "withheld"), 0.0), defaultdict[str, float](float)
-        for status, cause, share in zip(
-            self.statuses, self.causes, (self.spans / whole).tolist(), strict=True
+        purposes = defaultdict[str, float](float)
+        for status, cause, purpose, share in zip(
+            self.statuses, self.causes, self.purposes, (self.spans / whole).tolist(), strict=True
         ):
             shares[status] += share
+            if purpose:
+                purposes[purpose] += share
             if status == "withheld":
                 causes[cause] += share
         if (uncovered := 1 - sum(shares.values())) > 1e-6:
@@ -57,7 +62,9 @@ class Replay:
             causes["no_data"] += uncovered
         return {
             "cycles": len(self.statuses),
+            "verdict": self.verdict and self.verdict.model_dump(),
             "time_share": shares,
+            "move_by_purpose": dict(sorted(purposes.items())),
             "withheld_by_cause": dict(sorted(causes.items(), key=lambda cause: -cause[1])),
             "predicted_gain": self._gains(),
             "model_error": self._errors(),
@@ -65,9 +72,10 @@ class Replay:
         }
 
     def change(self, objective: str) -> Floats:
-        """Predicted, from the present to the target; 0 where the advice is to stay."""
+        """Predicted, from the present to the target; 0 where the advice is to stay, or to test."""
         current, target = (self.numbers[f"objectives.{objective}.{part}"] for part in ("current", "target"))
-        return np.where(np.array(self.statuses) == "stay", 0.0, target - current)
+        is_no_gain = (np.array(self.statuses) == "stay") | (np.array(self.purposes) == "test")
+        return np.where(is_no_gain, 0.0, target - current)
 
     def errors(self, output: str) -> tuple[Floats, Floats]:
         """Measured less predicted: by the model alone, and with the correction of the cycle before."""
@@ -79,15 +87,15 @@ class Replay:
         text = io.StringIO()
         writer = csv.writer(text)
         heading, when = self._when()
-        writer.writerow([heading, "status", "reason", *self.numbers, "message", "reasons"])
+        writer.writerow([heading, "status", "reason", *self.numbers, "message", "reasons", "purpose"])
         table = np.column_stack(list(self.numbers.values()))
-        for moment, status, cause, row, reasons in zip(
-            when, self.statuses, self.causes, table, self.reasons, strict=True
+        for moment, status, cause, row, reasons, purpose in zip(
+            when, self.statuses, self.causes, table, self.reasons, self.purposes, strict=True
         ):
             cells = ("" if np.isnan(value) else f"{value:.7g}" for value in row)
             codes = " ".join(reason.code + f":{reason.tag}" * bool(reason.tag) for reason in reasons)
             message = " ".join(reason.message for reason in reasons)
-            writer.writerow([moment, status, cause, *cells, inert(message), codes])
+            writer.writerow([moment, status, cause, *cells, inert(message), codes, purpose])
         return text.getvalue()
 
     def _when(self) -> tuple[str, list[str]]:
@@ -152,7 +160,7 @@ def run_replay(
     due = _cycle_rows(times, interval_s, history.period or interval_s)
     statuses: list[str] = []
     reasons, numbers = list[Sequence[Reason]](), []
-    fed = 0
+    purposes, impossible, fed = [], defaultdict[str | None, list[str]](list), 0
     for row in due:
         for at in range(fed, row + 1):
             values = dict(zip(history.names, history.values[at].tolist(), strict=True))
@@ -161,6 +169,10 @@ def run_replay(
         advice = unit.advise(float(times[row]))
         statuses.append(advice.status)
         reasons.append(advice.reasons)
+        purposes.append(advice.move.purpose if advice.move and advice.status == "move" else "")
+        for note in advice.notes:
+            if note.code == "impossible_prediction":
+                impossible[note.tag].append(note.message)
         cells = _cells(advice, values)
         numbers.append(np.array(list(cells.values()), dtype=float))
         on_progress(len(statuses) / len(due))
@@ -180,10 +192,13 @@ def run_replay(
     notes = [
         *history.notes,
         *notes,
+        *(f"In {len(each):,} of the cycles, such as the first: {each[0]}" for each in impossible.values()),
         *(caveat.message for caveat in (card.caveats if card else [])),
     ]
     columns = dict(zip(cells, np.array(numbers).T, strict=True))
-    return Replay(history, config, positions, spans, statuses, reasons, columns, notes)
+    return Replay(
+        history, config, positions, spans, statuses, reasons, purposes, columns, notes, advice.model_verdict
+    )
 
 
 def _note_on_gap(history: History) -> str | None:
