@@ -14,7 +14,7 @@ import numpy as np
 from advisor.advice.balances import BalanceMemory, check_balances
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
-from benchmarks.closed_loop_reformer import bundled_model
+from benchmarks.closed_loop.plants.reformer import bundled_model
 from simulator.dynamics import IN_RATIO_TO_LOAD, Plant
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS, Scenario
 from simulator.tags import INSTRUMENTS, NOMINAL

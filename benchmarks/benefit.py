@@ -19,9 +19,9 @@ import numpy as np
 from advisor.advice import Choices, State
 from advisor.daemon.benefit import benefit_statements, report
 from advisor.daemon.store import Store
-from benchmarks.closed_loop_reformer import Reformer, bundled_model
-from benchmarks.closed_loop_run import EPOCH, HOUR, Run
-from benchmarks.closed_loop_truth import evaluate_truly
+from benchmarks.closed_loop.plants.reformer import Reformer, bundled_model
+from benchmarks.closed_loop.plants.reformer_truth import evaluate_truly
+from benchmarks.closed_loop.run import EPOCH, HOUR, Run
 from simulator.dynamics import Plant
 from simulator.scenarios import SCENARIOS
 

@@ -20,9 +20,9 @@ from onnx import TensorProto, helper, numpy_helper
 
 from advisor import Advisor
 from advisor.config import Config
-from benchmarks.closed_loop_reformer import Reformer
-from benchmarks.closed_loop_run import EPOCH, Run
-from benchmarks.closed_loop_textbook import Benoit
+from benchmarks.closed_loop.plants.reformer import Reformer
+from benchmarks.closed_loop.plants.textbook import Benoit
+from benchmarks.closed_loop.run import EPOCH, Run
 
 # Runs in a checkout, on that checkout's own code and config. It times one cycle for each line of its input.
 _TIMER = """

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from advisor.advice import Snapshot, State, advise
+from advisor.config import load_config
 from advisor.model.plant import PlantModel
-from benchmarks.closed_loop_reformer import Reformer
-from benchmarks.closed_loop_truth import evaluate_truly
+from benchmarks.closed_loop.plants.reformer import CONFIG
+from benchmarks.closed_loop.plants.reformer_truth import evaluate_truly
 from simulator.dynamics import IN_RATIO_TO_LOAD
 from simulator.scenarios import RICH_GAS
 from simulator.tags import NOMINAL
@@ -46,7 +47,8 @@ def front_errors(model: PlantModel, inputs: dict[str, float]) -> dict[str, float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="check this model, not the bundled one")
-    model = PlantModel(Reformer("nominal", 0, model=parser.parse_args().model).config())
+    path = parser.parse_args().model
+    model = PlantModel(load_config(CONFIG, {"model": {"path": path.absolute()}} if path else {}))
     goals = {**model.config.objectives, **model.config.constraints}
     units = {name: goal.unit for name, goal in goals.items()} | {"efficiency": "points", "co2": "%"}
     errors = [front_errors(model, inputs) for inputs in CASES.values()]

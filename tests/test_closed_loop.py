@@ -2,9 +2,9 @@
 
 import pytest
 
-from benchmarks.closed_loop_reformer import Reformer
-from benchmarks.closed_loop_run import BROKEN, Run
-from benchmarks.closed_loop_textbook import Benoit, Reactor
+from benchmarks.closed_loop.plants.reformer import Reformer
+from benchmarks.closed_loop.plants.textbook import Benoit, Reactor
+from benchmarks.closed_loop.run import BROKEN, Run
 
 
 def broken(entries):

@@ -7,9 +7,9 @@ from advisor.advice.balances import BalanceMemory, check_balances
 from advisor.errors import InputError
 from advisor.model.text_codes import text_code
 from benchmarks.balances import NAMED_BY, false_alarms, namings, record
-from benchmarks.closed_loop_reformer import Reformer, bundled_model
-from benchmarks.closed_loop_run import Run
-from benchmarks.closed_loop_truth import evaluate_truly
+from benchmarks.closed_loop.plants.reformer import Reformer, bundled_model
+from benchmarks.closed_loop.plants.reformer_truth import evaluate_truly
+from benchmarks.closed_loop.run import Run
 from simulator.dynamics import Plant
 from simulator.scenarios import HOUR, MINUTE, SCENARIOS
 from simulator.tags import NOMINAL, SETPOINTS

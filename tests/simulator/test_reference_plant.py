@@ -4,8 +4,8 @@ import numpy as np
 import onnx
 import pytest
 
-from benchmarks.closed_loop_reformer import bundled_model
-from benchmarks.closed_loop_truth import TrueFront, evaluate_truly, excess
+from benchmarks.closed_loop.plants.reformer import bundled_model
+from benchmarks.closed_loop.plants.reformer_truth import TrueFront, evaluate_truly, excess
 from benchmarks.surrogate import CASES, TARGETS, front_errors
 from simulator import thermo
 from simulator.datasets import design_rows

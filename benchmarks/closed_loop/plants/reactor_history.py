@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 from scipy.optimize import brentq
 
-from advisor.config import Config
-from benchmarks.closed_loop_textbook import (
+from advisor.config import Config, load_config
+from benchmarks.closed_loop.journey import export, trained
+from benchmarks.closed_loop.plants.textbook import (
     FEED_A,
     FRACTION_NOISE,
     FRACTIONS,
@@ -18,17 +18,19 @@ from benchmarks.closed_loop_textbook import (
     reactor_at_rest,
     reactor_change,
 )
+from benchmarks.closed_loop.process import DAY, Columns
 
-_DAY_S = 86400.0
+_HISTORY_SEEDS = 1000  # so that a run does not meet its history's noise again
+_SOURCE = (Path(__file__), Path(__file__).with_name("textbook.py"))
 _SHIFT, _ROUND = round(8 * 3600 / SAMPLE_S), round(2 * 3600 / SAMPLE_S)  # in samples
 _USUAL_RATIO, _WASTE_AIMED_AT = 2.8, 0.072
 
 
-def write_history(path: Path, seed: int, *, reactive: bool, days: int = 30) -> None:
+def history(seed: int, *, reactive: bool, days: int = 30) -> Columns:
     """Every two hours the operators change the temperature: in answer to the waste, or else at random."""
-    random, count = np.random.default_rng([seed, 1]), round(days * _DAY_S / SAMPLE_S)
+    random, count = np.random.default_rng([seed, 1]), round(days * DAY / SAMPLE_S)
     noise = FRACTION_NOISE * random.standard_normal((count, len(FRACTIONS)))
-    kept, rows = np.exp(-SAMPLE_S / _DAY_S), np.empty((count, 3 + len(FRACTIONS)))
+    kept, rows = np.exp(-SAMPLE_S / DAY), np.empty((count, 3 + len(FRACTIONS)))
     upset, (feed_b, celsius) = random.standard_normal(), _where_operators_settle()
     x = reactor_at_rest(feed_b, celsius)
     for sample in range(count):
@@ -42,9 +44,8 @@ def write_history(path: Path, seed: int, *, reactive: bool, days: int = 30) -> N
         for _ in range(3):
             x = x + SAMPLE_S / 3 * reactor_change(x, feed_b, celsius, feed_a, np.exp(0.2 * upset))
         rows[sample] = feed_a, feed_b, celsius, *(x[[0, 3, 4, 5]] + noise[sample])
-    times = np.datetime64("2025-01-06", "ms") + np.arange(count) * round(1000 * SAMPLE_S)
     columns = dict(zip(("feed_a", "feed_b", "temperature", *FRACTIONS), rows.T, strict=True))
-    pl.DataFrame({"time": times, **columns}).write_csv(path, float_precision=6)
+    return {"time": SAMPLE_S * np.arange(-count, 0), **columns}
 
 
 def _where_operators_settle() -> tuple[float, float]:
@@ -55,15 +56,17 @@ def _where_operators_settle() -> tuple[float, float]:
 class ReactorWithHistory(Reactor):
     """Starts where the operators would settle, with the feed of A and the impurity at their means."""
 
-    def __init__(self, seed: int, model: Path) -> None:
+    def __init__(self, seed: int, *, reactive: bool) -> None:
         super().__init__(seed, constrained=True)
-        self._model = model
+        self._seed, self._reactive = seed, reactive
         self.start = dict(zip(self.bounds, _where_operators_settle(), strict=True))
         self.setpoints, self._x = dict(self.start), reactor_at_rest(*self.start.values())
 
     def config(self, **tables: Any) -> Config:
-        inputs = {"feed_a": {}, **self._tables(self._model, FRACTIONS)["inputs"]}
-        return super().config(model={"path": self._model}, inputs=inputs, **tables)
+        name = f"reactor-{'reactive' if self._reactive else 'stepped'}-{self._seed}"
+        csv = export(name, _SOURCE, lambda: history(_HISTORY_SEEDS + self._seed, reactive=self._reactive))
+        own = self._tables(Path(), FRACTIONS) | self._goals()
+        return load_config(trained(own | {"inputs": {"feed_a": {}, **own["inputs"]}}, csv), tables)
 
     def run(self, samples: int, entries: Mapping[str, float]) -> Iterator[tuple[float, dict[str, float]]]:
         for time, values in super().run(samples, entries):

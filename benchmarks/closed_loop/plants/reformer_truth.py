@@ -51,14 +51,15 @@ class TrueFront:
 
     def share_of_gain(self, before: Mapping[str, float], after: Mapping[str, float]) -> float:
         """How far a change of setpoints goes toward the knee, in the sum of the scaled objectives."""
-        start, reached, best = map(self._score, (before, after, self.knee.setpoints))
+        start, reached, best = map(self.score, (before, after, self.knee.setpoints))
         return (start - reached) / (start - best)
 
     def _evaluate(self, setpoints: Mapping[str, Value]) -> Evaluation:
         chosen = {name: setpoints[name] for name in self._model.config.setpoints}
         return evaluate_truly(self._model, self._inputs | chosen, self._condition)
 
-    def _score(self, setpoints: Mapping[str, float]) -> float:
+    def score(self, setpoints: Mapping[str, float]) -> float:
+        """The sum of the scaled objectives, which is least at the knee."""
         return float(self._evaluate(setpoints).objectives[0] * self._model.signs @ (1 / self.extent))
 
     def _setpoints(self, unit: Floats) -> dict[str, Value]:

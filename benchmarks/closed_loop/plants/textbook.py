@@ -4,7 +4,6 @@ The reactor is from Williams and Otto 1960. The constants of both are those used
 others 2021 (arXiv 2009.08819). Each model is given as ONNX with no metadata, as if it came from elsewhere.
 """
 
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -17,13 +16,14 @@ from scipy.optimize import fsolve
 
 from advisor.config import Config
 from advisor.model.arrays import Floats
+from benchmarks.closed_loop.cache import cached_folder
+from benchmarks.closed_loop.process import BROKEN, Truth
 
 SAMPLE_S, WINDOW_S = 30.0, 600.0
 MASS, FEED_A = 2105.2, 1.8275  # kg, kg/s
 FRACTIONS = ("x_a", "x_e", "x_p", "x_g")
 # Of one sample, so that the mean of a window has the noise of the published problem.
 FRACTION_NOISE = np.array([5e-4, 5e-4, 7.7e-5, 5e-4]) * (WINDOW_S / SAMPLE_S) ** 0.5
-_FOLDER = tempfile.TemporaryDirectory(prefix="advisor-benchmark-")
 
 
 def reactor_change(
@@ -78,22 +78,38 @@ class Textbook:
     bounds: dict[str, tuple[float, float]]
     optimum: dict[str, float]
     noise: Floats
+    objective: str
+    sign: int  # of a change in the objective that is a gain
 
     def __init__(self, start: Mapping[str, float], seed: int) -> None:
         self.time, self.start, self.setpoints = 0.0, dict(start), dict(start)
         self._random = np.random.default_rng(seed)
+        self._periods: list[tuple[float, float, float]] = []  # the end of each, its gain and its excess
 
     def run(self, samples: int, entries: Mapping[str, float]) -> Iterator[tuple[float, dict[str, float]]]:
         self.setpoints.update(entries)
+        settled = (self.gain(), self.excess()) if entries or not self._periods else self._periods[-1][1:]
+        self._periods.append((self.time + samples * SAMPLE_S, *settled))
         for _ in range(samples):
             self.time += SAMPLE_S
             outputs = self.advance()
             noisy = np.array(list(outputs.values())) + self.noise * self._random.standard_normal(len(outputs))
             yield self.time, self.setpoints | dict(zip(outputs, noisy.tolist(), strict=True))
 
+    def gain(self) -> float:
+        """Once settled at the present setpoints."""
+        return self.profit(self.setpoints) - self.profit(self.start)
+
     def share(self) -> float:
-        start, reached, best = map(self.profit, (self.start, self.setpoints, self.optimum))
-        return (reached - start) / (best - start)
+        return self.gain() / (self.profit(self.optimum) - self.profit(self.start))
+
+    def truth(self) -> Truth:
+        times, gain, excess = np.array(self._periods).T
+        attainable = np.full(len(times), self.profit(self.optimum) - self.profit(self.start))
+        return Truth(times, gain, attainable, {self.objective: self.sign * gain}, excess > BROKEN)
+
+    def excess(self) -> float:
+        raise NotImplementedError
 
     def advance(self) -> dict[str, float]:
         """The true outputs, one sample later."""
@@ -117,6 +133,7 @@ class Textbook:
 
 class Reactor(Textbook):
     noise = FRACTION_NOISE
+    objective, sign = "profit", 1
 
     def __init__(self, seed: int, *, constrained: bool, at_optimum: bool = False) -> None:
         self._constrained = constrained
@@ -128,16 +145,17 @@ class Reactor(Textbook):
         self._x = reactor_at_rest(*self.start.values())
 
     def config(self, **tables: Any) -> Config:
+        own = self._tables(_reactor_model(self._constrained), FRACTIONS) | self._goals()
+        return Config.model_validate(own | tables)
+
+    def _goals(self) -> dict[str, Any]:
         p, e, a, b = self._prices
         profit = f"({p} * x_p + {e} * x_e) * ({FEED_A} + feed_b) - {a * FEED_A} - {b} * feed_b"
         limits = {"unreacted": {"value": "x_a", "max": 0.12}, "waste": {"value": "x_g", "max": 0.08}}
-        goals = {
+        return {
             "objectives": {"profit": {"maximize": profit}},
             "constraints": limits if self._constrained else {},
         }
-        return Config.model_validate(
-            self._tables(_reactor_model(self._constrained), FRACTIONS) | goals | tables
-        )
 
     def advance(self) -> dict[str, float]:
         for _ in range(6):  # the midpoint rule, in steps of 5 s
@@ -158,6 +176,7 @@ class Benoit(Textbook):
     bounds = {"u1": (-0.6, 1.5), "u2": (-1, 1)}
     optimum = {"u1": 0.3685, "u2": -0.3930}
     noise = np.full(2, (1e-3 * WINDOW_S / SAMPLE_S) ** 0.5)
+    objective, sign = "cost", -1
     _LAG_S = 300.0
 
     def __init__(self, seed: int) -> None:
@@ -231,6 +250,8 @@ def _as_onnx(name: str, model: Callable[..., Floats], bounds: list[tuple[float, 
         [helper.make_tensor_value_info("y", TensorProto.FLOAT, ["n", values.shape[1]])],
         [numpy_helper.from_array(value.astype(np.float32), key) for key, value in constants.items()],
     )
-    path = Path(_FOLDER.name) / f"{name}.onnx"
-    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8), path)
-    return path
+    built = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+    folder = cached_folder(
+        f"model-{name}", (Path(__file__),), lambda empty: onnx.save(built, empty / "model.onnx")
+    )
+    return folder / "model.onnx"

@@ -1,0 +1,1 @@
+"""Plant, advisor and operator together in simulated time, scored on the true plant."""

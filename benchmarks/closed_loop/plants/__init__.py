@@ -1,0 +1,1 @@
+"""Simulated plants that know their own truth. Each is a `Process`."""
