@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from advisor.config.goals import Constraint
 from advisor.model.arrays import Floats
 from benchmarks.closed_loop.plants.equations import Equations, grid, occasions, wander
 from benchmarks.closed_loop.process import Columns
@@ -29,16 +28,13 @@ class Boilers(Equations):
     lags = {"fuel": 3, **dict.fromkeys(_CURVES, 0.5)}
 
     def tables(self) -> dict[str, Any]:
-        band = {"equals": 0, "tolerance": 0.5}
-        if "equals" not in Constraint.model_fields:
-            band = {"min": -0.5, "max": 0.5}
         return {
             "name": self.name,
             "steady_state": {"window_s": 900},
             "inputs": {"demand": {}} | {name: {"bounds": [_LEAST, _MOST], "max_move": 3} for name in _CURVES},
             "outputs": {"fuel": {}},
             "objectives": {"cost": {"minimize": f"{_FUEL_PRICE} * fuel"}},
-            "constraints": {"balance": {"value": "a + b + c - demand", **band}},
+            "constraints": {"balance": {"value": "a + b + c - demand", "equals": 0, "tolerance": 0.5}},
         }
 
     def conditions(self, random: Generator, samples: int, *, is_history: bool) -> Columns:

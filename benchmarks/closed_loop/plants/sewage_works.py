@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from advisor.config import Config, load_config
-from advisor.config.goals import Constraint
 from advisor.model.arrays import Floats
 from benchmarks.closed_loop.cache import cached_arrays, compiled
 from benchmarks.closed_loop.journey import export, trained
@@ -87,7 +86,6 @@ class SewageWorks:
     def config(self, **tables: Any) -> Config:
         tags = with_entered_tags(SETPOINTS) | {"outputs": {"aeration": {}, "nh": {}, "tn": {}}}
         tags["inputs"] |= {"flow": {}, "nh_in": {}}
-        daily = {"average_s": DAY} if "average_s" in Constraint.model_fields else {}
         own = {
             "name": "bsm1",
             "plant": {"endpoint": "opc.tcp://127.0.0.1:4840", "security": "none"},
@@ -96,7 +94,8 @@ class SewageWorks:
             **on_nodes(tags),
             "objectives": {"energy": {"minimize": "aeration + 4 * recycle + 167", "unit": "kWh/d"}},
             "constraints": {
-                f"{name}_permit": {"value": name, "max": most, **daily} for name, most in _PERMIT.items()
+                f"{name}_permit": {"value": name, "max": most, "average_s": DAY}
+                for name, most in _PERMIT.items()
             },
         }
         return load_config(trained(own, self.export()), tables)
