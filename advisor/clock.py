@@ -7,6 +7,7 @@ import time as system
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from pathlib import Path
 
 _speed, _since = 1.0, 0.0
 
@@ -32,6 +33,19 @@ def now() -> datetime:
 
 def monotonic() -> float:
     return system.monotonic() + _seconds_ahead()
+
+
+def uptime() -> float:
+    """Seconds since the machine started, any sleep included. Nobody can set it."""
+    return system.clock_gettime(getattr(system, "CLOCK_BOOTTIME", system.CLOCK_MONOTONIC)) + _seconds_ahead()
+
+
+def boot_id() -> str:
+    """Names this run of the machine, within which uptimes can be compared. Empty where it is unknown."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+    except OSError:
+        return ""
 
 
 def real_seconds(plant_seconds: float) -> float:

@@ -18,6 +18,7 @@ from advisor.advice.records import Advice
 from advisor.advice.report import record
 from advisor.advice.snapshot import Snapshot
 from advisor.advice.state import State
+from advisor.advice.steady_time import on_steady_time, shifted
 from advisor.model.plant import PlantModel
 
 _LIBRARIES = ThreadpoolController()
@@ -30,15 +31,17 @@ def advise(
 
     Once `should_stop` is true, every search ends with the best that it has found.
     """
+    snapshot, state = on_steady_time(snapshot, state)
     with _LIBRARIES.limit(limits=1):  # the matrices are small, and a library's idle threads spin
         checked, state = check(plant, snapshot, state)
         learned, checked, state = _update_belief(checked, state)
         plan, checked, state = _find_target(checked, learned, state, should_stop)
         progress, entries, state = _advance_move(checked, learned, plan, state)
         state = state.model_copy(update={"cycle": state.cycle + 1, "time": snapshot.time})
-        return record(
+        advice = record(
             checked.withheld_for(list(progress.reasons)), learned, plan, entries, progress.outcome, state
-        ), state
+        )
+    return shifted(advice, state.clock_offset_s), state
 
 
 def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Checked, State]:

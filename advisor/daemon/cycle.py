@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from dataclasses import replace
 from functools import partial
 
 from advisor import clock
@@ -36,7 +35,7 @@ class Cycles:
         started = time.monotonic()
         try:
             with timed("read"):
-                snapshot = await link.snapshot(self._recorder.choices, schedule.deadline)
+                snapshot = self._recorder.stamped(await link.snapshot(schedule.deadline))
             expires = time.monotonic() + schedule.valid_for
             with timed("advise"):
                 advice, state, choices = await self._advise(plant, snapshot, started + schedule.deadline)
@@ -66,7 +65,7 @@ class Cycles:
         advice, state = await self._calculate(plant, snapshot, deadline)
         if self._recorder.choices is not snapshot.choices:
             # An operator acted meanwhile, and a move that nobody may see should not count as offered.
-            snapshot = replace(snapshot, choices=self._recorder.choices)
+            snapshot = self._recorder.stamped(snapshot, is_new=False)
             deadline = time.monotonic() + plant.config.schedule.deadline / 2
             advice, state = await self._calculate(plant, snapshot, deadline)
         return advice, state, snapshot.choices

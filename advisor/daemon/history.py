@@ -17,11 +17,15 @@ _PAGE_ROWS = 200
 _LARGEST_INTEGER = 2**63 - 1
 
 
-def trend(store: Store, since: datetime, max_points: int) -> list[LoggedAdvice]:
-    """Picks cycles by number, so only the rows returned are read. The latest is always among them."""
+def trend(store: Store, since: datetime, max_points: int, until: float = math.inf) -> list[LoggedAdvice]:
+    """Picks cycles by number, so only the rows returned are read. The latest is always among them.
+
+    `until` leaves out what was stamped while the clock was ahead.
+    """
+    period = since.timestamp(), until
     span = store.query(
-        "SELECT min(cycle), max(cycle) FROM advice INDEXED BY advice_by_time WHERE time >= ?",
-        since.timestamp(),
+        "SELECT min(cycle), max(cycle) FROM advice INDEXED BY advice_by_time WHERE time BETWEEN ? AND ?",
+        *period,
     )
     if not span or span[0][0] is None or max_points < 1:
         return []
@@ -33,7 +37,7 @@ def trend(store: Store, since: datetime, max_points: int) -> list[LoggedAdvice]:
         cycles += range(first + -first % stride, last, stride)
     chosen = ",".join(map(str, cycles))
     rows = store.query(
-        f"{_ADVICE} WHERE cycle IN ({chosen}) AND +time >= ? ORDER BY cycle", since.timestamp()
+        f"{_ADVICE} WHERE cycle IN ({chosen}) AND +time BETWEEN ? AND ? ORDER BY cycle", *period
     )
     return list(_parsed(rows))
 

@@ -6,18 +6,22 @@ import math
 import sqlite3
 import time
 from collections import deque
-from datetime import timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from advisor import clock
-from advisor.advice import Advice, Choices, Reason, State
+from advisor.advice import Advice, Choices, Reason, Snapshot, State
+from advisor.advice.steady_time import shifted
+from advisor.advice.wording import duration
 from advisor.config import Config
 from advisor.daemon import history, orders
 from advisor.daemon.benefit import benefit_statements
+from advisor.daemon.downtime import BELIEVED_S, after_downtime
 from advisor.daemon.logs import Outage
 from advisor.daemon.schema import Statement, action_statement, advice_statements, response_statements
 from advisor.daemon.store import Store
 from advisor.daemon.threads import in_thread
+from advisor.daemon.timekeeping import Timekeeper
 from advisor.errors import AdvisorError
 from advisor.web.reports import LoggedAction
 
@@ -26,6 +30,7 @@ log = logging.getLogger(__name__)
 _DISK_WAIT_S = 2.0
 _BACKLOG = 5000  # cycles kept in memory while the disk refuses them, and as many actions; the oldest go first
 _WARNING_S = 12 * 3600
+_AUDITED_STEP_S = 60.0  # a smaller step of the clock confuses nobody who reads the log of actions
 _BY_ITSELF = "daemon"  # the `via` of what no operator did
 _NOTICE = timedelta(seconds=orders.NOTICE_S)
 _CHOICES_LOST = Reason(
@@ -44,10 +49,46 @@ class Recorder:
         self._actions: deque[Statement] = deque(maxlen=_BACKLOG)  # apart, or cycles would push them out
         self._writing: asyncio.Task[None] | None = None
         self._previous: Advice | None = None
-        now = clock.now()
+        self._config = config
+        self._notices: list[LoggedAction] = []
+        self._clocks = Timekeeper(store.load_clocks(), self.state)
+        if (off_for_s := self._clocks.off_for_s) is not None:
+            self._resume_after(off_for_s)
+        now = self.now()
         recent = history.action_log(store, 100, (now - _NOTICE, now))
         self._notices = [action for action in reversed(recent) if action.via == _BY_ITSELF]
         self.reconfigure(config)
+
+    def now(self) -> datetime:
+        """The wall clock. If it has been set, the times of the choices are moved with it first."""
+        if step_s := self._clocks.follow():
+            self.choices, self._previous = shifted(self.choices, step_s), shifted(self._previous, step_s)
+            self._notices = shifted(self._notices, step_s)
+            if abs(step_s) >= _AUDITED_STEP_S:
+                way = "forward" if step_s > 0 else "back"
+                self._audit_clock(f"The clock was set {way} by {duration(abs(step_s))}")
+        return datetime.fromtimestamp(self._clocks.now(), UTC)
+
+    def stamped(self, snapshot: Snapshot, *, is_new: bool = True) -> Snapshot:
+        """With the present choices, and its time on the same clock as theirs."""
+        now, offset_s = self.now().timestamp(), self._clocks.offset_s
+        time_s = now if is_new else snapshot.time - (snapshot.clock_offset_s or 0.0) + offset_s
+        return replace(snapshot, time=time_s, choices=self.choices, clock_offset_s=offset_s)
+
+    def _resume_after(self, off_for_s: float) -> None:
+        step_s, now = self._clocks.follow(), datetime.fromtimestamp(self._clocks.now(), UTC)
+        self.choices = after_downtime(self._config, self.choices, step_s, off_for_s, now)
+        is_timed = any(order.until for *_, order in orders.each_order(self.choices))
+        if is_timed and not 0 <= off_for_s <= BELIEVED_S:
+            self._audit_clock(
+                "The machine was off. Locks, pauses and tightened limits keep the time that they had left"
+            )
+
+    def _audit_clock(self, sentence: str) -> None:
+        log.warning("%s", sentence)
+        now = datetime.fromtimestamp(self._clocks.now(), UTC)
+        entry = LoggedAction(time=now, by="advisor", via="clock", summary=sentence)
+        self._actions.append(action_statement(now, entry))
 
     def reconfigure(self, config: Config) -> None:
         """Drops, with notice, the operators' choices that the config no longer allows."""
@@ -57,7 +98,8 @@ class Recorder:
 
     def end_lapsed_orders(self) -> bool:
         """Whether there were any. The next flush writes the notice."""
-        choices, sentences = orders.without_lapsed(self._config, self.choices, clock.now())
+        now = self.now()
+        choices, sentences = orders.without_lapsed(self._config, self.choices, now)
         self._give_notice(choices, sentences)
         return bool(sentences)
 
@@ -90,7 +132,7 @@ class Recorder:
         self.choices = choices
         for sentence in sentences:
             log.warning("%s", sentence)
-            notice = LoggedAction(time=clock.now(), by="advisor", via=_BY_ITSELF, summary=sentence)
+            notice = LoggedAction(time=self.now(), by="advisor", via=_BY_ITSELF, summary=sentence)
             self._notices.append(notice)
             self._actions.append(action_statement(notice.time, notice))
 
@@ -109,9 +151,10 @@ class Recorder:
             batch, self._backlog = self._backlog, deque(maxlen=_BACKLOG)
             actions, self._actions = self._actions, deque(maxlen=_BACKLOG)
             statements = [statement for entry in (*batch, actions) for statement in entry]
-            keep_from = clock.time() - self._config.state.retention_days * 86400
+            keep_from = self._clocks.earliest_stamp(self._config.state.retention_days * 86400)
+            latest = self.state, self.choices, keep_from, self._clocks.record()
             try:
-                await in_thread(partial(self.store.write, statements, self.state, self.choices, keep_from))
+                await in_thread(partial(self.store.write, statements, *latest))
             except Exception as error:
                 self._backlog = deque([*batch, *self._backlog], maxlen=_BACKLOG)
                 self._actions = deque([*actions, *self._actions], maxlen=_BACKLOG)

@@ -12,6 +12,7 @@ from advisor import __version__, clock
 from advisor.advice import Advice, Choices, Reason, SampleWindow, WhatIf, learning, what_if, without_advice
 from advisor.advice.choices import Action, apply_action
 from advisor.advice.records import Learning
+from advisor.advice.steady_time import shifted
 from advisor.config import Config
 from advisor.daemon import benefit, changes, cycle, history, systemd
 from advisor.daemon.latest import LatestAdvice
@@ -264,7 +265,7 @@ class Daemon:
         return self._metrics.text()
 
     def trend(self, since: datetime, max_points: int) -> list[LoggedAdvice]:
-        return history.trend(self._recorder.store, since, max_points)
+        return history.trend(self._recorder.store, since, max_points, until=clock.time() + 1)
 
     def advice_log(
         self, *, before_cycle: int | None = None, only_moves: bool = False
@@ -284,10 +285,11 @@ class Daemon:
         return what_if(self._plant, self.advice(), self._recorder.state, setpoints)
 
     def learning(self) -> Learning:
-        return learning(self._plant, self.advice(), self._recorder.state)
+        state = self._recorder.state
+        return shifted(learning(self._plant, self.advice(), state), state.clock_offset_s)
 
     async def act(self, action: Action, by: str, via: str) -> None:
-        now, advice = clock.now(), self.advice()
+        now, advice = self._recorder.now(), self.advice()
         choices, summary = apply_action(self.choices, action, by, now, self.config, advice)
         log.info("Action by %s over %s: %s", by, via, summary)
         self._metrics.actions.labels(action.kind).inc()

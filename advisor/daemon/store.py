@@ -9,7 +9,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,13 +18,13 @@ from pydantic import BaseModel, ValidationError
 
 from advisor.advice import Choices, State
 from advisor.daemon.schema import FORMAT_VERSION, PRUNED_TABLES, Statement, has_tables_of, upgrade
+from advisor.daemon.timekeeping import ClockRecord
 from advisor.errors import AdvisorError, InputError
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "advisor.sqlite"
-# Few enough that a clock set years ahead by mistake does not wipe the history at a stroke.
-_PRUNED_AT_ONCE = 100
+_PRUNED_AT_ONCE = 100  # rows of each table, so that a shorter retention does not hold up a cycle
 _CODES_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 Stored = TypeVar("Stored", bound=BaseModel)
@@ -66,8 +66,15 @@ class Store:
                 "Let this user read and write it, and close any program that has it open."
             ) from None
 
+    def load_clocks(self) -> ClockRecord | None:
+        """As they stood at the last write, if that is known."""
+        for (text,) in self.query("SELECT json FROM latest WHERE name = 'clocks'"):
+            with suppress(ValidationError):
+                return ClockRecord.model_validate_json(text)
+        return None
+
     def write(
-        self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float
+        self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float, clocks: ClockRecord | None = None,
     ) -> None:
         """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
         self._keep_hold_of_folder()
@@ -85,6 +92,7 @@ class Store:
                 for statement in statements:
                     db.execute(*statement)
                 latest = [("state", state.model_dump_json()), ("choices", choices.model_dump_json())]
+                latest += [("clocks", clocks.model_dump_json())] if clocks else []
                 db.executemany("REPLACE INTO latest VALUES (?, ?)", latest)
 
     def query(self, sql: str, *parameters: object, since_format: int = 1) -> list[Any]:
