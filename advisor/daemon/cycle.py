@@ -35,7 +35,8 @@ class Cycles:
         started = time.monotonic()
         try:
             with timed("read"):
-                snapshot = self._recorder.stamped(await link.snapshot(schedule.deadline))
+                error_text = await link.read(schedule.deadline)
+                snapshot = self._recorder.snapshot(link.window, error_text)
             expires = time.monotonic() + schedule.valid_for
             with timed("advise"):
                 advice, state, choices = await self._advise(plant, snapshot, started + schedule.deadline)
@@ -65,7 +66,7 @@ class Cycles:
         advice, state = await self._calculate(plant, snapshot, deadline)
         if self._recorder.choices is not snapshot.choices:
             # An operator acted meanwhile, and a move that nobody may see should not count as offered.
-            snapshot = self._recorder.stamped(snapshot, is_new=False)
+            snapshot = self._recorder.with_present_choices(snapshot)
             deadline = time.monotonic() + plant.config.schedule.deadline / 2
             advice, state = await self._calculate(plant, snapshot, deadline)
         return advice, state, snapshot.choices

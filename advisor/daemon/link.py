@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from advisor import clock
-from advisor.advice import Advice, SampleWindow, Snapshot
+from advisor.advice import Advice, SampleWindow
 from advisor.config import Config
 from advisor.daemon.logs import Outage
 from advisor.opcua.client.connection import PlantClient, PlantUnreachable
@@ -64,11 +64,11 @@ class PlantLink:
     async def sample(self) -> None:
         await asyncio.wait([self._read()])
 
-    async def snapshot(self, deadline_s: float) -> Snapshot:
+    async def read(self, deadline_s: float) -> str | None:
+        """A cycle's own sample. Returns why it failed, if it did."""
         patience = min(max(deadline_s, _READ_WAIT_S[0]), _READ_WAIT_S[1])
         done, _ = await asyncio.wait([self._read()], timeout=patience)
-        error = done.pop().result() if done else f"The plant has not answered a read for {patience:g} s."
-        return self.window.snapshot(clock.monotonic(), clock.time(), plant_error=error)
+        return done.pop().result() if done else f"The plant has not answered a read for {patience:g} s."
 
     def send(self, advice: Advice, heartbeat: int, more: dict[str, Any]) -> None:
         """Starts the write-back. A slow plant gets the latest advice, and holds up nothing else."""

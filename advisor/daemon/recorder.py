@@ -10,7 +10,8 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from advisor.advice import Advice, Choices, Reason, Snapshot, State
+from advisor import clock
+from advisor.advice import Advice, Choices, Reason, SampleWindow, Snapshot, State
 from advisor.advice.steady_time import shifted
 from advisor.advice.wording import duration
 from advisor.config import Config
@@ -69,10 +70,15 @@ class Recorder:
                 self._audit_clock(f"The clock was set {way} by {duration(abs(step_s))}")
         return datetime.fromtimestamp(self._clocks.now(), UTC)
 
-    def stamped(self, snapshot: Snapshot, *, is_new: bool = True) -> Snapshot:
-        """With the present choices, and its time on the same clock as theirs."""
-        now, offset_s = self.now().timestamp(), self._clocks.offset_s
-        time_s = now if is_new else snapshot.time - (snapshot.clock_offset_s or 0.0) + offset_s
+    def snapshot(self, window: SampleWindow, plant_error: str | None) -> Snapshot:
+        now = self.now().timestamp()
+        taken = window.snapshot(clock.monotonic(), now, self.choices, plant_error)
+        return replace(taken, clock_offset_s=self._clocks.offset_s)
+
+    def with_present_choices(self, snapshot: Snapshot) -> Snapshot:
+        """Its time is moved with theirs, if the clock has been set since it was taken."""
+        offset_s = self._clocks.offset_s
+        time_s = snapshot.time - (snapshot.clock_offset_s or 0.0) + offset_s
         return replace(snapshot, time=time_s, choices=self.choices, clock_offset_s=offset_s)
 
     def _resume_after(self, off_for_s: float) -> None:
