@@ -40,6 +40,7 @@ class Vitals:
     alive: bool
     plant_connected: bool
     store_writable: bool
+    records_lost: Mapping[str, int]  # by kind
     reload_succeeded: bool
     cycles_missed: int
     store_damaged_at: float | None
@@ -125,6 +126,10 @@ def _of_daemon(vitals: Vitals) -> Iterator[Metric]:
     yield _gauge("alive", "1 while cycles complete.", vitals.alive)
     yield _gauge("plant_connected", "1 while there is a session with the plant.", vitals.plant_connected)
     yield _gauge("store_writable", "0 while the state file cannot be written.", vitals.store_writable)
+    lost = CounterMetricFamily("advisor_records_lost", "Records lost in a disk outage.", labels=["kind"])
+    for kind in ("cycle", "action"):
+        lost.add_metric([kind], vitals.records_lost.get(kind, 0))
+    yield lost
     yield _gauge("last_reload_successful", "0 if the last reload was refused.", vitals.reload_succeeded)
     if vitals.store_damaged_at is not None:
         yield _gauge("store_damaged_timestamp_seconds", "When state was set aside.", vitals.store_damaged_at)

@@ -5,7 +5,7 @@ import logging
 import math
 import sqlite3
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -46,8 +46,11 @@ class Recorder:
         self.state, self.choices = store.load()
         self._warn_until = time.monotonic() + _WARNING_S * (store.damaged_at is not None)
         self.outage = Outage(log, f"Writing {store.path}")
-        self._backlog: deque[list[Statement]] = deque(maxlen=_BACKLOG)
-        self._actions: deque[Statement] = deque(maxlen=_BACKLOG)  # apart, or cycles would push them out
+        self._backlog: deque[list[Statement]] = deque()
+        self._actions: deque[Statement] = deque()  # apart, or cycles would push them out
+        self.lost: Counter[str] = Counter()  # for want of a disk, by kind
+        self._lost_unaudited: Counter[str] = Counter()
+        self._in_writing: Counter[str] = Counter()
         self._writing: asyncio.Task[None] | None = None
         self._previous: Advice | None = None
         self._config = config
@@ -67,7 +70,7 @@ class Recorder:
             self._notices = shifted(self._notices, step_s)
             if abs(step_s) >= _AUDITED_STEP_S:
                 way = "forward" if step_s > 0 else "back"
-                self._audit_clock(f"The clock was set {way} by {duration(abs(step_s))}")
+                self._audit("clock", f"The clock was set {way} by {duration(abs(step_s))}")
         return datetime.fromtimestamp(self._clocks.now(), UTC)
 
     def snapshot(self, window: SampleWindow, plant_error: str | None) -> Snapshot:
@@ -86,14 +89,15 @@ class Recorder:
         self.choices = after_downtime(self._config, self.choices, step_s, off_for_s, now)
         is_timed = any(order.until for *_, order in orders.each_order(self.choices))
         if is_timed and not 0 <= off_for_s <= BELIEVED_S:
-            self._audit_clock(
-                "The machine was off. Locks, pauses and tightened limits keep the time that they had left"
+            self._audit(
+                "clock", "The machine was off. Locks, pauses and tightened limits keep the time that they had left"
             )
 
-    def _audit_clock(self, sentence: str) -> None:
+    def _audit(self, via: str, sentence: str) -> None:
+        """An entry among the actions that explains odd times or a gap in the history."""
         log.warning("%s", sentence)
         now = datetime.fromtimestamp(self._clocks.now(), UTC)
-        entry = LoggedAction(time=now, by="advisor", via="clock", summary=sentence)
+        entry = LoggedAction(time=now, by="advisor", via=via, summary=sentence)
         self._actions.append(action_statement(now, entry))
 
     def reconfigure(self, config: Config) -> None:
@@ -147,6 +151,7 @@ class Recorder:
         if self._writing is None or self._writing.done():
             self._writing = asyncio.create_task(self._write_backlog())
         elif self.outage.active:
+            self._drop_excess()
             return
         _, late = await asyncio.wait([self._writing], timeout=_DISK_WAIT_S)
         if late:
@@ -154,17 +159,45 @@ class Recorder:
 
     async def _write_backlog(self) -> None:
         while self._backlog or self._actions:
-            batch, self._backlog = self._backlog, deque(maxlen=_BACKLOG)
-            actions, self._actions = self._actions, deque(maxlen=_BACKLOG)
+            batch, self._backlog = self._backlog, deque()
+            actions, self._actions = self._actions, deque()
             statements = [statement for entry in (*batch, actions) for statement in entry]
             keep_from = self._clocks.earliest_stamp(self._config.state.retention_days * 86400)
             latest = self.state, self.choices, keep_from, self._clocks.record()
+            self._in_writing = Counter(cycle=len(batch), action=len(actions))
             try:
                 await in_thread(partial(self.store.write, statements, *latest))
             except Exception as error:
-                self._backlog = deque([*batch, *self._backlog], maxlen=_BACKLOG)
-                self._actions = deque([*actions, *self._actions], maxlen=_BACKLOG)
+                self._backlog, self._actions = batch + self._backlog, actions + self._actions
                 unexpected = None if isinstance(error, sqlite3.Error | OSError | AdvisorError) else error
                 self.outage.fail(f"{error}. Advice goes on, and is kept in memory", unexpected)
+                self._drop_excess()
                 return
+            finally:
+                self._in_writing = Counter()
             self.outage.end()
+            if lost := self._lost_unaudited:
+                self._lost_unaudited = Counter()
+                self._audit("disk", f"The disk was out of use, and the oldest records were lost: {_listed(lost)}")
+
+    def _drop_excess(self) -> None:
+        for kind, queue in (("cycle", self._backlog), ("action", self._actions)):
+            while len(queue) > _BACKLOG:
+                if not self._lost_unaudited[kind]:
+                    log.error("%d %ss are waiting for the disk. The oldest are now being lost", _BACKLOG, kind)
+                queue.popleft()
+                self.lost[kind] += 1
+                self._lost_unaudited[kind] += 1
+
+    async def stop(self) -> None:
+        """A last write, and word of what is lost if that fails."""
+        await self.flush()
+        if self.outage.active:
+            log.error("Stopping with records unwritten. Lost: %s", _listed(self._lost_unaudited + self._unwritten()))
+
+    def _unwritten(self) -> Counter[str]:
+        return Counter(cycle=len(self._backlog), action=len(self._actions)) + self._in_writing
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[kind]} {kind}{'s' * (counts[kind] != 1)}" for kind in ("cycle", "action"))

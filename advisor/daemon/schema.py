@@ -37,6 +37,9 @@ CREATE TABLE hours (
     hour INTEGER NOT NULL, name TEXT NOT NULL, amount REAL NOT NULL, PRIMARY KEY (hour, name)
 ) WITHOUT ROWID;
 """,
+    """
+CREATE TABLE parts (digest TEXT PRIMARY KEY, text TEXT NOT NULL);
+""",
 )
 FORMAT_VERSION = len(_UPGRADES)
 PRUNED_TABLES = ("advice", "actions", "moves", "spans")  # `hours` is kept for ever

@@ -137,7 +137,7 @@ class Daemon:
         systemd.notify("STOPPING=1")
         await self._schedule.stop()
         self._latest.stop()
-        await asyncio.gather(self._cycles.stop(), self._link.stop(), self._recorder.flush())
+        await asyncio.gather(self._cycles.stop(), self._link.stop(), self._recorder.stop())
 
     def _start_schedule(self) -> None:
         self._schedule.start(
@@ -231,6 +231,7 @@ class Daemon:
             alive=self.is_alive(),
             plant_connected=self._link.client.connected,
             store_writable=not self._recorder.outage.active,
+            records_lost=self._recorder.lost,
             reload_succeeded=self._reload_succeeded,
             cycles_missed=self._schedule.missed["cycle"],
             store_damaged_at=self._recorder.store.damaged_at,

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from advisor.advice import Choices, State
+from advisor.daemon.parts import store_parts, with_parts
 from advisor.daemon.schema import FORMAT_VERSION, PRUNED_TABLES, Statement, has_tables_of, upgrade
 from advisor.daemon.timekeeping import ClockRecord
 from advisor.errors import AdvisorError, InputError
@@ -77,6 +78,7 @@ class Store:
         self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float, clocks: ClockRecord | None = None,
     ) -> None:
         """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
+        state_json = state.model_dump_json()
         self._keep_hold_of_folder()
         if self._is_suspect:
             self._set_aside_if_damaged()
@@ -91,7 +93,7 @@ class Store:
                     db.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (keep_from,))
                 for statement in statements:
                     db.execute(*statement)
-                latest = [("state", state.model_dump_json()), ("choices", choices.model_dump_json())]
+                latest = [("state", store_parts(db, state_json)), ("choices", choices.model_dump_json())]
                 latest += [("clocks", clocks.model_dump_json())] if clocks else []
                 db.executemany("REPLACE INTO latest VALUES (?, ?)", latest)
 
@@ -149,6 +151,7 @@ class Store:
             if not self._has_sound_tables(db, "quick_check"):
                 return State(), Choices()
             latest = dict(db.execute("SELECT name, json FROM latest"))
+            latest["state"] = with_parts(db, latest.get("state", "{}"))
             last_cycle = db.execute("SELECT max(cycle) FROM advice").fetchone()[0] or 0
         state = self._parsed(State, "state", latest)
         choices = self._parsed(Choices, "choices", latest)

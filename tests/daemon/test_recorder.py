@@ -34,7 +34,19 @@ async def test_what_a_full_disk_refused_is_written_later(store, model, first_cyc
     await recorder.flush()
     assert logged_cycles(store) == [5, 4, 3]
     assert store.load()[0].cycle == 5
-    assert [entry.levelname for entry in caplog.records] == ["ERROR", "INFO"]
+    assert [entry.levelname for entry in caplog.records] == ["ERROR", "ERROR", "INFO", "WARNING"]
+    (gap,) = history.action_log(store, 10)
+    assert gap.summary.endswith("lost: 2 cycles, 0 actions") and gap.summary in caplog.text
+    assert recorder.lost == {"cycle": 2}
+
+
+async def test_a_stop_during_an_outage_says_what_is_lost(store, model, first_cycle, monkeypatch, caplog):
+    recorder = Recorder(store, model.config)
+    monkeypatch.setattr(module, "_BACKLOG", 3)
+    monkeypatch.setattr(store, "write", refuse)
+    await record(recorder, first_cycle, 1, 2, 3, 4, 5)
+    await recorder.stop()
+    assert "Lost: 5 cycles, 0 actions" in caplog.text
 
 
 async def test_a_long_outage_costs_cycles_and_not_what_operators_did(store, model, first_cycle, monkeypatch):
@@ -46,7 +58,7 @@ async def test_a_long_outage_costs_cycles_and_not_what_operators_did(store, mode
         recorder.take_action(action, Choices(), 0)
         await record(recorder, first_cycle, 1, 2, 3, 4, 5)
     await recorder.flush()
-    assert history.action_log(store, 10) == [action]
+    assert history.action_log(store, 10)[1:] == [action]
 
 
 async def test_a_write_that_fails_in_an_unforeseen_way_is_told_and_tried_again(

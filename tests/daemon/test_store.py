@@ -147,9 +147,9 @@ def test_unreadable_state_costs_neither_history_nor_locks(store, first_cycle):
 
 def test_a_newer_format_is_refused_untouched(store, first_cycle):
     fill(store, first_cycle, [1])
-    execute(store, "PRAGMA user_version = 3; PRAGMA journal_mode = WAL")
+    execute(store, "PRAGMA user_version = 4; PRAGMA journal_mode = WAL")
     before = store.path.read_bytes()
-    with pytest.raises(InputError, match=r"state format 3, and this release reads format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"state format 4, and this release reads format 3.*Upgrade"):
         store.load()
     assert store.path.read_bytes() == before
     assert list(store.path.parent.iterdir()) == [store.path]
@@ -291,7 +291,7 @@ def test_a_file_of_format_1_opens_whole_and_is_upgraded_by_the_first_write(store
     assert store.path.read_bytes() == FORMAT_1.read_bytes()
 
     store.write(advice_statements(first_cycle[0].model_copy(update={"cycle": 8})), state, choices, 0.0)
-    assert store.query("PRAGMA user_version") == [(2,)]
+    assert store.query("PRAGMA user_version") == [(3,)]
     assert everything() == before and logged_cycles(store)[0] == 8 and not set_aside(store)
 
 
