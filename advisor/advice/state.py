@@ -7,7 +7,6 @@ Everything is keyed by name, so that a changed config voids only its own part:
 - the target belongs to one model, one set of free setpoints and one policy.
 """
 
-from datetime import timedelta
 from hashlib import sha256
 from typing import Any
 
@@ -99,7 +98,8 @@ class Baseline(Record):
 
 class State(Record):
     cycle: int = 0
-    time: float = -1e18
+    time: float = -1e18  # like every time in here, it is the steady time
+    clock_offset_s: float = 0.0  # the wall clock less the steady time, in the last cycle
     model_digest: str = ""
     inputs_digest: str = ""  # of their sensors
     standstills: dict[str, FrozenTag] = {}  # so that a restart does not thaw a frozen tag
@@ -161,22 +161,4 @@ class State(Record):
                 "moves": moves if same_inputs else moves.model_copy(update={"typed": {}, "undo": False}),
                 "baseline": {name: base for name, base in self.baseline.items() if name in config.setpoints},
             }
-        )
-
-    def on_clock(self, time: float) -> "State":
-        """If the clock has been set back, what was logged moves back with it."""
-        if time >= self.time:
-            return self
-        moves = self.moves.model_copy(update={"declined": []})
-        if (pending := moves.open) is not None:
-            settles_at = pending.move.settles_at and pending.move.settles_at - timedelta(
-                seconds=self.time - time
-            )
-            move = pending.move.model_copy(update={"settles_at": settles_at})
-            moves = moves.model_copy(
-                update={"open": pending.model_copy(update={"move": move, "changed_at": time})}
-            )
-        memory = self.memory.shifted(time - self.time - 1.0)
-        return self.model_copy(
-            update={"memory": memory, "moves": moves, "stopped_at": self.stopped_at + time - self.time}
         )

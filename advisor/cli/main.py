@@ -7,6 +7,7 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from advisor import __version__
+from advisor.cli.backup import backup
 from advisor.cli.browse import browse
 from advisor.cli.certs import certs
 from advisor.cli.check import check
@@ -29,7 +30,20 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _command in (demo, inspect, init, train, replay, rehearse, optimize, browse, check, run, overview):
+for _command in (
+    demo,
+    inspect,
+    init,
+    train,
+    replay,
+    rehearse,
+    optimize,
+    browse,
+    check,
+    run,
+    backup,
+    overview,
+):
     app.command()(_command)
 app.add_typer(certs, name="certs")
 

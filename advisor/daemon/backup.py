@@ -33,7 +33,9 @@ def back_up(folder: Path, target: Path) -> None:
 
 def _check_paths(source: Path, target: Path) -> None:
     if not source.exists():
-        raise InputError(f"{source} does not exist. Check state.dir; the daemon's first cycle makes the file.")
+        raise InputError(
+            f"{source} does not exist. Check state.dir; the daemon's first cycle makes the file."
+        )
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{target}: give the name of a file, in a folder that exists.")
     if target.resolve().parent == source.parent.resolve() and target.resolve().name.startswith(FILE_NAME):
@@ -63,4 +65,6 @@ def _copy(source: Path, copy: Path) -> None:
         live.backup(db)
         live.rollback()
         if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise AdvisorError(f"{source} is damaged ({' '.join(verdict.split())}). Restore an earlier backup.")
+            raise AdvisorError(
+                f"{source} is damaged ({' '.join(verdict.split())}). Restore an earlier backup."
+            )

@@ -23,7 +23,7 @@ def without_lapsed(config: Config, choices: Choices, now: datetime) -> tuple[Cho
     """The choices still in force, and a sentence for each order that has run out."""
     lapsed = [
         f"{_subject(config, kind, name)}, set by {order.by}, has lapsed"
-        for kind, name, order in _orders(choices)
+        for kind, name, order in each_order(choices)
         if order.until is not None and order.until <= now
     ]
     return choices.in_force(now.timestamp()) if lapsed else choices, lapsed
@@ -33,7 +33,9 @@ def allowed_by(config: Config, choices: Choices) -> tuple[Choices, list[str]]:
     """The choices that this config allows, and a sentence for each that it does not."""
     dropped = []
     named = [("lock", name) for name in sorted(choices.locked)]
-    named += [(kind, name) for kind, name, _ in _orders(choices) if kind not in ("lock", "pause", "no_tests")]
+    named += [
+        (kind, name) for kind, name, _ in each_order(choices) if kind not in ("lock", "pause", "no_tests")
+    ]
     for kind, name in named:
         if not _is_allowed(config, choices, kind, name):
             choices = choices.with_order(kind, name, None)
@@ -45,7 +47,7 @@ def allowed_by(config: Config, choices: Choices) -> tuple[Choices, list[str]]:
 
 
 def ending_soon(config: Config, choices: Choices, now: datetime) -> Iterator[Reason]:
-    for kind, name, order in _orders(choices):
+    for kind, name, order in each_order(choices):
         if order.until is None or kind == "decline":
             continue
         left_s = (order.until - now).total_seconds()
@@ -102,7 +104,7 @@ def _staying(table: Mapping[str, AnySteps]) -> dict[str, AnySteps]:
     return {name: entry.model_copy(update={"next": entry.current}) for name, entry in table.items()}
 
 
-def _orders(choices: Choices) -> Iterator[tuple[str, str, Order]]:
+def each_order(choices: Choices) -> Iterator[tuple[str, str, Order]]:
     """The kind, the name and the terms of each."""
     if choices.pause is not None:
         yield "pause", "", choices.pause

@@ -90,7 +90,8 @@ class Recorder:
         is_timed = any(order.until for *_, order in orders.each_order(self.choices))
         if is_timed and not 0 <= off_for_s <= BELIEVED_S:
             self._audit(
-                "clock", "The machine was off. Locks, pauses and tightened limits keep the time that they had left"
+                "clock",
+                "The machine was off. Locks, pauses and tightened limits keep the time that they had left",
             )
 
     def _audit(self, via: str, sentence: str) -> None:
@@ -178,13 +179,17 @@ class Recorder:
             self.outage.end()
             if lost := self._lost_unaudited:
                 self._lost_unaudited = Counter()
-                self._audit("disk", f"The disk was out of use, and the oldest records were lost: {_listed(lost)}")
+                self._audit(
+                    "disk", f"The disk was out of use, and the oldest records were lost: {_listed(lost)}"
+                )
 
     def _drop_excess(self) -> None:
         for kind, queue in (("cycle", self._backlog), ("action", self._actions)):
             while len(queue) > _BACKLOG:
                 if not self._lost_unaudited[kind]:
-                    log.error("%d %ss are waiting for the disk. The oldest are now being lost", _BACKLOG, kind)
+                    log.error(
+                        "%d %ss are waiting for the disk. The oldest are now being lost", _BACKLOG, kind
+                    )
                 queue.popleft()
                 self.lost[kind] += 1
                 self._lost_unaudited[kind] += 1
@@ -193,7 +198,9 @@ class Recorder:
         """A last write, and word of what is lost if that fails."""
         await self.flush()
         if self.outage.active:
-            log.error("Stopping with records unwritten. Lost: %s", _listed(self._lost_unaudited + self._unwritten()))
+            log.error(
+                "Stopping with records unwritten. Lost: %s", _listed(self._lost_unaudited + self._unwritten())
+            )
 
     def _unwritten(self) -> Counter[str]:
         return Counter(cycle=len(self._backlog), action=len(self._actions)) + self._in_writing

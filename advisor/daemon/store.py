@@ -75,7 +75,12 @@ class Store:
         return None
 
     def write(
-        self, statements: Sequence[Statement], state: State, choices: Choices, keep_from: float, clocks: ClockRecord | None = None,
+        self,
+        statements: Sequence[Statement],
+        state: State,
+        choices: Choices,
+        keep_from: float,
+        clocks: ClockRecord | None = None,
     ) -> None:
         """All or nothing. History older than the time `keep_from` goes. Raises sqlite3.Error or OSError."""
         state_json = state.model_dump_json()

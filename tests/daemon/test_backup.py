@@ -34,7 +34,9 @@ def test_a_database_that_is_written_without_a_pause_is_copied_whole(store, tmp_p
         assert copy.query("SELECT count(*) FROM spans") == [(4000 + copy.load()[0].cycle,)]
 
 
-@pytest.mark.parametrize("target", ["state/advisor.sqlite", "state/advisor.sqlite-journal", "unit.toml", "no/x", "."])
+@pytest.mark.parametrize(
+    "target", ["state/advisor.sqlite", "state/advisor.sqlite-journal", "unit.toml", "no/x", "."]
+)
 def test_nothing_else_is_overwritten(store, tmp_path, target):
     store.write([], State(), Choices(), 0)
     (tmp_path / "unit.toml").write_text("name = 'unit'")

@@ -81,7 +81,11 @@ async def test_what_was_eased_does_not_outlast_a_machine_that_was_off(machine, s
     machine.true = machine.booted = machine.true + off_s
     machine.error = error
     choices = Recorder(store, config).choices
-    assert (choices.prices, choices.limits["air_ratio"].min, choices.limits["air_ratio"].max) == ({}, None, 1.35)
+    assert (choices.prices, choices.limits["air_ratio"].min, choices.limits["air_ratio"].max) == (
+        {},
+        None,
+        1.35,
+    )
 
 
 async def test_a_reboot_moves_no_order(machine, store, config):

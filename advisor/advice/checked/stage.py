@@ -44,9 +44,7 @@ class Checked:
 
 def check(plant: PlantModel, snapshot: Snapshot, state: State) -> tuple[Checked, State]:
     snapshot = replace(snapshot, choices=snapshot.choices.in_force(snapshot.time))
-    snapshot, state = with_frozen_times(
-        plant.config, snapshot, state.fitted_to(plant)
-    )
+    snapshot, state = with_frozen_times(plant.config, snapshot, state.fitted_to(plant))
     seen = observe(plant, snapshot, state.stopped_at)
     faults, prices = check_readings(plant, seen), prices_in_force(plant.config, seen)
     today = todays_plant(plant, snapshot.choices, prices)
