@@ -3,13 +3,21 @@
 import math
 import os
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from numbers import Real
 from pathlib import Path
+from typing import Annotated
 
-from advisor.advice import Advice, Choices, Reading, SampleWindow, State, advise
+from pydantic import Field, TypeAdapter, ValidationError
+
+from advisor.advice import Advice, Choices, Reading, SampleWindow, State, advise, without_advice
+from advisor.advice.choices import Action, apply_action
+from advisor.advice.steady_time import shifted
 from advisor.config import Config, load_config
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
+
+_ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])
 
 
 class Advisor:
@@ -27,6 +35,7 @@ class Advisor:
         self._plant = PlantModel(config if isinstance(config, Config) else load_config(Path(config)))
         self._window, self._state, self._choices = SampleWindow(self._plant.config), State(), Choices()
         self._time, self._observed_at = -math.inf, -math.inf
+        self._advice = without_advice(self._plant.config, 0, 0.0)
 
     def observe(self, time_s: float, values: Mapping[str, float | str | None]) -> None:
         """One sample of the tags. None or NaN is a failed reading, and a tag that is left out is missing.
@@ -54,15 +63,41 @@ class Advisor:
         config, now = self._plant.config, self._advance_to(time_s)
         is_recent = now - self._observed_at <= max(config.schedule.valid_for, config.steady_state.window_s)
         error = None if is_recent else "Nothing has been observed of the plant lately."
-        advice, self._state = advise(
+        self._advice, self._state = advise(
             self._plant, self._window.snapshot(now, now, self._choices, error), self._state
         )
-        return advice
+        return self._advice
+
+    def act(self, action: Mapping[str, object] | Action, by: str = "operator") -> Choices:
+        """Any action of `POST /api/actions`, taken at the latest time given. Returns the choices in force.
+
+        An action that is taken before any time has been given counts from the first.
+        """
+        try:
+            checked = _ACTION.validate_python(action)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = ".".join(map(str, fault["loc"][1:])) or "kind"
+            raise InputError(f"The action's `{key}`: {fault['msg']}.") from None
+        if self._time == -math.inf and checked.kind == "lab":
+            raise InputError("Observe the plant before you enter a laboratory result.")
+        now = 0.0 if self._time == -math.inf else self._time
+        self._choices, _ = apply_action(
+            self._choices.in_force(now),
+            checked,
+            str(by),
+            datetime.fromtimestamp(now, UTC),
+            self._plant.config,
+            self._advice,
+        )
+        return self._choices
 
     def _advance_to(self, time_s: float) -> float:
         if not (isinstance(time_s, Real) and -6e10 < float(time_s) < 2e11):
             raise InputError(f"time_s is {time_s!r}. Give seconds since the epoch.")
         if time_s < self._time:
             raise InputError(f"time_s is {time_s}, after {self._time}. Give times in order.")
+        if self._time == -math.inf:
+            self._choices = shifted(self._choices, float(time_s))
         self._time = float(time_s)
         return self._time

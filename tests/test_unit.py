@@ -112,3 +112,29 @@ def test_at_any_pace_it_leads_a_plant_that_its_model_gets_wrong_to_the_optimum(
                 inputs |= {step.setpoint: step.after for step in advice.move.steps}
     assert (start - fuel(**inputs)) / (start - best) > 0.9
     assert {advice.health for advice in history[len(history) // 4 :]} == {"normal"}
+
+
+def test_it_takes_the_actions_of_the_api_and_times_them_by_the_times_given(tmp_path):
+    unit = advisor.Advisor(write_boiler(tmp_path))
+
+    def advice_at(time_s):
+        unit.observe(time_s, {"load": 40, "air": 44, "damper": 20, "fuel": 3.53})
+        return unit.advise(time_s)
+
+    unit.act({"kind": "lock", "setpoint": "air", "locked": True, "for_s": 600})
+    assert advice_at(1.8e9).setpoints["air"].locked_by == "operator"
+    assert unit.act({"kind": "pause", "for_s": 60, "note": "trip test"}, by="ana").pause.by == "ana"
+    assert advice_at(1.8e9 + 30).reasons[0].code == "paused"
+    advice = advice_at(1.8e9 + 601)
+    assert (advice.reasons, advice.setpoints["air"].locked_by) == ([], None)
+    for action, message in [
+        ({"kind": "lokc"}, "`kind`.*'lock'"),
+        ("pause", "`kind`"),
+        (
+            {"kind": "lab", "output": "nox", "value": 1, "sampled_at": "2027-01-15T08:00"},
+            "`sampled_at`.*timezone",
+        ),
+        ({"kind": "lab", "output": "nox", "value": 1, "sampled_at": 1.8e9}, "Set `lab = true`"),
+    ]:
+        with pytest.raises(advisor.InputError, match=message):
+            unit.act(action)

@@ -1,11 +1,12 @@
 """What operators have chosen, and the actions that change it."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import AwareDatetime, ConfigDict, Field
 
 from advisor.advice.adjustable import Adjustment, check_sides, check_value, entry_of, typed
+from advisor.advice.laboratory import LabQuestion, LabResult, with_result
 from advisor.advice.patience import DECLINED, DECLINED_RECOVERY, patience_s
 from advisor.advice.records import Advice, Move, Purpose, Record, Response
 from advisor.advice.wording import duration
@@ -57,6 +58,8 @@ class Choices(Record):
     prices: dict[str, PriceOrder] = {}
     declines: dict[str, Decline] = {}  # by setpoint
     no_tests: Order | None = None
+    lab_results: list[LabResult] = []  # the latest of each output, in the order of their entry
+    lab_questions: dict[str, LabQuestion] = {}  # by output; not learned until they are confirmed
     learning_reset: datetime | None = None  # what was measured before this is forgotten
     # For each objective, from 0 at the front's best to 1 at its worst, so that it moves with the front.
     trade_off: dict[str, float] | None = None
@@ -177,7 +180,20 @@ class ResetLearning(_Noted):
     kind: Literal["reset_learning"] = "reset_learning"
 
 
-Action = Lock | Prefer | Respond | Pause | AllowTests | SetLimit | SetBounds | SetPrice | End | ResetLearning
+class Lab(_Noted):
+    """A laboratory result. The same `sampled_at` again corrects it, or with a null `value` withdraws it."""
+
+    kind: Literal["lab"] = "lab"
+    output: _Name
+    value: _Value | None
+    sampled_at: Annotated[
+        AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+    ]
+
+
+Action = (
+    Lab | Lock | Prefer | Respond | Pause | AllowTests | SetLimit | SetBounds | SetPrice | End | ResetLearning
+)
 
 
 def apply_action(
@@ -235,6 +251,15 @@ def _apply(
             if name not in getattr(choices, TABLES[kind]):
                 raise InputError(f"There is nothing to end: no operator has set the {kind} of {title}.")
             return choices.with_order(kind, name, None), f"Returned to the usual {kind} of {title}"
+        case Lab(output=name):
+            sampled_at = action.sampled_at.astimezone(UTC)
+            new = LabResult(
+                output=name, value=action.value, sampled_at=sampled_at, by=order.by, note=order.note
+            )
+            results, questions, summary = with_result(
+                choices.lab_results, choices.lab_questions, new, order.since, config, advice.outputs.get(name)
+            )
+            return choices.model_copy(update={"lab_results": results, "lab_questions": questions}), summary
         case Respond():
             response = _response(action, order, choices, advice)
             what = "the advice" if response.move_id is None else f"move {response.move_id}"

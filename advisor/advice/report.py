@@ -46,6 +46,7 @@ _HEALTH_OF_REASON: dict[str, Health] = {
     "paused": "function_check",
     "outside_envelope": "out_of_specification",
     "model_mismatch": "out_of_specification",
+    "lab_questioned": "out_of_specification",
     "no_feasible_point": "out_of_specification",
     "no_safe_step": "out_of_specification",
 }
@@ -127,7 +128,7 @@ def record(
     """The cycle's advice. `state` is the one that it leaves."""
     advice = _present(checked, learned, entries, state).model_copy(update={"outcome": outcome})
     if plan is not None and not checked.reasons:
-        advice = _with_plan(advice, plan, entries, state)
+        advice = _with_settling_status(checked.plant.config, _with_plan(advice, plan, entries, state))
         if learned is not None and (impossible := impossible_notes(learned.belief, advice)):
             advice = advice.model_copy(update={"notes": [*impossible, *advice.notes]})
         response = checked.seen.snapshot.choices.response
@@ -256,6 +257,15 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
     return advice.model_copy(
         update={"explanation": lines, "health": "maintenance_required" if needs_care else "normal"}
     )
+
+
+def _with_settling_status(config: Config, advice: Advice) -> Advice:
+    """For programs that take `stay` to mean that the target is reached."""
+    if config.moves.settling_status == "stay" or advice.move is None or advice.move.state != "settling":
+        return advice
+    reason = Reason(code="not_steady", message="The last move is settling. Enter nothing until it has.")
+    kept = {key: getattr(advice, key) for key in ("move", "outcome", "last_move", "notes")}
+    return expired(advice).model_copy(update={**kept, "reasons": [reason], "health": "function_check"})
 
 
 def _is_worth_showing(plan: Plan) -> bool:

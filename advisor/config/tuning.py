@@ -71,3 +71,4 @@ class Moves(Section):
     tests: bool = True  # may advise small moves in order to learn
     cost: NonNegative | None = None  # what a move must earn; by default a window of the attainable gain
     per_day: int | None = Field(default=None, ge=1)  # the most in any 24 hours, recoveries apart
+    settling_status: Literal["stay", "withheld"] = "stay"  # the advice's status while a move settles

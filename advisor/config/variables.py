@@ -54,3 +54,10 @@ class Output(Tag):
     time_constant_s: NonNegative | None = None
     gains: dict[str, Literal["+", "-", "0"]] = {}  # the known sign of its slope, by input
     max_bias: Positive | None = None
+    lab: bool = False  # has no node: people enter its results
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.lab and self.node:
+            raise ValueError("with `lab`, people enter the results: remove `node`, or set `analyser` instead")
+        return self

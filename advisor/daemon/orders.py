@@ -43,6 +43,11 @@ def allowed_by(config: Config, choices: Choices) -> tuple[Choices, list[str]]:
     if choices.trade_off is not None and choices.trade_off.keys() != config.objectives.keys():
         choices = choices.model_copy(update={"trade_off": None})
         dropped.append("The operator's trade-off was dropped: the objectives have changed")
+    takes_results = {name for name, tag in config.outputs.items() if tag.lab}
+    results = [each for each in choices.lab_results if each.output in takes_results]
+    questions = {name: each for name, each in choices.lab_questions.items() if name in takes_results}
+    if (results, questions) != (choices.lab_results, choices.lab_questions):
+        choices = choices.model_copy(update={"lab_results": results, "lab_questions": questions})
     return choices, dropped
 
 
@@ -90,6 +95,7 @@ def _may_forbid(advice: Advice, old: Choices, new: Choices) -> bool:
     return (
         bool(moved & (new.locked - old.locked))
         or (is_declined and new.response != old.response)
+        or bool(new.lab_questions.keys() - old.lab_questions.keys())
         or (new.no_tests is not None and advice.move is not None and advice.move.purpose == "test")
         # Only a cycle can tell whether each half-entered state keeps a new limit, by its back-off.
         or (new.limits, new.bounds) != (old.limits, old.bounds)

@@ -19,7 +19,13 @@ from advisor.daemon import history, orders
 from advisor.daemon.benefit import benefit_statements
 from advisor.daemon.downtime import BELIEVED_S, after_downtime
 from advisor.daemon.logs import Outage
-from advisor.daemon.schema import Statement, action_statement, advice_statements, response_statements
+from advisor.daemon.schema import (
+    Statement,
+    action_statement,
+    advice_statements,
+    lab_statement,
+    response_statements,
+)
 from advisor.daemon.store import Store
 from advisor.daemon.threads import in_thread
 from advisor.daemon.timekeeping import Timekeeper
@@ -136,6 +142,8 @@ class Recorder:
         """`cycle` is that of the advice on display. The next flush writes it."""
         if choices.response is not None and choices.response != self.choices.response:
             self._backlog.append(response_statements(cycle, choices.response))
+        listed = self.choices.lab_results
+        self._actions += [lab_statement(result) for result in choices.lab_results if result not in listed]
         self.choices, self._warn_until = choices, -math.inf
         self._actions.append(action_statement(action.time, action))
 

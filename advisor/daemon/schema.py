@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from advisor.advice import Advice
+from advisor.advice.laboratory import LabResult
 from advisor.advice.records import Outcome, Response
 
 # Each script leads from one format to the next. A released one never changes: files are checked against it.
@@ -39,10 +40,16 @@ CREATE TABLE hours (
 """,
     """
 CREATE TABLE parts (digest TEXT PRIMARY KEY, text TEXT NOT NULL);
+CREATE TABLE lab_results (output TEXT NOT NULL, time REAL NOT NULL, value REAL, PRIMARY KEY (output, time));
+CREATE TABLE samples (
+    id INTEGER PRIMARY KEY, time REAL NOT NULL, layout INTEGER NOT NULL, numbers BLOB NOT NULL
+);
+CREATE INDEX samples_by_time ON samples (time);
+CREATE TABLE sample_layouts (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
 """,
 )
 FORMAT_VERSION = len(_UPGRADES)
-PRUNED_TABLES = ("advice", "actions", "moves", "spans")  # `hours` is kept for ever
+PRUNED_TABLES = ("advice", "actions", "moves", "spans")  # `hours` and `lab_results` are kept for ever
 
 _STEPS = {"current", "next", "target", "unit"}
 _KEPT_OF_ADVICE: dict[str, Any] = {
@@ -107,6 +114,11 @@ def response_statements(cycle: int, response: Response, *, is_latest: bool = Tru
 
 def action_statement(time: datetime, action: BaseModel) -> Statement:
     return "INSERT INTO actions VALUES (NULL, ?, ?)", (time.timestamp(), action.model_dump_json())
+
+
+def lab_statement(result: LabResult) -> Statement:
+    row = result.output, result.sampled_at.timestamp(), result.value
+    return "REPLACE INTO lab_results VALUES (?, ?, ?)", row
 
 
 def _outcome_statements(outcome: Outcome, time: float) -> Iterator[Statement]:

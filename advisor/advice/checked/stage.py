@@ -7,6 +7,7 @@ from advisor.advice.checked.checks import Locks, check_readings, find_locks
 from advisor.advice.checked.frozen_tags import with_frozen_times
 from advisor.advice.checked.observation import Observation, observe
 from advisor.advice.checked.today import check_pause, prices_in_force, todays_plant
+from advisor.advice.laboratory import check_questions
 from advisor.advice.records import BalanceHealth, PriceInForce, Reason
 from advisor.advice.snapshot import Snapshot
 from advisor.advice.state import State
@@ -56,7 +57,11 @@ def check(plant: PlantModel, snapshot: Snapshot, state: State) -> tuple[Checked,
         locks=find_locks(plant, seen),
         prices=prices,
         is_readable=not faults,
-        reasons=[*(faults or found.reasons), *check_pause(snapshot.choices)],
+        reasons=[
+            *(faults or found.reasons),
+            *check_pause(snapshot.choices),
+            *check_questions(plant.config, snapshot.choices.lab_questions, plant.formulas.outputs_used),
+        ],
         balances=found.health,
         balance_notes=found.notes,
         suspects=found.suspects,
