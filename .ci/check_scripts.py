@@ -17,6 +17,7 @@ from pydantic.json_schema import models_json_schema
 
 from advisor.advice.records import Learning
 from advisor.web.display import Display
+from advisor.web.reports import Benefit
 
 ROOT = Path(__file__).parent.parent
 PLAIN_TYPES = {
@@ -53,7 +54,7 @@ def identifier(name: str) -> str:
 
 
 def declare_records() -> None:
-    _, schema = models_json_schema([(Display, "serialization"), (Learning, "serialization")])
+    _, schema = models_json_schema([(record, "serialization") for record in (Benefit, Display, Learning)])
     types = [f"  type {identifier(name)} = {type_of(entry)};" for name, entry in schema["$defs"].items()]
     (ROOT / "build").mkdir(exist_ok=True)
     (ROOT / "build/api.d.ts").write_text("\n".join(["declare namespace Api {", *types, "}\n"]))

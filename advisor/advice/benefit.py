@@ -7,8 +7,9 @@ import numpy as np
 from advisor.advice.belief.learn import Learned
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.outcomes import gains_between
-from advisor.advice.records import BenefitRate, Step
+from advisor.advice.records import BenefitRate, Gain, Step
 from advisor.advice.state import Baseline, Moves
+from advisor.advice.track_record.memory import MONEY
 from advisor.model.arrays import Floats
 
 _SAME_RATIO = 1e-3
@@ -77,6 +78,16 @@ def benefit_rates(
         else None
         for gain, more in zip(realised, left, strict=True)
     ]
+
+
+def claims(learned: Learned | None, baseline: Mapping[str, Baseline]) -> dict[str, Gain]:
+    """What the model takes the advice to be earning, by the track record's figures."""
+    if learned is None:
+        return {}
+    rates = zip(
+        [*learned.belief.plant.config.objectives, MONEY], benefit_rates(learned, baseline, None), strict=True
+    )
+    return {name: Gain(value=rate.realised, uncertainty=rate.uncertainty) for name, rate in rates if rate}
 
 
 def _ratios(now: float, base: Baseline | None, step: Step | None) -> list[float]:

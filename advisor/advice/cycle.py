@@ -3,12 +3,14 @@
 readings -> checked values -> belief about the plant -> front -> target -> move -> record
 """
 
+from functools import partial
+
 from threadpoolctl import ThreadpoolController
 
 from advisor.advice.belief import findings
 from advisor.advice.belief.intake import take_in
 from advisor.advice.belief.learn import Learned, learn
-from advisor.advice.benefit import moved_baseline
+from advisor.advice.benefit import claims, moved_baseline
 from advisor.advice.checked.stage import Checked, check
 from advisor.advice.checked.today import are_alike, terms_of
 from advisor.advice.moves.entries import Entry, read_entries
@@ -19,6 +21,8 @@ from advisor.advice.report import record
 from advisor.advice.snapshot import Snapshot
 from advisor.advice.state import State
 from advisor.advice.steady_time import on_steady_time, shifted
+from advisor.advice.track_record.keep import keep_track
+from advisor.advice.track_record.publish import with_track_record
 from advisor.model.plant import PlantModel
 
 _LIBRARIES = ThreadpoolController()
@@ -35,12 +39,15 @@ def advise(
     with _LIBRARIES.limit(limits=1):  # the matrices are small, and a library's idle threads spin
         checked, state = check(plant, snapshot, state)
         learned, checked, state = _update_belief(checked, state)
+        entries, state = _read_entries(checked, learned, state)
+        state = keep_track(checked, state, partial(claims, learned, state.baseline))
         plan, checked, state = _find_target(checked, learned, state, should_stop)
-        progress, entries, state = _advance_move(checked, learned, plan, state)
+        progress, state = _advance_move(checked, learned, plan, entries, state)
         state = state.model_copy(update={"cycle": state.cycle + 1, "time": snapshot.time})
         advice = record(
             checked.withheld_for(list(progress.reasons)), learned, plan, entries, progress.outcome, state
         )
+        advice, state = with_track_record(checked, advice, state)
     return shifted(advice, state.clock_offset_s), state
 
 
@@ -55,6 +62,15 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     )
     reasons = reasons or findings.check_fit(plant, learned) or findings.check_calm(plant, seen, learned)
     return learned, checked.withheld_for(reasons), state.model_copy(update={"memory": learned.memory})
+
+
+def _read_entries(checked: Checked, learned: Learned | None, state: State) -> tuple[dict[str, Entry], State]:
+    if learned is None:
+        return {}, state
+    entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
+    latest = checked.seen.latest_inputs(checked.plant.config)
+    baseline = moved_baseline(learned, entries, state.baseline, state.moves, latest)
+    return entries, state.model_copy(update={"baseline": baseline})
 
 
 def _find_target(
@@ -78,18 +94,10 @@ def _find_target(
 
 
 def _advance_move(
-    checked: Checked, learned: Learned | None, plan: Plan | None, state: State
-) -> tuple[Progress, dict[str, Entry], State]:
-    entries, baseline, target = {}, state.baseline, state.target
-    if learned is not None:
-        entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
-        latest = checked.seen.latest_inputs(checked.plant.config)
-        baseline = moved_baseline(learned, entries, baseline, state.moves, latest)
+    checked: Checked, learned: Learned | None, plan: Plan | None, entries: dict[str, Entry], state: State
+) -> tuple[Progress, State]:
+    target = state.target
     progress = see_move_through(checked, learned, plan, entries, state)
     if target is not None and progress.proposal is not None:
         target = target.model_copy(update={"underway": progress.proposal.is_on_the_way})
-    return (
-        progress,
-        entries,
-        state.model_copy(update={"moves": progress.moves, "baseline": baseline, "target": target}),
-    )
+    return progress, state.model_copy(update={"moves": progress.moves, "target": target})

@@ -16,6 +16,7 @@ from advisor.advice.balances import BalanceMemory
 from advisor.advice.belief.memory import Memory, sensor_of
 from advisor.advice.forecast.watched import Watched
 from advisor.advice.records import Move, Outcome, Record, Worth
+from advisor.advice.track_record.memory import Track
 from advisor.model.plant import PlantModel
 
 
@@ -114,6 +115,8 @@ class State(Record):
     terms: Terms = Terms()  # under which the target was chosen
     moves: Moves = Moves()
     baseline: dict[str, Baseline] = {}
+    track: Track = Track()
+    retreat: dict[str, float] | None = None  # while advice is not earning: the setpoints to lead back to
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 A cycle's rates hold until the next cycle, or until its advice expires. That span is stored as amounts (each
 rate times its hours), and added to the sums of its clock hour. A report takes whole hours from those sums,
-and the hours at its two ends from the spans.
+and the hours at its two ends from the spans. What the meters show is stored likewise, once it is judged.
 """
 
 import json
@@ -13,6 +13,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from advisor.advice import Advice
+from advisor.advice.records import JudgedPeriod, Outcome, Tally
 from advisor.config import Config
 from advisor.daemon.schema import Statement
 from advisor.daemon.store import Store
@@ -21,6 +22,7 @@ from advisor.web.reports import Benefit, Earned, MoveCounts, Period
 HOUR_S = 3600
 _HOURLY_UP_TO = 72  # hours. A longer period is divided into days
 _MOST_PARTS = 400
+_NOT_TAKEN_UP = {"move_too_old", "setpoint_moved"}  # withdrawn since operators waited, or chose otherwise
 _ADD = "INSERT INTO hours VALUES (?, ?, ?) ON CONFLICT (hour, name) DO UPDATE SET amount = amount + ?3"
 
 # By name: "status/move", "withheld/CODE", "moves/yes", "money/realised", "objective/NAME/left" and the like.
@@ -31,16 +33,12 @@ def benefit_statements(previous: Advice | None, advice: Advice) -> Iterator[Stat
     """Counts the time for which `previous` stood, now that `advice` replaces it, and any outcome."""
     now = advice.time.timestamp()
     if previous is not None:
-        rates = dict(_rates(previous))
-        start, end = previous.time.timestamp(), min(now, previous.valid_until.timestamp())
-        while start < end:
-            stop = min(end, (start // HOUR_S + 1) * HOUR_S)
-            hours = (stop - start) / HOUR_S
-            yield from _added(start, stop - start, {name: rate * hours for name, rate in rates.items()})
-            start = stop
+        end = min(now, previous.valid_until.timestamp())
+        yield from _hour_by_hour(previous.time.timestamp(), end, dict(_rates(previous)))
+    for period in advice.track_record.periods if advice.track_record else ():
+        yield from _hour_by_hour(period.start.timestamp(), period.end.timestamp(), _measured_rates(period))
     if outcome := advice.outcome:
-        counted = [outcome.followed, *(["declined"] if outcome.ended == "declined" else [])]
-        yield from _added(now, 0.0, {f"moves/{name}": 1.0 for name in counted})
+        yield from _added(now, 0.0, {f"moves/{name}": 1.0 for name in _counted_as(outcome)})
 
 
 def report(store: Store, config: Config, start: datetime, end: datetime) -> Benefit:
@@ -62,7 +60,8 @@ def report(store: Store, config: Config, start: datetime, end: datetime) -> Bene
         _add(total, amounts)
     edges = [since, *(hour * HOUR_S for hour in range(first + step, last, step)), until]
     periods = [_period(config, part, edges[at], edges[at + 1]) for at, part in enumerate(parts)]
-    return Benefit(**dict(_period(config, total, since, until)), exact=is_exact, parts=periods)
+    summed = _period(config, total, since, until)
+    return Benefit(**dict(summed), exact=is_exact, parts=periods, time_scale=config.time_scale)
 
 
 def _rates(advice: Advice) -> Iterator[tuple[str, float]]:
@@ -74,6 +73,33 @@ def _rates(advice: Advice) -> Iterator[tuple[str, float]]:
         if rate is not None and math.isfinite(rate.realised + rate.uncertainty + rate.left):
             yield f"{prefix}/covered", 1.0
             yield from ((f"{prefix}/{name}", value) for name, value in rate)
+
+
+def _measured_rates(period: JudgedPeriod) -> dict[str, float]:
+    tallies = {f"objective/{name}": tally for name, tally in period.objectives.items()}
+    return {
+        f"{prefix}/measured/{name}": amount / tally.hours
+        for prefix, tally in {**tallies, "money": period.money}.items()
+        if tally and tally.hours
+        for name, amount in tally
+    }
+
+
+def _counted_as(outcome: Outcome) -> Iterator[str]:
+    yield outcome.followed
+    if outcome.ended == "declined":
+        yield "declined"
+    is_operators_doing = outcome.cause is not None and outcome.cause.code in _NOT_TAKEN_UP
+    if outcome.ended == "withdrawn" and outcome.followed != "yes" and not is_operators_doing:
+        yield "withdrawn"
+
+
+def _hour_by_hour(start: float, end: float, rates: Mapping[str, float]) -> Iterator[Statement]:
+    while rates and start < end:
+        stop = min(end, (start // HOUR_S + 1) * HOUR_S)
+        hours = (stop - start) / HOUR_S
+        yield from _added(start, stop - start, {name: rate * hours for name, rate in rates.items()})
+        start = stop
 
 
 def _added(time: float, seconds: float, amounts: Mapping[str, float]) -> Iterator[Statement]:
@@ -93,8 +119,9 @@ def _part_of_hour(store: Store, hour: int, since: float, until: float) -> tuple[
     for time, seconds, text in store.query(spans, begins, ends, since_format=2):
         with suppress(ValueError, TypeError, AttributeError):  # a spoilt row counts as gone
             inside_s = max(min(time + seconds, until) - max(time, since), 0.0)
-            _add(amounts, json.loads(text), inside_s / seconds if seconds else float(since <= time < until))
-            kept_s += seconds
+            span = json.loads(text)
+            _add(amounts, span, inside_s / seconds if seconds else float(since <= time < until))
+            kept_s += seconds if _under("status", span) else 0.0
     if kept_s >= HOUR_S * sum(_under("status", sums).values()) - 1e-3:
         return amounts, True
     amounts.clear()
@@ -114,24 +141,25 @@ def _under(prefix: str, amounts: Mapping[str, float]) -> dict[str, float]:
 
 def _period(config: Config, amounts: Amounts, since: float, until: float) -> Period:
     status, withheld = _under("status", amounts), _under("withheld", amounts)
-    yes, partly, no, declined = (
-        round(amounts[f"moves/{name}"]) for name in ("yes", "partly", "no", "declined")
+    yes, partly, no, declined, withdrawn = (
+        round(amounts[f"moves/{name}"]) for name in ("yes", "partly", "no", "declined", "withdrawn")
     )
     total, period_s = yes + partly + no, until - since
     return Period(
         start=datetime.fromtimestamp(since, UTC),
         end=datetime.fromtimestamp(until, UTC),
         objectives={
-            name: _earned(amounts, f"objective/{name}", objective.unit, period_s)
+            name: _earned(amounts, f"objective/{name}", objective.unit, period_s, config.time_scale)
             for name, objective in config.objectives.items()
         },
-        money=config.money and _earned(amounts, "money", config.money.unit, period_s),
+        money=config.money and _earned(amounts, "money", config.money.unit, period_s, config.time_scale),
         moves=MoveCounts(
             total=total,
             followed=yes,
             partly=partly,
             declined=declined,
-            share_followed=yes / total if total else None,
+            share_followed=yes / (total - withdrawn) if total > withdrawn else None,
+            withdrawn=withdrawn,
         ),
         advised_s=_seconds(status.get("move", 0.0) + status.get("stay", 0.0)),
         withheld_s={code: _seconds(hours) for code, hours in sorted(withheld.items(), key=lambda at: -at[1])},
@@ -139,17 +167,21 @@ def _period(config: Config, amounts: Amounts, since: float, until: float) -> Per
     )
 
 
-def _earned(amounts: Amounts, prefix: str, unit: str, period_s: float) -> Earned:
+def _earned(amounts: Amounts, prefix: str, unit: str, period_s: float, time_scale: float) -> Earned:
     hours = amounts[f"{prefix}/covered"]
     # Errors persist from cycle to cycle, so they add up like the gains, and do not average away.
     totals = {name: amounts[f"{prefix}/{name}"] for name in ("realised", "uncertainty", "left")}
+    tally = Tally(**{name: amounts[f"{prefix}/measured/{name}"] for name in Tally.model_fields})
+    measured = {"measured": tally.gain, "measured_uncertainty": tally.error} if tally.hours else {}
     is_hourly = unit.endswith("/h") or prefix == "money"
     return Earned(
         unit=unit,
         total_unit=unit.removesuffix("/h") if is_hourly else f"{unit} h".strip(),
         coverage=min(hours * HOUR_S / period_s, 1.0) if period_s else 0.0,
         **{name: total / hours if hours else None for name, total in totals.items()},
-        **{f"{name}_total": total for name, total in totals.items()},
+        measured_coverage=min(tally.hours * HOUR_S / period_s, 1.0) if period_s else 0.0,
+        **{name: total / tally.hours for name, total in measured.items()},
+        **{f"{name}_total": total * time_scale for name, total in (totals | measured).items()},
     )
 
 

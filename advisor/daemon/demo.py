@@ -45,7 +45,7 @@ def run_demo(
             "users": {OPERATOR: {"role": "operator", "password": secrets.token_hex(6)}},
             "state": {"dir": state_dir.absolute()},
         }
-        config = load_config(EXAMPLE, overrides)
+        config = load_config(EXAMPLE, overrides).at_time_scale(SPEED)
 
         if not signals.stop.is_set():
             asyncio.run(_serve_beside(simulator, config, signals))

@@ -116,6 +116,7 @@ class _Gauges(Collector):
         yield from _of_advice(vitals.advice)
         yield from _of_conditions(vitals.advice, vitals.choices)
         yield from _of_benefit(vitals.advice)
+        yield from _of_track_record(vitals.advice)
         yield from _of_model(vitals.advice)
 
 
@@ -180,6 +181,20 @@ def _of_benefit(advice: Advice) -> Iterator[Metric]:
     yield _gauges("money_benefit", "The same in money an hour.", "part", dict(advice.money_benefit or ()))
     money = _points(advice.money or Steps())
     yield _gauges("money", "Money an hour now, after the next step and at the target.", "point", money)
+
+
+def _of_track_record(advice: Advice) -> Iterator[Metric]:
+    record, parts = advice.track_record, {"measured", "uncertainty", "claimed"}
+    means = (
+        {name: each.model_dump(include=parts) for name, each in record.objectives.items()} if record else {}
+    )
+    yield _table("track_record", "Each objective's mean gain since advice was first followed.", "part", means)
+    money = record.money.model_dump(include=parts) if record and record.money else {}
+    yield _gauges("money_track_record", "The same in money an hour.", "part", money)
+    is_stopped = any(note.code == "not_earning" for note in advice.notes)
+    yield _gauge(
+        "not_earning", "1 while advice for gain has stopped, as the meters contradict it.", is_stopped
+    )
 
 
 def _of_model(advice: Advice) -> Iterator[Metric]:

@@ -17,7 +17,7 @@ from advisor.advice.records import (
 )
 
 # Notes that the next shift must hear of. Any note on a tag that is not good is one too.
-_FAULT_NOTES = {"balance_open", "setpoint_not_reached", "retraining_due", "choices_lost"}
+_FAULT_NOTES = {"balance_open", "setpoint_not_reached", "retraining_due", "choices_lost", "not_earning"}
 _NOT_FAULTS = {"paused", "all_locked", "starting", "collecting_data", "not_steady", "plant_starting"}
 
 
@@ -39,8 +39,8 @@ class LoggedMove(Move):
 class Earned(Record):
     """Against the setpoints with no advice ever followed, with the objective's natural sign.
 
-    The first three figures are means over the time covered, in `unit`, and null where none is.
-    Each total is that mean times the hours covered, in `total_unit`.
+    `measured` is what the meters show, and `realised` what the model claims. Each is a mean over the time
+    that it covers, in `unit`, and null where that is none. Its total is over those hours, in `total_unit`.
     """
 
     realised: Number
@@ -51,7 +51,12 @@ class Earned(Record):
     uncertainty_total: Number
     left_total: Number
     total_unit: str
-    coverage: float  # the share of the period in which the plant could be judged
+    coverage: float  # the share of the period in which the model could judge the plant
+    measured: Number = None
+    measured_uncertainty: Number = None  # one standard error
+    measured_total: Number = None
+    measured_uncertainty_total: Number = None
+    measured_coverage: float = 0.0
 
 
 class MoveCounts(Record):
@@ -61,7 +66,8 @@ class MoveCounts(Record):
     followed: int
     partly: int
     declined: int
-    share_followed: float | None
+    share_followed: float | None  # of those not withdrawn
+    withdrawn: int = 0  # by the advisor, before operators had had their time to enter them
 
 
 class Period(Record):
@@ -78,6 +84,7 @@ class Period(Record):
 class Benefit(Period):
     exact: bool  # false where it starts or ends within an hour of which only the sums are left
     parts: list[Period]  # hour by hour for up to three days, else in whole days; at most 400
+    time_scale: float = 1.0  # totals count the plant's hours, of which the demo has this many in each hour
 
 
 class Handover(Record):

@@ -260,6 +260,22 @@ tests:
           - exp_labels: {job: advisor, instance: bad, severity: warning}
             exp_annotations: {summary: "bad set damaged state aside. Operators' locks may be lost."}
 
+  - name: the advice stops earning, and resumes
+    interval: 1m
+    input_series:
+      - series: 'advisor_not_earning{job="advisor", instance="bad"}'
+        values: 0x9 1x20 0x20
+      - series: 'advisor_not_earning{job="advisor", instance="good"}'
+        values: 0x50
+    alert_rule_test:
+      - {alertname: AdvisorNotEarning, eval_time: 5m, exp_alerts: []}
+      - {alertname: AdvisorNotEarning, eval_time: 40m, exp_alerts: []}
+      - alertname: AdvisorNotEarning
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: advisor, instance: bad, severity: warning}
+            exp_annotations: {summary: "The meters of bad contradict its advice, so advice for gain has stopped."}
+
   - name: a reload is refused
     interval: 1m
     input_series:

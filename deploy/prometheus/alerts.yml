@@ -55,6 +55,12 @@ groups:
         annotations:
           summary: "The model of {{ $labels.instance }} no longer fits the plant."
 
+      - alert: AdvisorNotEarning
+        expr: advisor_not_earning == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The meters of {{ $labels.instance }} contradict its advice, so advice for gain has stopped."
+
       - alert: AdvisorBalanceOpen
         expr: advisor_balance_open == 1
         for: 1h

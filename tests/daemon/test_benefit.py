@@ -54,7 +54,8 @@ def test_a_worked_example(store, config):
     assert (efficiency.realised, efficiency.uncertainty, efficiency.total_unit) == (20, 0.5, "% h")
     assert (found.objectives["emissions"].realised, found.objectives["emissions"].coverage) == (None, 0)
     assert (found.advised_s, found.withheld_s, found.unrecorded_s) == (3600, {"paused": 1800}, 1800)
-    assert dict(found.moves) == {"total": 2, "followed": 1, "partly": 0, "declined": 1, "share_followed": 0.5}
+    moves = {"total": 2, "followed": 1, "partly": 0, "declined": 1, "share_followed": 0.5, "withdrawn": 0}
+    assert dict(found.moves) == moves
     assert [part.money.realised for part in found.parts] == [20, None]
 
 

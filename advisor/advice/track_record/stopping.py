@@ -1,0 +1,123 @@
+"""When advice for gain stops as `not_earning`, and when it resumes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from advisor.advice.checked.stage import Checked
+from advisor.advice.track_record.baseline import Baseline, Gains
+from advisor.advice.track_record.figures import CLEAR, Figure, figures_of
+from advisor.advice.track_record.memory import MONEY, Period, Stop, Track, Trial
+from advisor.advice.track_record.periods import differ, period_s
+from advisor.config import Config
+
+# Periods looked back over, and the standard errors by which the meters must then fall short of the claim.
+# Chosen high, since the question is asked anew after every period.
+_LOOKS = {4: 4.0, 16: 2.5}
+_MOST_RECENT = 32  # periods are short while a move is being entered
+_FEWEST_TESTS = 6  # chosen: any first tests may lose
+_PAYBACK = 4.0  # chosen: tests must be earned back within this many times the length of the trial
+_REST = 4.0  # chosen: a stop lasts this many times the trial that it ends, and twice as long each time
+_LONGEST_TRIAL = 64  # periods that count toward that
+_LONGEST_REST_S = 30 * 86400.0
+
+
+def recent_with(config: Config, recent: list[Period], period: Period) -> list[Period]:
+    return _latest([*recent, period][-_MOST_RECENT:], max(_LOOKS) * period_s(config))
+
+
+def with_stop_reviewed(
+    checked: Checked, track: Track, baseline: Baseline, gains: Mapping[str, Gains]
+) -> Track:
+    """`gains` are those of `track.recent`."""
+    figures, length_s = figures_of(checked.plant), period_s(checked.plant.config)
+    found = _contradiction(figures, track.recent, gains, length_s)
+    if (stop := track.stop) is None:
+        found = found or _costly_tests(figures, track, checked.time)
+        return stopped(checked, track, *found) if found else track
+    is_at_best = track.best and not differ(checked.plant.config, track.stay.offsets, track.best.offsets)
+    if found and is_at_best and all(period.stay == track.stay.number for period in found[2]):
+        return track.model_copy(update={"best": None})  # what was best loses now
+    is_over = checked.time >= stop.until and not found
+    if is_over or _is_explained(figures, stop, baseline):
+        return track.model_copy(update={"stop": None, "trial": Trial(), "recent": []})
+    return track
+
+
+def stopped(checked: Checked, track: Track, figure: str, finding: str, evidence: list[Period]) -> Track:
+    length_s, since = period_s(checked.plant.config), track.trial.since or checked.time
+    trial_s = float(np.clip(checked.time - since, min(_LOOKS) * length_s, _LONGEST_TRIAL * length_s))
+    rest_s = min(_REST * 2 ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
+    stop = Stop(figure=figure, finding=finding, evidence=evidence, until=checked.time + rest_s)
+    best = None if track.best and track.best.stay == track.stay.number else track.best
+    return track.model_copy(update={"stop": stop, "stops": track.stops + 1, "best": best})
+
+
+def _contradiction(
+    figures: Mapping[str, Figure], recent: list[Period], gains: Mapping[str, Gains], length_s: float
+) -> tuple[str, str, list[Period]] | None:
+    """An objective has got worse, by far more than the advisor allowed for, and none has clearly gained."""
+    for count, errors in _LOOKS.items():
+        periods = _latest(recent, count * length_s)
+        means = {
+            name: mean
+            for name in figures.keys() & gains.keys() - {MONEY}
+            if (mean := _mean(gains[name], recent, len(periods), name, 0.9 * count * length_s))
+        }
+        if any(figures[name].better * value > CLEAR * error for name, (value, error, *_) in means.items()):
+            return None
+        for name, (value, error, claim, doubt) in sorted(means.items()):
+            figure = figures[name]
+            is_short = figure.better * (claim - value) > errors * np.hypot(error, doubt)
+            if is_short and figure.better * value < 0:
+                finding = (
+                    f"The meters show {figure.title} {figure.change(value, error)} against operation without "
+                    f"advice, where the model expected it {figure.change(claim)}."
+                )
+                return name, finding, periods
+    return None
+
+
+def _costly_tests(
+    figures: Mapping[str, Figure], track: Track, now: float
+) -> tuple[str, str, list[Period]] | None:
+    trial, (name, figure) = track.trial, next(iter(figures.items()))
+    if trial.tests < _FEWEST_TESTS or trial.since is None or (tests := trial.test_tallies.get(name)) is None:
+        return None
+    hoped = max(figure.better * track.hoped.get(name, 0.0), 0.0) * _PAYBACK * (now - trial.since) / 3600
+    if -figure.better * tests.gain - max(_LOOKS.values()) * tests.error <= hoped:
+        return None
+    finding = (
+        f"{trial.tests} tests have lost more than the advice could soon earn back: while they ran, "
+        f"{figure.title} was {figure.change(tests.gain / tests.hours, tests.error / tests.hours)}."
+    )
+    return name, finding, []
+
+
+def _is_explained(figures: Mapping[str, Figure], stop: Stop, baseline: Baseline) -> bool:
+    """Back at the unadvised setpoints, the plant may prove to have got worse by itself."""
+    if not stop.evidence or stop.figure not in figures:
+        return False
+    gains = baseline.gains(stop.evidence).get(stop.figure)
+    mean = gains and _mean(gains, stop.evidence, len(stop.evidence), stop.figure, 0.0)
+    return bool(mean and figures[stop.figure].better * mean[0] > 0)
+
+
+def _mean(
+    gains: Gains, periods: list[Period], count: int, figure: str, least_s: float
+) -> tuple[float, float, float, float] | None:
+    """Over the last `count` periods: the measured gain and the claim, each with its standard error."""
+    weights = np.array([period.seconds for period in periods]) * np.isfinite(gains.values)
+    weights[:-count] = 0.0
+    if weights.sum() <= least_s:
+        return None
+    weights /= weights.sum()
+    claims = [period.claimed.get(figure) for period in periods]
+    claim, doubt = weights @ [(each.value, each.uncertainty) if each else (0.0, 0.0) for each in claims]
+    return *gains.weighted(weights), claim, doubt
+
+
+def _latest(periods: list[Period], seconds: float) -> list[Period]:
+    """The fewest that cover so long."""
+    covered = np.cumsum([period.seconds for period in reversed(periods)])
+    return periods[-(int(np.searchsorted(covered, 0.95 * seconds)) + 1) :]
