@@ -10,6 +10,7 @@ from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.column_order import Fit, compare_orders
+from advisor.model.pace import window_warning
 from advisor.model.plant import PlantModel
 from advisor.training.extra import require_train_extra
 
@@ -24,6 +25,10 @@ def model_warnings(plant: PlantModel) -> Iterator[str]:
             )
         return
     yield from (caveat.message for caveat in plant.card.caveats)
+    used = [plant.predictions[name].settling_s for name in plant.formulas.outputs_used]
+    if times := [seconds for seconds in used if seconds is not None]:
+        window_s = plant.config.steady_state.window_s
+        yield from filter(None, [window_warning(window_s, float(np.median(times)), "training")])
     for variable in plant.card.inputs:
         nominal, margin = plant.config.inputs[variable.name].nominal, 0.05 * (variable.high - variable.low)
         if nominal is not None and not variable.low - margin <= nominal <= variable.high + margin:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from advisor.cli.inspect import Encoding
 from advisor.errors import InputError, suggest
 from advisor.training.extra import require_train_extra
 
@@ -23,6 +24,7 @@ def init(
         str | None,
         typer.Option(metavar="NAME", help="reformer (the default), boiler (small) or gas-turbine."),
     ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write a working, commented config with its model, or draft one from an export."""
     if more_data and not data:
@@ -30,7 +32,7 @@ def init(
     if data and example:
         raise InputError("Give --from or --example, and not both.")
     if data:
-        _draft(folder, [*data, *(more_data or [])])
+        _draft(folder, [*data, *(more_data or [])], encoding)
     else:
         _copy_example(folder, example or "reformer")
 
@@ -63,22 +65,25 @@ def _copy_example(folder: Path, example: str) -> None:
     )
 
 
-def _draft(folder: Path, data: list[Path]) -> None:
+def _draft(folder: Path, data: list[Path], encoding: str | None) -> None:
     require_train_extra("init --from")
     from advisor.training.console import progress
     from advisor.training.exports.draft import draft_config
     from advisor.training.exports.summary import summarise
     from advisor.training.exports.survey import survey
+    from advisor.training.exports.wording import printable
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give the folder first: advisor init DIR --from DATA...")
     config = folder / "plant.toml"
     _check_free([config])
     with progress("Reading") as on_progress:
-        export, assumed = survey(data, on_progress)
+        export, assumed = survey(data, on_progress, encoding)
     summary = summarise(export)
     name = "-".join(re.findall(r"[^\W_]+", folder.resolve().name))[:64] or "plant"
-    _write(folder, {config: draft_config(name, summary, assumed).encode()})
+    _write(folder, {config: draft_config(name, summary, assumed, encoding).encode()})
+    for note in export.history.notes:
+        typer.echo(f"note: {printable(note)}")
     path = shlex.quote(str(config))
     exports = shlex.join(map(str, data)) if len(data) <= 3 else "DATA..."
     typer.echo(

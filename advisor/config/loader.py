@@ -19,6 +19,7 @@ from advisor.errors import InputError, ended, suggest
 Root = TypeVar("Root", bound=BaseModel)
 
 MAX_BYTES = 2_000_000
+_TAG_TABLES = ("inputs", "outputs", "signals")
 _NOT_CONFIGS = {".onnx": "a model"} | dict.fromkeys(
     (".csv", ".tsv", ".xlsx", ".parquet", ".zip", ".gz"), "data"
 )
@@ -101,7 +102,7 @@ def _describe(fault: ErrorDetails, root: type[BaseModel], setters: dict[Location
     key = ".".join(location)
     match fault["type"]:
         case "extra_forbidden":
-            message = f"unknown key. {suggest(location[-1], _keys_of(root, location[:-1]))}"
+            message = f"unknown key. {_cure_for_unknown(root, location)}"
         case "missing" if location[-1].isdecimal():
             key, message = ".".join(location[:-1]), "give two numbers: [low, high]"
         case "missing":
@@ -123,6 +124,36 @@ def _describe(fault: ErrorDetails, root: type[BaseModel], setters: dict[Location
     if variable := setters.get(tuple(location)) or ", ".join(within):
         key += f" (set by {variable})"
     return f"{key}: {ended(message)}" if key else ended(message)
+
+
+def _cure_for_unknown(root: type[BaseModel], location: list[str]) -> str:
+    """A key is misspelt, or else it stands under the wrong heading."""
+    *table, key = location
+    known = _keys_of(root, table)
+    homes = [name for name in root.model_fields if _has_key(root, name, key)]
+    if table and key in ("name", "version") and key in root.model_fields:
+        return "It belongs at the top of the file, above every [heading]."
+    if len(table) == 2 and table[0] in _TAG_TABLES and (others := [t for t in homes if t in _TAG_TABLES]):
+        name, home = table[1], others[0]
+        cure = f"It is for {home}: if {name} is one, head its table [{home}.{name}]. If not, delete the key"
+        return cure + ("; a limit on it goes in a [constraints.NAME] table." if key == "bounds" else ".")
+    if len(table) == 2 and table[0] in _TAG_TABLES and key in ("min", "max"):
+        bounds = " A setpoint's own range is `bounds = [low, high]`." * (table[0] == "inputs")
+        return f'A limit goes in a [constraints.NAME] table, with value = "{table[1]}".{bounds}'
+    spelling = suggest(key, known)
+    if not homes:
+        return spelling
+    headings = [
+        f"[{name}.NAME]" if typing.get_origin(root.model_fields[name].annotation) is dict else f"[{name}]"
+        for name in homes[:3]
+    ]
+    move = f"It belongs under {' or '.join(headings)}: move it there, or take any # from that heading."
+    return f"{spelling} If not: {move[0].lower()}{move[1:]}" if spelling.startswith("Did") else move
+
+
+def _has_key(root: type[BaseModel], table: str, key: str) -> bool:
+    section = _section_in(root.model_fields[table].annotation)
+    return section is not None and key in section.model_fields
 
 
 def _keys_of(section: type[BaseModel], location: list[str]) -> list[str]:

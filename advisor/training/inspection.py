@@ -19,7 +19,7 @@ def inspect_with(config: Config, paths: Sequence[Path], on_progress: OnProgress)
     formulas = Formulas(config)
     names = Names(tags_to_train_on(config, formulas), unread=config.signals)
     export = read_export(paths, names, config.data, frozenset(), on_progress)
-    summary, cleaned, fault = summarise(export), clean(export.history, config, formulas), None
+    summary, cleaned, fault = summarise(export, (), config), clean(export.history, config, formulas), None
     try:
         check_config_fits(export.history, cleaned.dropped, config)
         split(cleaned.rows, cleaned.dropped, config)

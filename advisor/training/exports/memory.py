@@ -31,9 +31,9 @@ def free_bytes() -> float:
     data = _figure("/proc/self/limits", "Max data size") - 1024 * _figure("/proc/self/status", "VmData:")
     rooms = [
         1024 * (_figure("/proc/meminfo", "MemAvailable:") + _figure("/proc/meminfo", "SwapFree:")),
-        # The allocator claims about twice what it uses.
-        (addresses - _THREAD_ADDRESSES) / 2,
-        data / 2,
+        # The allocator claims about half as much again as it uses.
+        (addresses - _THREAD_ADDRESSES) / 1.5,
+        data / 1.5,
     ]
     if group := re.search(r"(?m)^0::/(.*)", _text("/proc/self/cgroup")):
         for part in (Path(group[1]), *Path(group[1]).parents):

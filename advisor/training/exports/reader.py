@@ -91,12 +91,22 @@ def join_sheets(every: list[Findings], names: Names, options: Data, optional: fr
         states = {plain_text(word): word for samples in parts for word in samples.states}
         for word in sorted(word for word in tag.use.words if states and plain_text(word) not in states):
             history.notes.append(f"{names.wanted[name]} is never '{word}'. {suggest(word, states.values())}")
-        if isinstance(tag, Output) and not tag.use.is_analyser and is_held(column):
+        if (
+            isinstance(tag, Output)
+            and not tag.use.is_analyser
+            and is_sampled_rarely(history, name, trends[name])
+        ):
             history.notes.append(
                 f"{name} keeps each value for many rows, as an analyser's or a laboratory's result does. If "
                 f"it is one, set `analyser = true` under [outputs.{name}], so that each result counts once."
             )
     return Export(history, sheets, by_tag, trends)
+
+
+def is_sampled_rarely(history: History, name: str, trend: Trend) -> bool:
+    """Whether the rows repeat each of its samples, as they do an analyser's or a laboratory's results."""
+    is_sparse = history.period is not None and trend.interval(0.5) >= 4 * history.period
+    return is_sparse or is_held(history.columns([name])[:, 0])
 
 
 def _labels(sheets: list[Findings]) -> str:

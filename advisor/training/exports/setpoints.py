@@ -9,6 +9,7 @@ import numpy as np
 from advisor.training.exports.align import Trend
 from advisor.training.exports.names import plain
 
+RESTS_AND_STEPS = "it rests at one value, and then steps"
 _ENTERED = re.compile(r"(.*?)[ ./]*(?<![a-z])(sp|sv|set ?point|set ?pt|stpt|soll|sollwert|target)\b.*")
 _MODE = re.compile(r"(.+?)[ ./]+(auto|mode)")
 _MEASURED = re.compile(r"[ ./]+(pv|ist|istwert)$|\s*[(\[].*[)\]]$")
@@ -40,7 +41,7 @@ def setpoint_hints(trends: Mapping[str, Trend], columns: Mapping[str, str]) -> d
             if _CONTROLLER.search(plain(column)):
                 hints[name] = Hint("it has a controller's name")
             elif _rests_and_steps(trends[name]):
-                hints[name] = Hint("it rests at one value, and then steps")
+                hints[name] = Hint(RESTS_AND_STEPS)
     return hints
 
 

@@ -1,18 +1,23 @@
 """What an export holds and how it was read, as `advisor inspect --json` gives it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from advisor.config import Config
 from advisor.model.arrays import Floats
+from advisor.model.formulas import Formulas
+from advisor.model.pace import interval_for, window_for, window_warning
 from advisor.model.text_codes import is_text
 from advisor.training.exports.findings import Findings
 from advisor.training.exports.history import History
-from advisor.training.exports.reader import Export
+from advisor.training.exports.reader import Export, is_sampled_rarely
+from advisor.training.exports.roles import likely_roles, roles_in
 from advisor.training.exports.setpoints import Hint, setpoint_hints
+from advisor.training.exports.settling import estimate_settling
 from advisor.training.exports.survey import Assumption
 
 Summary = dict[str, Any]
@@ -22,10 +27,14 @@ _GAPS_LISTED = 5
 _STATES_LISTED = 20
 
 
-def summarise(export: Export, assumed: Sequence[Assumption] = ()) -> Summary:
+def summarise(export: Export, assumed: Sequence[Assumption] = (), config: Config | None = None) -> Summary:
     history, times = export.history, export.history.times
     columns = {name: parts[0][1].heading.column for name, parts in export.by_tag.items()}
     hints = setpoint_hints(export.trends, columns)
+    tags = [_tag(export, name, hints.get(name)) for name in history.names]
+    roles = roles_in(config) if config else likely_roles(tags)
+    for tag in tags:
+        tag["role"] = roles[tag["name"]]
     return {
         "files": [_sheet(found) for found in export.sheets],
         "rows_read": history.rows_read,
@@ -34,9 +43,33 @@ def summarise(export: Export, assumed: Sequence[Assumption] = ()) -> Summary:
         "end": _moment(history, times[-1]) if times is not None and len(times) else None,
         "interval_s": history.period,
         "gaps": _gaps(history),
-        "tags": [_tag(export, name, hints.get(name)) for name in history.names],
+        "tags": tags,
+        "settling": _settling(history, tags, config),
         "notes": history.notes,
         "assumed": [asdict(assumption) for assumption in assumed],
+    }
+
+
+def _settling(history: History, tags: list[Summary], config: Config | None) -> Summary | None:
+    by_role = defaultdict(list)
+    for tag in tags:
+        by_role[tag["role"]].append(tag["name"])
+    # The value entered steps sharply, where the loop's own lag is a part of the response.
+    entered = {tag["name"]: tag["entered"] for tag in tags}
+    matter = Formulas(config).outputs_used if config else by_role["output"]
+    setpoints = [entered[name] or name for name in by_role["setpoint"]]
+    outputs = [name for name in by_role["output"] if name in matter]
+    if (found := estimate_settling(history, setpoints, by_role["load"], outputs)) is None:
+        return None
+    # Rows that are too far apart to show the response say only that it is quicker than they are.
+    is_seen = found.seconds > (history.period or 0)
+    window_s = window_for(found.seconds if is_seen else 0)
+    in_force = config.steady_state.window_s if config and is_seen else 0
+    return {
+        **asdict(found),
+        "window_s": window_s,
+        "interval_s": interval_for(window_s),
+        "warning": window_warning(in_force, found.seconds, "the export"),
     }
 
 
@@ -103,6 +136,7 @@ def _tag(export: Export, name: str, hint: Hint | None) -> Summary:
         "missing_values": missing,
         "rows_not_held": len(history.blanked[name].get("not_held", ())),
         "like_setpoint": hint.why if hint else None,
+        "like_analyser": is_sampled_rarely(history, name, trend),
         "entered": hint.entered if hint else None,
     }
 

@@ -18,18 +18,18 @@ _LISTED = 8
 def lines_above(summary: Summary) -> Iterator[str]:
     files = summary["files"]
     for file in files[:_LISTED]:
-        yield from map(_printable, _about_file(file))
+        yield from map(printable, _about_file(file))
     if len(files) > _LISTED:
         yield f"... and {len(files) - _LISTED:,} more, which --json lists."
     rows = f"{summary['rows']:,} rows"
     if summary["interval_s"] is None:
         yield f"{rows}, with no times." if summary["start"] is None else f"{rows}, at {summary['start']}."
         return
-    yield f"{rows} from {summary['start']} to {summary['end']}, one every {_duration(summary['interval_s'])}."
+    yield f"{rows} from {summary['start']} to {summary['end']}, one every {duration(summary['interval_s'])}."
     gaps = summary["gaps"]
-    yield f"Gaps: {gaps['count']:,}, of {_duration(gaps['total_s'])} in all." if gaps["count"] else "No gaps."
+    yield f"Gaps: {gaps['count']:,}, of {duration(gaps['total_s'])} in all." if gaps["count"] else "No gaps."
     for gap in gaps["longest"][:3]:
-        yield f"  {_duration(gap['length_s'])} from {gap['start']}"
+        yield f"  {duration(gap['length_s'])} from {gap['start']}"
 
 
 def tag_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
@@ -40,7 +40,7 @@ def tag_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
         "tag": [tag["name"] for tag in tags],
         "column": [tag["column"] * (tag["column"] != tag["name"]) for tag in tags],
         "unit": [tag["unit"] for tag in tags],
-        "every": [_duration(tag["interval_s"]) if has_rates and tag["interval_s"] else "" for tag in tags],
+        "every": [duration(tag["interval_s"]) if has_rates and tag["interval_s"] else "" for tag in tags],
         **{
             key: ["" if tag[key] is None else f"{tag[key]:.6g}" for tag in tags]
             for key in ("min", "median", "max")
@@ -53,7 +53,7 @@ def tag_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
 
 
 def lines_below(summary: Summary) -> Iterator[str]:
-    return map(_printable, _findings(summary))
+    return map(printable, _findings(summary))
 
 
 def _findings(summary: Summary) -> Iterator[str]:
@@ -62,6 +62,7 @@ def _findings(summary: Summary) -> Iterator[str]:
         kinds += [f"{tag['rows_not_held']:,} rows with no recent sample"] * bool(tag["rows_not_held"])
         if kinds:
             yield f"no value for {tag['name']}: {', '.join(kinds)}"
+    yield from _about_settling(summary)
     for note in summary["notes"]:
         yield f"note: {note}"
     for assumption in summary["assumed"]:
@@ -83,6 +84,30 @@ def _findings(summary: Summary) -> Iterator[str]:
         yield f"{summary['rows_usable']:,} rows are usable, and training needs {summary['rows_needed']}."
 
 
+def _about_settling(summary: Summary) -> Iterator[str]:
+    if (settling := summary["settling"]) is None:
+        if summary["interval_s"]:
+            yield "The data does not show how long the plant takes to settle after a setpoint's step."
+        return
+    is_seen = settling["seconds"] > summary["interval_s"]
+    yield settling_in_words(summary) + f" That suits window_s = {settling['window_s']:g}." * is_seen
+    if settling["warning"]:
+        yield f"warning: {settling['warning']}"
+
+
+def settling_in_words(summary: Summary) -> str:
+    def rough(seconds: float) -> str:
+        figure, unit = duration(seconds).split()
+        return f"{float(f'{float(figure):.2g}'):g} {unit}"
+
+    seconds, by_output = summary["settling"]["seconds"], summary["settling"]["by_output"]
+    if seconds <= summary["interval_s"]:
+        return f"The plant settles within one row, of {duration(summary['interval_s'])}."
+    slowest = max(by_output, key=by_output.get)
+    others = f" ({slowest[:60]} in {rough(by_output[slowest])})" * (by_output[slowest] > 2 * seconds)
+    return f"The plant settles in about {rough(seconds)}{others}, or more if upsets hide a slow response."
+
+
 def _about_file(file: Summary) -> Iterator[str]:
     form = [file["packing"], (file["encoding"] and f"{file['encoding']} text") or file["kind"]]
     if separator := file["separator"]:
@@ -101,20 +126,24 @@ def _looks_like(tag: Summary) -> str:
     if tag["states"]:
         states = [state[:20] for state in tag["states"]]
         return f"text: {', '.join(states[:4])}{', ...' * (len(states) > 4)}"
+    if tag["role"] == "load":
+        return "a measured input"
     if tag["like_setpoint"]:
         return f"a setpoint: {tag['like_setpoint']}"
     if tag["min"] is not None and tag["min"] == tag["max"]:
         return "a constant"
+    if tag["role"] == "output" and tag["like_analyser"]:
+        return "an analyser's or a laboratory's result"
     return "a flag" if tag["is_flag"] else ""
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size or seconds == size:
             return f"{seconds / size:.4g} {unit}"
     return f"{seconds:.4g} s"
 
 
-def _printable(line: str) -> str:
+def printable(line: str) -> str:
     """An export's text must not steer the terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in line)
