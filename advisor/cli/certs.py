@@ -85,7 +85,9 @@ def trust(
     known = pki.lists[peer]
     for certificate in chain if authority else chain[:1]:
         if fault := date_fault(certificate):
-            raise InputError(f"The certificate ({describe(certificate)}) {fault}. Ask for a current one.")
+            if authority or peer != "plant" or not _allows_expired(config):
+                raise InputError(f"The certificate ({describe(certificate)}) {fault}. Ask for a current one.")
+            typer.echo(f"warning: it {fault}, and is accepted only where `allow_unsafe` says so.")
         path = known.trust_authority(certificate) if authority else known.trust(certificate)
         what = "authority" if authority else "certificate"
         typer.echo(f"Trusted the {peer}'s {what} ({describe(certificate)}). To undo that, delete {path}.")
@@ -113,6 +115,13 @@ def _pki(config: Path) -> "Pki":
     from advisor.opcua.certificates import Pki
 
     return Pki.of(load_config(config))
+
+
+def _allows_expired(config: Path) -> bool:
+    from advisor.config import load_config
+
+    plants = [view.plant for view in load_config(config).by_server().values()]
+    return any(plant and "expired_certificate" in plant.allow_unsafe for plant in plants)
 
 
 def _add_revocation_list(known: "TrustList", revoked: "CertificateRevocationList", file: Path) -> None:

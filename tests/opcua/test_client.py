@@ -30,7 +30,7 @@ async def test_the_first_read_waits_for_the_connection(tmp_path, plant):
     assert (plant.sessions, client.connected) == (0, False)
 
 
-async def test_any_numeric_type_is_scaled_and_others_are_bad(tmp_path):
+async def test_any_numeric_type_is_scaled_and_an_array_is_bad(tmp_path):
     kinds = ["SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64", "Float", "Double"]
     tags = {kind: ua.Variant(100, ua.VariantType[kind]) for kind in kinds}
     tags |= {"flag": ua.Variant(True), "text": ua.Variant("100"), "many": ua.Variant([1.0, 2.0])}
@@ -39,8 +39,7 @@ async def test_any_numeric_type_is_scaled_and_others_are_bad(tmp_path):
         readings = await client.read()
     assert [readings[kind].value for kind in kinds] == [53] * len(kinds)
     assert readings["flag"].value == 3.5
-    assert (readings["text"].quality, readings["many"].quality) == ("bad", "bad")
-    assert "holds the text '100', but is used as a number" in readings["text"].cause
+    assert (readings["text"].value, readings["many"].quality) == (53, "bad")
     assert "an array of 2. Say which element in `index`" in readings["many"].cause
 
 

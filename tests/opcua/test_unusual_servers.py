@@ -202,7 +202,7 @@ async def test_the_private_names_of_asyncua_that_are_used_still_exist(tmp_path, 
     client = Session(plant.endpoint, config.plant, Pki.of(config)).channel.client
     await client.connect_sessionless()
     connection = client.uaclient.protocol._connection
-    owners = (client, client.uaclient.protocol, connection)
+    owners = (client, client.uaclient, client.uaclient.protocol, connection)
     folder = Path(advisor.opcua.client.__file__).parent
     for name in private_names(folder / "internals.py") - {"_base"}:
         assert any(hasattr(owner, name) for owner in owners), name

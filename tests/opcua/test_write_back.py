@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from advisor.advice import Choices
+from advisor.opcua.client.survey import survey
 from advisor.opcua.client.targets import Target
 from advisor.opcua.client.write_back import WriteBack
 from advisor.opcua.values import operator_values, variables
@@ -45,6 +46,7 @@ async def writing(folder, timeout_s=20, mapping=MAPPING):
     async with PlantServer(BOILER_TAGS | DISPLAY, max_nodes=4) as plant, Cable(plant.port) as plant.cable:
         settings = {"endpoint": plant.cable.endpoint, "timeout_s": timeout_s}
         config = boiler_config(folder, plant=settings, write_back=table, schedule={"interval_s": 0.4})
+        plant.config = config
         async with running_client(config) as plant.client:
             await until(plant.client.read)
             yield plant, WriteBack(config, plant.client)
@@ -235,3 +237,29 @@ def test_a_time_goes_into_a_numeric_tag_as_seconds_since_1970():
     assert Target("values.Move.SettlesAt", "", type=VariantType.UInt32).cast(NOON).Value == NOON.timestamp()
     with pytest.raises(ValueError, match="cannot hold a time"):
         Target("values.Move.SettlesAt", "", type=VariantType.Float).cast(NOON)
+
+
+async def limit_text(plant, tag, length, is_stated):
+    """Makes the server refuse longer text, as a controller does."""
+    variable = plant.server.get_node(ua.NodeId(tag, plant.index))
+    if is_stated:
+        await variable.add_property(0, "MaxStringLength", ua.Variant(length, VariantType.UInt32))
+    plant.longest_text[tag] = length
+
+
+@pytest.mark.parametrize(("length", "is_stated", "kept"), [(70, True, 70), (80, False, 80), (70, False, 64)])
+async def test_a_long_note_is_cut_to_its_tag(tmp_path, length, is_stated, kept):
+    async with writing(tmp_path, mapping={"Notes": "reason"}) as (plant, write_back):
+        await limit_text(plant, "reason", length, is_stated)
+        await write_back.publish(advice(), 1, {"Notes": "é" * 200})
+        assert (plant.get("valid"), plant.get("reason")) == (True, "é" * (kept // 2))
+        assert write_back.failures == 0
+
+
+async def test_a_code_is_never_cut_and_check_says_so(tmp_path):
+    async with writing(tmp_path, mapping={"Health": "reason"}) as (plant, write_back):
+        await limit_text(plant, "reason", 10, is_stated=True)
+        await write_back.publish(advice(health="maintenance_required"), 1)
+        assert (plant.get("valid"), plant.get("reason")) == (False, "")
+        (problem,) = (await survey(plant.config, plant.endpoint)).problems
+    assert "holds 10 bytes, too few for" in problem

@@ -88,6 +88,8 @@ class _Session(InternalSession):
             tag, data = item.NodeId.Identifier, item.Value
             if data.Encoding & ~1:  # anything beside the value
                 results.append(ua.StatusCode(ua.StatusCodes.BadWriteNotSupported))
+            elif tag in plant.longest_text and len(data.Value.Value.encode()) > plant.longest_text[tag]:
+                results.append(ua.StatusCode(ua.StatusCodes.BadOutOfRange))
             elif tag in plant.refused:
                 results.append(ua.StatusCode(plant.refusal))
             else:
@@ -131,6 +133,7 @@ class PlantServer:
         self.max_nodes, self.max_sessions = max_nodes, max_sessions
         self.refused = set()  # tags whose writes are refused
         self.refusal = ua.StatusCodes.BadUserAccessDenied
+        self.longest_text = {}  # in bytes, by tag
         self.writes = []  # (tag, value) of each write that a client made
         self.reads = []
         self.slow = {}  # how many seconds it takes to read a tag

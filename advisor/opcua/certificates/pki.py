@@ -23,7 +23,6 @@ from advisor.opcua.certificates.formats import (
     describe,
     fingerprint,
     plain_fingerprint,
-    read_certificate,
 )
 from advisor.opcua.certificates.identity import Identity, read_identity, self_signed
 from advisor.opcua.certificates.trust import TrustList
@@ -87,22 +86,28 @@ class Pki:
         certificate: x509.Certificate,
         issuers: Sequence[x509.Certificate] = (),
         host: str = "",
+        may_be_expired: bool = False,
     ) -> str | None:
         """Why this peer must be refused, with the cure; None where it may connect.
 
         `issuers` are those that it sent with its certificate, and `host` is where a server was dialled.
+        One that `may_be_expired` must then be pinned: an authority vouches only within the dates.
         """
         whose, known = f"The {peer}'s certificate ({describe(certificate)})", self.lists[peer]
-        if fault := date_fault(certificate):
+        if (fault := date_fault(certificate)) and not may_be_expired:
+            last_resort = ' Failing that, pin it and add allow_unsafe = ["expired_certificate"].'
             return (
                 f"{whose} {fault}. Check both clocks, or renew it on the {peer}'s side and trust the new one."
+                + (last_resort if peer == "plant" else "")
             )
         authorities = known.authorities()
         if revoked := authorities.revocation(certificate, issuers):
             return f"{whose} {revoked}. Have a new one issued."
         if self._is_pinned(peer, certificate):
             return None
-        doubt = authorities.doubt(certificate, issuers, host)
+        doubt = (
+            f" It {fault}, so it must be pinned." if fault else authorities.doubt(certificate, issuers, host)
+        )
         if doubt is None:
             return None
         known.reject(certificate)
@@ -150,32 +155,3 @@ class BrowsingPki(Pki):
 
     def file_cure(self) -> str:
         return f"put it in the folder {self.folder / 'plant' / 'trusted'}"
-
-
-def expiry_times(config: Config) -> dict[str, float]:
-    """When each certificate in use expires, in seconds since the epoch."""
-    pki = Pki.of(config)
-    secure = {"plant": bool(config.plant and config.plant.is_secure), "client": config.publish.is_secure}
-    files = {f"user {name}": user.certificate for name, user in config.publish.certificate_users.items()}
-    if any(secure.values()) or config.users:
-        files["own"] = pki.identity_file
-    if config.plant and config.plant.user_certificate:
-        files["plant login"] = config.plant.user_certificate
-    found = {
-        f"{peer} {fingerprint(certificate)[:8]}": certificate
-        for peer in PEERS
-        if secure[peer]
-        for certificate in pki.lists[peer].trusted().values()
-    }
-    for label, path in files.items():
-        with suppress(InputError):
-            found[label] = read_certificate(path)
-    times = {label: certificate.not_valid_after_utc for label, certificate in found.items()}
-    for peer in filter(secure.get, PEERS):
-        authorities = pki.lists[peer].authorities()
-        for authority in authorities.certificates.values():
-            short = fingerprint(authority)[:8]
-            times[f"{peer} authority {short}"] = authority.not_valid_after_utc
-            if (newest := authorities.newest_list(authority)) is not None and newest.next_update_utc:
-                times[f"{peer} revocation list {short}"] = newest.next_update_utc
-    return {label: time.timestamp() for label, time in times.items()}

@@ -15,6 +15,7 @@ from advisor.opcua.certificates import Pki, date_fault, read_identity
 from advisor.opcua.certificates.formats import NOT_STRICT, parse_chain
 from advisor.opcua.client import internals
 from advisor.opcua.client.faults import PlantUnreachable, code_of, server_at
+from advisor.opcua.client.reverse import Calls
 from advisor.opcua.stack import PRODUCT_URI, policy_and_mode, printable, silence_library
 
 Offers = list[ua.EndpointDescription]
@@ -30,13 +31,17 @@ _NO_UNSECURED = {"BadSecurityPolicyRejected", "BadSecurityModeRejected", "BadSec
 
 
 class Channel:
-    def __init__(self, endpoint: str, plant: Plant, pki: Pki) -> None:
+    def __init__(self, endpoint: str, plant: Plant, pki: Pki, calls: Calls | None = None) -> None:
+        """With `calls`, the server opens each connection."""
         silence_library()
         self.endpoint = endpoint
         self.is_discovery_server = False
         self._has_greeted = False
         self._plant = plant
         self._pki = pki
+        self._calls = calls
+        self._announced_url: str | None = None
+        self._may_be_expired = "expired_certificate" in plant.allow_unsafe
         self._url = urlsplit(endpoint)
         self._is_listed_apart = self._url.path.endswith(_DISCOVERY)  # so sessions may be at another path
         self.client = Client(endpoint, timeout=plant.timeout_s)
@@ -49,7 +54,7 @@ class Channel:
         return protocol is not None and not protocol.is_closed
 
     async def open(self) -> None:
-        await self.client.connect_socket()
+        await self._connect()
         await self._greet()
 
     async def renew(self) -> None:
@@ -90,6 +95,8 @@ class Channel:
 
     async def as_discovery_server(self) -> PlantUnreachable | None:
         """The fault, if this is a server that only lists others. We dial no address that the config lacks."""
+        if self._calls is not None:
+            return None
         listed: list[ua.ApplicationDescription] = []
         plain = Channel(self.endpoint, self._plant, self._pki)
         with suppress(OSError, *_REFUSALS):
@@ -133,7 +140,8 @@ class Channel:
             raise PlantUnreachable(
                 f"The certificate of the plant's server at {self.endpoint} {fault}."
             ) from None
-        if refusal := self._pki.peer_fault("plant", theirs, issuers, self._url.hostname or ""):
+        host = self._url.hostname or ""
+        if refusal := self._pki.peer_fault("plant", theirs, issuers, host, self._may_be_expired):
             raise PlantUnreachable(refusal)
         self._secure_for(theirs)
 
@@ -152,7 +160,7 @@ class Channel:
     async def _discover_securely(self, refusal: Exception) -> Offers:
         """A server with no unsecured channel cannot show its certificate, so it must be pinned beforehand."""
         pinned = self._pki.lists["plant"].trusted().values() if self._plant.is_secure else []
-        current = [each for each in pinned if not date_fault(each)]
+        current = [each for each in pinned if self._may_be_expired or not date_fault(each)]
         for theirs in sorted(current, key=lambda each: each.not_valid_before_utc, reverse=True):
             await asyncio.to_thread(self._secure_for, theirs)
             if isinstance(found := await self._ask(), list):
@@ -174,7 +182,7 @@ class Channel:
 
     async def _ask(self, path: str | None = None) -> Offers | Exception | None:
         """The offers, or the refusal of a server that was reached, or None where it lists none."""
-        await self.client.connect_socket()
+        await self._connect()
         self._address(self._url.path if path is None else path)
         try:
             async with self._briefly():
@@ -196,8 +204,21 @@ class Channel:
         finally:
             await self.close()
 
+    async def _connect(self) -> None:
+        if self._calls is None:
+            await self.client.connect_socket()
+            return
+        call = await self._calls.take(self.endpoint, may_give_way=not self._has_greeted)
+        self._announced_url = call.url
+        await internals.connect_over(self.client, call.connection)
+
     async def _greet(self) -> None:
-        await self.client.send_hello()
+        url = self.client.server_url.geturl()
+        internals.address(self.client, self._announced_url or url)
+        try:
+            await self.client.send_hello()
+        finally:
+            internals.address(self.client, url)
         self._has_greeted = True
         self.request_limit = internals.RequestLimit(self.client)
         await self.client.open_secure_channel()

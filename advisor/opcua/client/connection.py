@@ -16,9 +16,10 @@ from advisor.opcua.client.known_nodes import KnownNodes
 from advisor.opcua.client.liveness import Ages
 from advisor.opcua.client.reader import ServerMemory, TagReader
 from advisor.opcua.client.recovery import Recovery
+from advisor.opcua.client.reverse import Calls
 from advisor.opcua.client.session import Session
 
-__all__ = ["PlantClient", "PlantUnreachable"]
+__all__ = ["PlantClient", "PlantUnreachable", "end_tasks"]
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class PlantClient:
         self._task: asyncio.Task[None] | None = None
         self._reader: TagReader | None = None
         self._dropped = asyncio.Event()
+        self._calls = Calls(self._plant, self._plant.endpoints) if self._plant.reverse_listen else None
         known = KnownNodes(config.state.dir, may_write=True)
         ages = Ages.of_servers(len(self._plant.endpoints))
         self._memories = {endpoint: ServerMemory(known, ages.pop()) for endpoint in self._plant.endpoints}
@@ -60,7 +62,9 @@ class PlantClient:
 
     async def stop(self) -> None:
         task, self._task = self._task, None
-        await _end([task] if task else [])
+        await end_tasks([task] if task else [])
+        if self._calls is not None:
+            await self._calls.close()
 
     async def read(self) -> dict[str, Reading]:
         """Every tag that has a node, scaled. Raises PlantUnreachable."""
@@ -78,13 +82,15 @@ class PlantClient:
     @asynccontextmanager
     async def connection(self, limit_s: float) -> AsyncIterator[TagReader]:
         """The live session's reader, for a time. A failure inside ends it, and raises PlantUnreachable."""
-        if self._task is not None and not self._tried.is_set():
+        if self._task is not None and not self._tried.is_set() and self._calls is None:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._plant.timeout_s):
                     await self._tried.wait()
         reader = self._reader
         if reader is None:
             causes = " ".join(dict.fromkeys(map(str, self._faults.values())))
+            if not causes and self._calls is not None:
+                causes = self._calls.not_called(self._plant.endpoint)
             raise PlantUnreachable(
                 causes or f"The plant's server at {self._plant.endpoint} has not answered yet."
             )
@@ -123,7 +129,7 @@ class PlantClient:
     @asynccontextmanager
     async def _visit(self, endpoint: str) -> AsyncIterator[TagReader]:
         """A session that is closed afterwards. Any failure raises PlantUnreachable."""
-        session = Session(endpoint, self._plant, self._pki)
+        session = Session(endpoint, self._plant, self._pki, self._calls)
         left_open = self._left_open[endpoint] = [
             each for each in self._left_open.get(endpoint, []) if each.is_left_open
         ]
@@ -152,7 +158,7 @@ class PlantClient:
                     self._drop(reader, error)
         finally:
             self._reader = None
-            await _end(tasks)
+            await end_tasks(tasks)
         return time.monotonic() - began
 
     def _drop(self, reader: TagReader, error: Exception) -> PlantUnreachable:
@@ -169,9 +175,10 @@ class PlantClient:
         if self._down_since is None:
             self._down_since = time.monotonic()
         if str(fault) not in self._logged and len(self._logged) < 10:
-            log.warning(
-                "%s %s", "Still no plant connection." if self._logged else "No plant connection.", fault
+            what = (
+                "plant connection" if self._plant.table == "plant" else f"connection to {self._plant.table}"
             )
+            log.warning("%s %s. %s", "Still no" if self._logged else "No", what, fault)
             self._logged.add(str(fault))
 
     def _note_connected(self, endpoint: str) -> None:
@@ -184,7 +191,7 @@ class PlantClient:
         self._logged.clear()
 
 
-async def _end(tasks: "Sequence[asyncio.Task[object]]") -> None:
+async def end_tasks(tasks: "Sequence[asyncio.Task[object]]") -> None:
     # Python 3.11's wait_for, which asyncua uses, can swallow a cancellation.
     while running := [task for task in tasks if task.cancel()]:
         await asyncio.wait(running, timeout=3.0)

@@ -1,12 +1,16 @@
 """Every use of asyncua's private names by the plant client. A test fails if one of them goes."""
 
+import asyncio
 import math
+import socket
+import time
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlparse
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.client.ua_client import UaClientState
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import struct_from_binary
 from asyncua.ua.uaerrors._base import UaStatusCodeError
@@ -74,6 +78,29 @@ async def create_session(client: Client, offers: list[ua.EndpointDescription]) -
         return await client.create_session()
     finally:
         del services.create_session
+
+
+async def connect_over(client: Client, connection: socket.socket) -> None:
+    """In place of `connect_socket`, on a connection that the server opened."""
+    services: Any = client.uaclient
+    await asyncio.get_running_loop().create_connection(services._make_protocol, sock=connection)
+    services._set_state(UaClientState.SOCKET_OPEN)
+
+
+def pace_publishing(client_services: Any, least_s: float) -> None:
+    """asyncua sends the next Publish as soon as the last is answered, which a server may do at once."""
+    publish, due = client_services.session.publish, 0.0
+
+    async def paced(acknowledgements: Any) -> Any:
+        nonlocal due
+        await asyncio.sleep(due - time.monotonic())
+        due = time.monotonic() + least_s
+        response = await publish(acknowledgements)
+        if response.Parameters.MoreNotifications and response.Parameters.NotificationMessage.NotificationData:
+            due = 0.0
+        return response
+
+    client_services.session.publish = paced
 
 
 def address(client: Client, url: str) -> None:

@@ -1,6 +1,7 @@
 """What each numbered node was when it was first used, kept across restarts in the state folder."""
 
 import logging
+import threading
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,8 @@ from pydantic import BaseModel, ValidationError
 from advisor.opcua.files import write_whole
 
 log = logging.getLogger(__name__)
+
+_ONE_WRITER = threading.Lock()  # each server's client adds to the same file
 
 
 class KnownNode(BaseModel, frozen=True):
@@ -33,6 +36,10 @@ class KnownNodes:
         return self._unsaved | (self._stored() or {})
 
     def add(self, nodes: dict[str, KnownNode]) -> None:
+        with _ONE_WRITER:
+            self._add(nodes)
+
+    def _add(self, nodes: dict[str, KnownNode]) -> None:
         stored = self._stored()
         why = "it is damaged, or of a newer release. Delete it"
         if self._may_write and stored is not None:

@@ -93,7 +93,8 @@ class Locator:
     def _key(self, name: str, is_backup: bool | None = None) -> str:
         """A config that is corrected gives a new key, and so starts afresh."""
         is_backup = self._session.is_backup if is_backup is None else is_backup
-        return f"{'backup' if is_backup else 'primary'} {name} {self._wanted[name]}"
+        server = "" if self._session.table == "plant" else f"{self._session.table} "
+        return f"{server}{'backup' if is_backup else 'primary'} {name} {self._wanted[name]}"
 
     def _as_now(self, name: str, place: Place | None) -> KnownNode:
         index, uris = split_node_id(self._wanted[name])[0], self._session.namespaces

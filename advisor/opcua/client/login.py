@@ -14,6 +14,7 @@ from advisor.opcua.stack import printable
 # A wrong password is BadUserAccessDenied, and is not sent again.
 _POLICY_REFUSED = {"BadIdentityTokenInvalid", "BadIdentityTokenRejected", "BadSecurityPolicyRejected"}
 _MOST_TRIES = 3
+_LAST_RESORT = 'add allow_unsafe = ["exposed_password"]'
 _KEYS_OF_KIND = {
     ua.UserTokenType.Anonymous: "no login at all",
     ua.UserTokenType.UserName: "a `username`",
@@ -45,9 +46,11 @@ async def log_in(client: Client, offers: list[ua.EndpointDescription], plant: Pl
         except internals.UaStatusCodeError as error:
             taken = [keys for each, keys in _KEYS_OF_KIND.items() if any(p.TokenType == each for p in listed)]
             if taken and not of_kind:
+                unsecured = f' Or set security = "none", and {_LAST_RESORT}.'
                 raise LoginRefused(
                     f"{server_at(endpoint)} refused the login ({code_of(error)}), since it takes no such "
                     f"kind with this security. Give {' or '.join(taken)}."
+                    + (unsecured if plant.username and _takes_unsecured_password(offers) else "")
                 ) from error
             if policy is policies[-1] or code_of(error) not in _POLICY_REFUSED:
                 raise
@@ -64,18 +67,28 @@ def _usable(policies: list[ua.UserTokenPolicy], plant: Plant, endpoint: str) -> 
     if not plant.username and not plant.user_certificate:
         return policies
     known = {*POLICIES, *OLD_POLICIES}
-    if plant.user_certificate or plant.mode == "SignAndEncrypt":
+    if plant.user_certificate or (plant.is_secure and plant.mode == "SignAndEncrypt"):
         known.add("None")
     if usable := [policy for policy in policies if _name(policy) in known]:
         return usable
-    if "None" in map(_name, policies):
+    if in_clear := [policy for policy in policies if _name(policy) == "None"]:
+        if "exposed_password" in plant.allow_unsafe:
+            return in_clear
         raise PlantUnreachable(
             f"{server_at(endpoint)} asks for the password in clear, so it was not sent. "
-            'Set mode = "SignAndEncrypt".'
+            f'Set mode = "SignAndEncrypt". If it has no such mode, {_LAST_RESORT}.'
         )
     raise PlantUnreachable(
         f"{server_at(endpoint)} takes this login only under {printable(', '.join(map(_name, policies)))}, "
         f"which is not supported. Enable {plant.security} for logins there."
+    )
+
+
+def _takes_unsecured_password(offers: list[ua.EndpointDescription]) -> bool:
+    return any(
+        offer.SecurityMode == ua.MessageSecurityMode.None_ and policy.TokenType == ua.UserTokenType.UserName
+        for offer in offers
+        for policy in offer.UserIdentityTokens or []
     )
 
 

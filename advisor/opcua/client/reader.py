@@ -153,7 +153,7 @@ class TagReader:
         if name not in self.values:
             return refused(
                 f"is too slow to read within {self.session.timeout_s:g} s, and is left out for now. "
-                "Check its device, or raise plant.timeout_s"
+                f"Check its device, or raise {self.session.table}.timeout_s"
             )
         reading, stamp = judge(name, self.values[name], tag, self._contents), stamp_of(self.values[name])
         if not math.isfinite(reading.value):

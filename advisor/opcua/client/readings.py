@@ -1,6 +1,7 @@
 """Judges one value from the server: its status, and whether it is of the kind that the config uses."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,10 @@ from advisor.opcua.client.contents import Contents
 from advisor.opcua.client.data_types import State
 from advisor.opcua.client.statuses import MISSING, in_words, is_overridden, limit_of, name_of
 from advisor.opcua.stack import printable, status_of
+
+# With a decimal point or comma. "1,234" may be either 1.234 or 1234, so it is no number.
+_NUMBER = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
+_FLAGS = {"false": 0.0, "true": 1.0}
 
 
 def judge(name: str, value: ua.DataValue, tag: Tag, contents: Contents) -> Reading:
@@ -61,6 +66,8 @@ def _of_content(held: Any, tag: Tag) -> Reading:
     if isinstance(held, State) and tag.use.words:
         return _of_state(held, tag)
     held = held.number if isinstance(held, State) else held
+    if isinstance(held, str) and tag.use.is_number and not tag.use.words:
+        held = _as_number(held)
     if isinstance(held, str):
         return Reading(text_code(held), text=printable(held.partition("\0")[0].strip()))
     if not isinstance(held, int | float):
@@ -69,6 +76,13 @@ def _of_content(held: Any, tag: Tag) -> Reading:
         )
     number = float(tag.scale * held + tag.offset)
     return Reading(math.inf if is_text(number) else number)
+
+
+def _as_number(text: str) -> float | str:
+    """Some gateways serve every value as text. Any that is not plainly a number stays text."""
+    plain = plain_text(text)
+    is_number = len(plain) < 100 and _NUMBER.fullmatch(plain)
+    return float(plain.replace(",", ".")) if is_number else _FLAGS.get(plain, text)
 
 
 def _of_state(state: State, tag: Tag) -> Reading:

@@ -19,6 +19,7 @@ MAX_NODES = 200_000
 OBJECTS = node_id(ObjectIds.ObjectsFolder)
 HIERARCHICAL = node_id(ObjectIds.HierarchicalReferences)
 _NOT_FOR_US = {"BadServiceUnsupported", "BadNotSupported", "BadNotImplemented", "BadUserAccessDenied"}
+_MOST_EMPTY_PAGES = 10  # in a row, or a server that never ends a list would be asked for ever
 _PAGES = (
     0,
     100,
@@ -98,7 +99,12 @@ async def properties(session: Session, nodes: Sequence[ua.NodeId], *names: str) 
 
 async def _to_the_end(session: Session, result: ua.BrowseResult) -> Neighbours:
     references = list(result.References or [])
+    empty_pages = 0
     while result.ContinuationPoint and len(references) <= MAX_NODES:
+        empty_pages = 0 if result.References else empty_pages + 1
+        if empty_pages > _MOST_EMPTY_PAGES:
+            await session.services.browse_next(ua.BrowseNextParameters(True, [result.ContinuationPoint]))
+            return Neighbours(references, "BadNoData")
         (result,) = await session.services.browse_next(
             ua.BrowseNextParameters(False, [result.ContinuationPoint])
         )

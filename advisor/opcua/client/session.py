@@ -21,11 +21,13 @@ from advisor.opcua.client.batches import LARGEST, TOO_LARGE, Batches
 from advisor.opcua.client.channel import Channel, Offers
 from advisor.opcua.client.faults import PlantUnreachable, code_of, explain, server_at
 from advisor.opcua.client.login import log_in
+from advisor.opcua.client.reverse import Calls
 from advisor.opcua.client.statuses import name_of
 from advisor.opcua.stack import content, node_id, resolve
 
 SESSION_TIMEOUT_S = 30.0
 CHANNEL_LIFETIME_S = 3600.0
+_SHORTEST_GRANT_S = 1.0  # a shorter timeout or lifetime could be met only by flooding the server
 NO_SERVICE = (0, 1)  # the service levels "maintenance" and "no data"
 _LIMITS = {
     "read": "MaxNodesPerRead",
@@ -45,14 +47,17 @@ _VITALS = [
 class Session:
     """`open` raises PlantUnreachable; the services raise what asyncua does, for `explain` to word."""
 
-    def __init__(self, endpoint: str, plant: Plant, pki: Pki) -> None:
+    def __init__(self, endpoint: str, plant: Plant, pki: Pki, calls: Calls | None = None) -> None:
+        """For reverse connect it listens until it is closed, unless it is given `calls` that outlive it."""
+        self._own_calls = Calls(plant, [endpoint]) if plant.reverse_listen and calls is None else None
         self.endpoint = endpoint
         self.is_backup = endpoint != plant.endpoint
         self.timeout_s = plant.timeout_s
+        self.table = plant.table
         self.namespaces: list[str] = []
         self.service_level: int | None = None
         self.batches = {operation: Batches() for operation in _LIMITS}
-        self.channel = Channel(endpoint, plant, pki)
+        self.channel = Channel(endpoint, plant, pki, calls or self._own_calls)
         self._plant = plant
         self._pki = pki
         self._clock_ahead = timedelta()
@@ -60,7 +65,8 @@ class Session:
         self._offers: Offers = []
         self._server_certificate: bytes | None = None
         self._client = self.channel.client
-        self._client.session_timeout = int(1000 * max(SESSION_TIMEOUT_S, 3 * plant.timeout_s))
+        self._asked_timeout_s = max(SESSION_TIMEOUT_S, 3 * plant.timeout_s)
+        self._client.session_timeout = int(1000 * self._asked_timeout_s)
         self._client.secure_channel_timeout = int(1000 * CHANNEL_LIFETIME_S)
         self.services = self._client.uaclient
 
@@ -120,16 +126,22 @@ class Session:
                             self._left_open_at = None
         finally:
             await self.channel.close()
+            if self._own_calls is not None:
+                await self._own_calls.close()
 
     @property
     def channel_lifetime_s(self) -> float:
-        return self._client.secure_channel_timeout / 1000
+        return _granted_s(self._client.secure_channel_timeout, CHANNEL_LIFETIME_S)
+
+    @property
+    def _session_timeout_s(self) -> float:
+        return _granted_s(self._client.session_timeout, self._asked_timeout_s)
 
     @property
     def is_left_open(self) -> bool:
         """Whether the server may still hold this session, and one of its few places for it."""
         since = self._left_open_at
-        return since is not None and time.monotonic() - since < self._client.session_timeout / 1000
+        return since is not None and time.monotonic() - since < self._session_timeout_s
 
     async def keep_alive(self) -> None:
         """Renew the channel and watch the server. It ends only by raising, when the session is lost."""
@@ -137,7 +149,7 @@ class Session:
         async with self.services.subscribe_state() as changes:
             while self.channel.is_up:
                 renew_at = renewed_at + 0.7 * self.channel_lifetime_s
-                check_at = checked_at + min(self._client.session_timeout / 3000, 10.0)
+                check_at = checked_at + min(self._session_timeout_s / 3, 10.0)
                 if time.monotonic() >= renew_at:
                     renewed_at = time.monotonic()
                     await self.channel.renew()
@@ -228,3 +240,8 @@ class Session:
             limit = content((await self.read([node]))[0])
             if isinstance(limit, int) and limit > 0:
                 self.batches[operation].size = min(limit, LARGEST)
+
+
+def _granted_s(revised_ms: float, asked_s: float) -> float:
+    """Some servers answer 0 for "no limit"."""
+    return revised_ms / 1000 if revised_ms >= 1000 * _SHORTEST_GRANT_S else asked_s

@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
 from advisor.opcua.client.faults import PlantUnreachable, code_of, server_at
-from advisor.opcua.client.internals import UaStatusCodeError
+from advisor.opcua.client.internals import UaStatusCodeError, pace_publishing
 from advisor.opcua.client.session import SESSION_TIMEOUT_S, Session
 from advisor.opcua.stack import status_of
 
@@ -34,6 +34,7 @@ class Subscription:
         keep_alive = math.ceil(self._keep_alive_s / self._period_s)
         lifetime = math.ceil(SESSION_TIMEOUT_S / self._period_s)
         wanted = ua.CreateSubscriptionParameters(1000 * self._period_s, lifetime, keep_alive, 0, True)
+        pace_publishing(self._session.services, self._period_s / 2)
         try:
             granted = await self._session.services.create_subscription(wanted, self._receive)
         except UaStatusCodeError as error:
@@ -42,7 +43,8 @@ class Subscription:
                 'If this lasts, set read = "poll".'
             ) from error
         self._id = granted.SubscriptionId
-        self._longest_silence_s += granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
+        quiet_s = granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
+        self._longest_silence_s += quiet_s if 0 < quiet_s < math.inf else self._keep_alive_s
 
     async def watch(self, nodes: Iterable[ua.NodeId], timed: Collection[ua.NodeId]) -> None:
         """Adds those not yet watched. Of the `timed` ones, a new timestamp is news too."""

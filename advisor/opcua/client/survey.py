@@ -122,7 +122,8 @@ async def _write_back_problems(config: Config, reader: TagReader) -> list[str]:
 def _sample(variable: Variable, config: Config, session: Session) -> object:
     """A value as demanding as any that will be written."""
     if variable.type.name == "String":
-        return CODES.get(f"values.{variable.path}", ["text"])[-1]
+        words = list(config.setpoints) if variable.path.endswith(".Setpoint") else ["text"]
+        return max(CODES.get(f"values.{variable.path}", words), key=len)
     if variable.type.name == "DateTime":
         return session.server_time()
     if variable.type.name != "Double":

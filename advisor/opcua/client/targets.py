@@ -8,14 +8,15 @@ from typing import Any
 from asyncua import ua
 from asyncua.ua import VariantType
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from advisor.config import Config
 from advisor.opcua.client.locator import Locator
 from advisor.opcua.client.reader import TagReader
-from advisor.opcua.client.references import neighbours, target
+from advisor.opcua.client.references import neighbours, properties, target
 from advisor.opcua.client.session import Session
 from advisor.opcua.client.statuses import in_words
-from advisor.opcua.stack import content, status_of
+from advisor.opcua.stack import content, node_id, status_of
 from advisor.opcua.values import may_be_blank
 
 _INTEGERS = {
@@ -61,6 +62,7 @@ class Target:
     length: int | None = None  # None for a scalar, and 0 for an array of any length
     is_writable: bool = True
     fault: str = ""
+    text_bytes: int = _MAX_TEXT_BYTES
 
     def cast(self, value: Any) -> ua.Variant:
         """Raises ValueError where the tag cannot hold the value."""
@@ -79,10 +81,17 @@ class Target:
         padded = value + value[-1:] * ((self.length or 0) - len(value))
         return ua.Variant([self._scalar(entry) for entry in padded], self.type, is_array=True)
 
+    def may_cut(self, value: Any) -> bool:
+        """A sentence may lose its end. A code, a setpoint's name, a number or a time would become another."""
+        return isinstance(value, str) and self.key not in CODES and not self.key.endswith(".Setpoint")
+
     def _scalar(self, value: Any) -> Any:
         if self.type == VariantType.String:
             text = value.isoformat() if isinstance(value, datetime) else "" if value is None else str(value)
-            return text.encode()[:_MAX_TEXT_BYTES].decode(errors="ignore")
+            cut = text.encode()[: self.text_bytes].decode(errors="ignore")
+            if cut != text and not self.may_cut(value):
+                raise ValueError(f"the tag holds {self.text_bytes} bytes, too few for {text!r}; lengthen it")
+            return cut
         if value is None and self.type not in _FLOATS and may_be_blank(self.key):
             value = _NO_TIME if self.type == VariantType.DateTime else 0
         if self.type == VariantType.DateTime and isinstance(value, datetime):
@@ -184,6 +193,7 @@ async def _described(
     targets = {}
     names = ("DataType", "ValueRank", "ArrayDimensions", "UserAccessLevel", "Value")
     columns = [await session.read(list(nodes.values()), AttributeIds[name]) for name in names]
+    text_bytes = await _text_bytes(session, nodes)
     for key, data_type, rank, dimensions, access, value in zip(nodes, *columns, strict=True):
         kind = _variant_type(content(data_type), value)
         fault = ""
@@ -198,8 +208,23 @@ async def _described(
         )
         length = (content(dimensions) or [0])[0] if is_array else None
         is_writable = content(access) is None or bool(content(access) & ua.AccessLevel.CurrentWrite.mask)
-        targets[key] = Target(key, wanted[key], nodes[key], kind, length, is_writable, fault)
+        targets[key] = Target(key, wanted[key], nodes[key], kind, length, is_writable, fault, text_bytes[key])
     return targets
+
+
+async def _text_bytes(session: Session, nodes: dict[str, ua.NodeId]) -> dict[str, int]:
+    """The longest text that each tag takes, by what it and its server state."""
+    stated = await properties(session, list(nodes.values()), "MaxStringLength", "MaxCharacters")
+    of_server = node_id(ObjectIds.Server_ServerCapabilities_MaxStringLength)
+    asked = [of_server, *(node for each in stated for node in each.values())]
+    held = dict(zip(asked, map(content, await session.read(asked)), strict=True))
+    limits = {node: limit for node, limit in held.items() if isinstance(limit, int) and limit > 0}
+    return {
+        key: min(
+            _MAX_TEXT_BYTES, *(limits.get(node, _MAX_TEXT_BYTES) for node in (of_server, *each.values()))
+        )
+        for key, each in zip(nodes, stated, strict=True)
+    }
 
 
 def _variant_type(data_type: Any, value: ua.DataValue) -> VariantType:

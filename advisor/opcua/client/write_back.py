@@ -5,6 +5,7 @@ The validity flag is true only while every mapped tag holds a value of one piece
 
 import asyncio
 import logging
+from dataclasses import replace
 from typing import Any
 
 from advisor.advice.records import Advice
@@ -12,11 +13,14 @@ from advisor.config import Config
 from advisor.opcua.client.connection import PlantClient, PlantUnreachable
 from advisor.opcua.client.reader import TagReader
 from advisor.opcua.client.session import Session
-from advisor.opcua.client.statuses import in_words
+from advisor.opcua.client.statuses import in_words, name_of
 from advisor.opcua.client.targets import Target, Targets
 from advisor.opcua.values import may_be_blank, values
 
 log = logging.getLogger(__name__)
+
+_TEXT_TOO_LONG = {"BadOutOfRange", "BadEncodingLimitsExceeded", "BadTypeMismatch"}
+_USUAL_TEXT_BYTES = (127, 80, 64, 40, 32, 16)  # of controllers' strings, to try where a tag states none
 
 
 class WriteBack:
@@ -77,7 +81,7 @@ class WriteBack:
 
     async def _write(self, session: Session, wanted: dict[str, Any]) -> list[str]:
         """Returns a sentence for each tag that did not take its value."""
-        faults, writes = {}, {}
+        faults, writes, again = {}, {}, {}
         for key, value in wanted.items():
             try:
                 writes[key] = self._targets[key].node, self._targets[key].cast(value)
@@ -85,9 +89,20 @@ class WriteBack:
                 faults[key] = str(error)
         for key, code in zip(writes, await session.write(list(writes.values())), strict=True):
             # GoodClamped, GoodCompletesAsynchronously and a limit bit do not say that it holds our value.
-            if in_words(code) != "Good":
+            if name_of(code) in _TEXT_TOO_LONG and self._shorten(key, wanted[key], writes[key][1].Value):
+                again[key] = wanted[key]
+            elif in_words(code) != "Good":
                 faults[key] = f"the server answered {in_words(code)}"
-        return [f"write_back.{key} ({self._targets[key].text}): {fault}." for key, fault in faults.items()]
+        named = [f"write_back.{key} ({self._targets[key].text}): {fault}." for key, fault in faults.items()]
+        return named + (await self._write(session, again) if again else [])
+
+    def _shorten(self, key: str, value: Any, written: Any) -> bool:
+        """Whether a refused sentence can be tried shorter. The length holds until the tags are looked up."""
+        if not self._targets[key].may_cut(value) or not isinstance(written, str):
+            return False
+        if shorter := next((size for size in _USUAL_TEXT_BYTES if size < len(written.encode())), 0):
+            self._targets[key] = replace(self._targets[key], text_bytes=shorter)
+        return bool(shorter)
 
     def _note(self, faults: list[str]) -> None:
         if faults:

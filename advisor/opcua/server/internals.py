@@ -16,6 +16,25 @@ T = TypeVar("T")
 _unpack_array, _reshape = ua_binary.unpack_uatype_array, ua_binary._reshape
 
 
+class PagedSubscription(InternalSubscription):
+    """asyncua puts all that is queued in one message, whatever MaxNotificationsPerPublish says."""
+
+    most_notifications = 0  # no limit
+
+    def _pop_triggered_datachanges(self, result: ua.PublishResult) -> None:
+        queues, room = self._triggered_datachanges, self.most_notifications or math.inf
+        taken: list[ua.MonitoredItemNotification] = []
+        while queues and len(taken) < room:
+            item = next(iter(queues))
+            queue = queues.pop(item)
+            taken.append(queue.pop(0))
+            if queue:
+                queues[item] = queue  # now last, so that a busy item starves no other
+        if taken:
+            changes: Any = ua.DataChangeNotification(taken)
+            result.NotificationMessage.NotificationData.append(changes)
+
+
 def monitored_items(subscription: InternalSubscription) -> Mapping[int, MonitoredItemData]:
     return subscription.monitored_item_srv._monitored_items
 

@@ -25,6 +25,7 @@ class Limits:
     nodes_per_request: int = 10_000
     nodes_per_browse: int = 1_000
     references_per_browse: int = 50_000
+    browse_continuations: int = 100  # of one session
     calls_per_request: int = 100
 
     subscriptions: int = 1_000
@@ -62,6 +63,7 @@ async def state_limits(space: AddressSpace, limits: Limits) -> None:
         "OperationLimits_MaxNodesPerMethodCall": limits.calls_per_request,
     }
     stated = {name: ua.Variant(count, ua.VariantType.UInt32) for name, count in counts.items()}
+    stated["MaxBrowseContinuationPoints"] = ua.Variant(limits.browse_continuations, ua.VariantType.UInt16)
     stated["MinSupportedSampleRate"] = ua.Variant(limits.fastest_publishing_ms, ua.VariantType.Double)
     for name, value in stated.items():
         (

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any
 
 from asyncua import ua
@@ -11,6 +11,7 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
+from advisor.opcua.server import timestamps
 from advisor.opcua.server.channel import Request
 from advisor.opcua.server.index_range import part_of
 from advisor.opcua.server.limits import Limits
@@ -28,6 +29,7 @@ ON_NODES = (
     "Read",
     "Write",
     "Browse",
+    "BrowseNext",
     "TranslateBrowsePathsToNodeIds",
     "RegisterNodes",
     "UnregisterNodes",
@@ -99,13 +101,25 @@ class Services:
         limits, view = self._limits, self._server.view_service
         match name:
             case "Read":
-                return ua.ReadResponse(Results=self._read(session, self._counted(wanted.NodesToRead)))
+                stamps = timestamps.checked(wanted.TimestampsToReturn)
+                values = self._read(session, self._counted(wanted.NodesToRead))
+                return ua.ReadResponse(Results=[timestamps.stamped(value, stamps) for value in values])
             case "Write":
                 refused = [status("BadNotWritable") for _ in self._counted(wanted.NodesToWrite)]
                 return ua.WriteResponse(Results=refused)
             case "Browse":
                 nodes = self._counted(wanted.NodesToBrowse, limits.nodes_per_browse)
-                return ua.BrowseResponse(Results=await self._browse(nodes))
+                size = wanted.RequestedMaxReferencesPerNode
+                pages = (session.browsing.first_page(node, size) for node in nodes)
+                return ua.BrowseResponse(Results=await self._browse(session, pages))
+            case "BrowseNext":
+                points = self._counted(wanted.ContinuationPoints, limits.nodes_per_browse)
+                pages = (
+                    session.browsing.next_page(each, wanted.ReleaseContinuationPoints) for each in points
+                )
+                return ua.BrowseNextResponse(
+                    Parameters=ua.BrowseNextResult(await self._browse(session, pages))
+                )
             case "TranslateBrowsePathsToNodeIds":
                 targets = []
                 for path in self._counted(wanted.BrowsePaths, limits.nodes_per_browse):
@@ -130,7 +144,8 @@ class Services:
             case "CreateSubscription":
                 await self._sessions.make_room_for(session, subscriptions=1)
                 response.Parameters = await own.create(wanted)
-            case "ModifySubscription":  # the answer says that the terms stay as they were
+            case "ModifySubscription":  # the answer says that its timing stays as it was
+                own[wanted.SubscriptionId].most_notifications = wanted.MaxNotificationsPerPublish
                 terms = own[wanted.SubscriptionId].data
                 response.Parameters = ua.ModifySubscriptionResult(
                     terms.RevisedPublishingInterval,
@@ -178,11 +193,12 @@ class Services:
             raise fault("BadResponseTooLarge")
         return results
 
-    async def _browse(self, nodes: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
+    async def _browse(self, session: Session, pages: Iterator[ua.BrowseResult]) -> list[ua.BrowseResult]:
         results, references = [], 0
-        for node in nodes:
-            results += self._server.view_service.browse(ua.BrowseParameters(NodesToBrowse=[node]))
-            references += len(results[-1].References)
+        session.browsing.begin_request()
+        for page in pages:
+            results.append(page)
+            references += len(page.References)
             if references > self._limits.references_per_browse:
                 raise fault("BadResponseTooLarge")
             await asyncio.sleep(0)  # a node can take milliseconds

@@ -17,6 +17,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto import uacrypto
 from asyncua.server.internal_server import InternalServer
 
+from advisor.opcua.server.browsing import Browsing
 from advisor.opcua.server.channel import Channel, Request
 from advisor.opcua.server.limits import Limits
 from advisor.opcua.server.logins import Login, Logins
@@ -33,7 +34,9 @@ _DECRYPT: dict[str | None, Callable[[Any, Any], bytes]] = {
 class Session:
     watchdog: asyncio.Task[None]
 
-    def __init__(self, channel: Channel, timeout_s: float, pool: SubscriptionPool) -> None:
+    def __init__(
+        self, channel: Channel, timeout_s: float, pool: SubscriptionPool, browsing: Browsing
+    ) -> None:
         self.token = node_id(secrets.token_bytes(32))
         self.nonce = secrets.token_bytes(32)  # what its next login must sign
         self.channel = channel
@@ -41,6 +44,7 @@ class Session:
         self.timeout_s = timeout_s
         self.heard_at = time.monotonic()
         self.subscriptions = Subscriptions(pool, timeout_s)
+        self.browsing = browsing
 
 
 class Sessions:
@@ -70,7 +74,8 @@ class Sessions:
         await self._make_room(channel)
         # In this order, a timeout that is not a number gives the shortest.
         timeout_s = max(limits.shortest_session_s, wanted.RequestedSessionTimeout / 1000)
-        session = Session(channel, min(timeout_s, limits.longest_session_s), self._pool)
+        browsing = Browsing(self._references_of, limits.browse_continuations)
+        session = Session(channel, min(timeout_s, limits.longest_session_s), self._pool, browsing)
         self._by_token[session.token] = session
         session.watchdog = asyncio.create_task(self._close_when_silent(session))
 
@@ -136,6 +141,9 @@ class Sessions:
                 await self.close(other)
         if session.token not in self._by_token:  # closed meanwhile, so nothing would delete what it adds
             raise fault("BadSessionClosed")
+
+    def _references_of(self, node: ua.BrowseDescription) -> ua.BrowseResult:
+        return self._server.view_service.browse(ua.BrowseParameters(NodesToBrowse=[node]))[0]
 
     async def _make_room(self, channel: Channel) -> None:
         """Sessions without a connection or a login cannot keep a live client out.

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import itertools
+import math
 import secrets
 import time
 from collections import deque
@@ -10,16 +11,15 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace
-from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemValues
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; `ua` exports a subclass
 
-from advisor.opcua.server import internals
+from advisor.opcua.server import internals, timestamps
 from advisor.opcua.server.channel import Request
-from advisor.opcua.server.index_range import part_of
 from advisor.opcua.server.limits import Limits
 from advisor.opcua.server.refusals import fault
+from advisor.opcua.server.reporting import Subscription, Terms
 from advisor.opcua.stack import content, node_id, status
 
 _SPARE_PUBLISH_REQUESTS = 10  # that a client may queue, beyond one for each subscription
@@ -31,7 +31,7 @@ class SubscriptionPool:
     def __init__(self, space: AddressSpace, limits: Limits) -> None:
         self.space = space
         self.limits = limits
-        self.members: set[InternalSubscription] = set()
+        self.members: set[Subscription] = set()
         # From a random start, so that an id from before a restart names nothing.
         self.ids = itertools.count(1 + secrets.randbelow(2**30))
 
@@ -57,14 +57,14 @@ class Subscriptions:
         self._pool = pool
         self._limits = pool.limits
         self._session_timeout_s = session_timeout_s
-        self._own: dict[int, InternalSubscription] = {}
+        self._own: dict[int, Subscription] = {}
         self._waiting: deque[_PublishRequest] = deque()
         self._late: dict[int, None] = {}  # those that found no request to answer, in their order
 
     def __len__(self) -> int:
         return len(self._own)
 
-    def __getitem__(self, number: int) -> InternalSubscription:
+    def __getitem__(self, number: int) -> Subscription:
         if number not in self._own:
             raise fault("BadSubscriptionIdInvalid")
         return self._own[number]
@@ -76,7 +76,7 @@ class Subscriptions:
         number = next(pool.ids)
         granted = self._grant(number, wanted)
         callbacks: tuple[Any, Any] = self._send, self._take_request
-        subscription = InternalSubscription(
+        subscription = Subscription(
             granted,
             pool.space,
             callbacks[0],
@@ -87,6 +87,7 @@ class Subscriptions:
             max_queue_size=limits.queued_values,
             publishing_enabled=wanted.PublishingEnabled,
         )
+        subscription.most_notifications = wanted.MaxNotificationsPerPublish
         internals.forget_logger(subscription)
         self._own[number] = subscription
         pool.members.add(subscription)
@@ -124,33 +125,43 @@ class Subscriptions:
             await _repeat_values(subscription)
 
     async def monitor(self, wanted: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
-        service, room = self[wanted.SubscriptionId].monitored_item_srv, self._pool.room_for_items()
+        subscription, room = self[wanted.SubscriptionId], self._pool.room_for_items()
+        service, stamps = subscription.monitored_item_srv, timestamps.checked(wanted.TimestampsToReturn)
         results = []
         for item in wanted.ItemsToCreate:
             if code := "BadTooManyMonitoredItems" if room <= 0 else self._fault_in(item):
                 results.append(ua.MonitoredItemCreateResult(status(code)))
                 continue
-            self._revise(item.RequestedParameters)
-            results += await service.create_monitored_items(dataclasses.replace(wanted, ItemsToCreate=[item]))
-            room -= results[-1].StatusCode.is_good()
+            terms = self._revise(item.ItemToMonitor, item.RequestedParameters, stamps)
+            # Disabled at first, since its terms are filed under the id that it is yet to be given.
+            silent = dataclasses.replace(item, MonitoringMode=ua.MonitoringMode.Disabled)
+            results += await service.create_monitored_items(
+                dataclasses.replace(wanted, ItemsToCreate=[silent])
+            )
+            if results[-1].StatusCode.is_good():
+                room -= 1
+                subscription.terms[results[-1].MonitoredItemId] = terms
+                await service.set_monitoring_mode(item.MonitoringMode, [results[-1].MonitoredItemId])
         return results
 
     def modify_items(self, wanted: ua.ModifyMonitoredItemsParameters) -> list[ua.MonitoredItemModifyResult]:
-        items = internals.monitored_items(self[wanted.SubscriptionId])
-        return [self._modify(items.get(each.MonitoredItemId), each) for each in wanted.ItemsToModify]
+        subscription, stamps = self[wanted.SubscriptionId], timestamps.checked(wanted.TimestampsToReturn)
+        return [self._modify(subscription, each, stamps) for each in wanted.ItemsToModify]
 
     def delete_items(self, number: int, items: list[int]) -> list[ua.StatusCode]:
         """With their unsent values, which would pile up, or arrive under a handle that is used again."""
         for item in items:
             internals.unsent(self[number]).pop(item, None)
+            self[number].terms.pop(item, None)
         return self[number].monitored_item_srv.delete_monitored_items(items)
 
     async def set_monitoring(
         self, number: int, mode: ua.MonitoringMode, items: list[int]
     ) -> list[ua.StatusCode]:
-        for item in map(internals.monitored_items(self[number]).get, items):
-            if item is not None and mode == ua.MonitoringMode.Disabled:
-                item.mvalue = MonitoredItemValues()  # so that its first value is news once it is enabled
+        known = internals.monitored_items(self[number])
+        for item in known.keys() & items if mode == ua.MonitoringMode.Disabled else ():
+            known[item].mvalue = MonitoredItemValues()  # so that its first value is news once it is enabled
+            self[number].terms[item].reported = None
         return await self[number].monitored_item_srv.set_monitoring_mode(mode, items)
 
     async def publish(self, request: Request, wanted: ua.PublishParameters) -> None:
@@ -188,7 +199,7 @@ class Subscriptions:
         granted: Any = number, interval_ms, lifetime, keep_alive
         return ua.CreateSubscriptionResult(*granted)
 
-    def _forget(self, number: int) -> InternalSubscription | None:
+    def _forget(self, number: int) -> Subscription | None:
         subscription = self._own.pop(number, None)
         if subscription is not None:
             subscription.monitored_item_srv.delete_all_monitored_items()
@@ -205,19 +216,26 @@ class Subscriptions:
             return "BadNotSupported"  # the standard's schemas, which are large and never change
         return _filter_fault(watched, item.RequestedParameters.Filter)
 
-    def _modify(self, item: Any, wanted: ua.MonitoredItemModifyRequest) -> ua.MonitoredItemModifyResult:
+    def _modify(
+        self, subscription: Subscription, wanted: ua.MonitoredItemModifyRequest, stamps: ua.TimestampsToReturn
+    ) -> ua.MonitoredItemModifyResult:
+        item: Any = internals.monitored_items(subscription).get(wanted.MonitoredItemId)
         asked = wanted.RequestedParameters
         if code := _filter_fault(item.read_value_id, asked.Filter) if item else "BadMonitoredItemIdInvalid":
             return ua.MonitoredItemModifyResult(status(code))
-        self._revise(asked)
+        terms = self._revise(item.read_value_id, asked, stamps)
+        terms.reported = subscription.terms[wanted.MonitoredItemId].reported
+        subscription.terms[wanted.MonitoredItemId] = terms
         item.client_handle, item.filter, item.queue_size = asked.ClientHandle, asked.Filter, asked.QueueSize
         return ua.MonitoredItemModifyResult(status("Good"), asked.SamplingInterval, asked.QueueSize)
 
-    def _revise(self, wanted: Any) -> None:
+    def _revise(self, watched: ua.ReadValueId, wanted: Any, stamps: ua.TimestampsToReturn) -> Terms:
+        terms = Terms(watched, stamps)
         wanted.QueueSize = min(max(wanted.QueueSize, 1), self._limits.queued_values)
         if isinstance(wanted.Filter, DataChangeFilter):
-            # Under a deadband, asyncua fails to report that a value has turned Bad.
-            wanted.Filter.DeadbandType = ua.DeadbandType.None_
+            terms.deadband_type, terms.deadband = wanted.Filter.DeadbandType, wanted.Filter.DeadbandValue
+            wanted.Filter.DeadbandType = ua.DeadbandType.None_  # or asyncua would apply it too
+        return terms
 
     def _acknowledge(self, received: ua.SubscriptionAcknowledgement) -> ua.StatusCode:
         if received.SubscriptionId not in self._own:
@@ -239,9 +257,15 @@ class Subscriptions:
         return None
 
     async def _send(self, result: ua.PublishResult, waiting: _PublishRequest) -> None:
-        _cut_to_index_ranges(result.NotificationMessage, self._own[result.SubscriptionId])
+        subscription, has_values = (
+            self._own[result.SubscriptionId],
+            result.NotificationMessage.NotificationData,
+        )
+        result.MoreNotifications = bool(has_values and internals.unsent(subscription))
         result.Results = waiting.acknowledged
         waiting.request.answer(ua.PublishResponse(Parameters=result))
+        if result.MoreNotifications:
+            await subscription.publish_results()  # on the next request, without waiting for the interval
 
     def _refuse_waiting(self, code: str) -> None:
         while self._waiting:
@@ -251,22 +275,18 @@ class Subscriptions:
 def _filter_fault(watched: ua.ReadValueId, given: Any) -> str | None:
     if watched.AttributeId == AttributeIds.EventNotifier:
         return None if isinstance(given, ua.EventFilter) else "BadMonitoredItemFilterInvalid"
-    return None if not given or isinstance(given, DataChangeFilter) else "BadMonitoredItemFilterUnsupported"
+    if not isinstance(given, DataChangeFilter):
+        return "BadMonitoredItemFilterUnsupported" if given else None
+    widest = 100 if given.DeadbandType == ua.DeadbandType.Percent else math.inf
+    return (
+        "BadDeadbandFilterInvalid" if given.DeadbandType and not 0 <= given.DeadbandValue <= widest else None
+    )
 
 
-async def _repeat_values(subscription: InternalSubscription) -> None:
+async def _repeat_values(subscription: Subscription) -> None:
     items: Any = internals.monitored_items(subscription)
     for number, item in items.items():
         if (value := item.mvalue.get_current_datavalue()) and item.mode != ua.MonitoringMode.Disabled:
+            subscription.terms[number].reported = None
             change = ua.MonitoredItemNotification(item.client_handle, value)
             await subscription.enqueue_datachange_event(number, change, item.queue_size)
-
-
-def _cut_to_index_ranges(message: ua.NotificationMessage, subscription: InternalSubscription) -> None:
-    for changes in message.NotificationData:
-        if isinstance(changes, ua.DataChangeNotification):
-            items: Any = internals.monitored_items(subscription).values()
-            ranges = {item.client_handle: item.read_value_id.IndexRange for item in items}
-            for change in changes.MonitoredItems:
-                if index_range := ranges.get(change.ClientHandle):
-                    change.Value = part_of(change.Value, index_range)
