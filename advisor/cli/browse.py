@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from advisor.cli.columns import print_columns
-from advisor.errors import InputError
+from advisor.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from advisor.config.connection import Plant
@@ -20,7 +20,10 @@ _GAPS_NAMED = 10
 
 
 def browse(
-    endpoint: Annotated[str, typer.Argument(metavar="ENDPOINT", help="Such as opc.tcp://HOST:4840.")],
+    endpoint: Annotated[
+        str,
+        typer.Argument(metavar="ENDPOINT", help="Such as opc.tcp://HOST:4840; or a config, to connect as it says."),
+    ],
     pattern: Annotated[
         str, typer.Option("--filter", metavar="TEXT", help="Part of a name or description; * is any text.")
     ] = "",
@@ -45,23 +48,33 @@ def browse(
     state_dir: Annotated[
         Path, typer.Option(metavar="DIR", help="Certificates are kept in its pki folder.")
     ] = Path("state"),
+    server: Annotated[str, typer.Option(metavar="NAME", help="With a config: one of its [servers].")] = "plant",
 ) -> None:
     """List a server's tags, with node ids ready to paste."""
     from advisor.opcua.certificates import BrowsingPki
 
-    plant = _settings(
-        under,
-        endpoint=endpoint,
-        security=security,
-        mode=mode,
-        username=username,
-        password=os.environ.get(_PASSWORD) if username and not password_file else None,
-        password_file=password_file,
-        user_certificate=user_certificate,
-        user_private_key=user_private_key,
-    )
+    _check_node(under)
     may_be_open = not (security or username or user_certificate or trust)
-    tags, gaps = asyncio.run(_find(plant, BrowsingPki(state_dir / "pki", trust), may_be_open, pattern, under))
+    if "://" not in endpoint and (endpoint.endswith(".toml") or server != "plant"):
+        if not may_be_open:
+            raise InputError("A config gives the security and the login. Leave out those options.")
+        plant, pki = _of_config(Path(endpoint), server)
+        may_be_open = False
+    elif server != "plant":
+        raise InputError("--server names a table of a config. Give the config in place of the endpoint.")
+    else:
+        pki = BrowsingPki(state_dir / "pki", trust)
+        plant = _settings(
+            endpoint=endpoint,
+            security=security,
+            mode=mode,
+            username=username,
+            password=os.environ.get(_PASSWORD) if username and not password_file else None,
+            password_file=password_file,
+            user_certificate=user_certificate,
+            user_private_key=user_private_key,
+        )
+    tags, gaps = asyncio.run(_find(plant, pki, may_be_open, pattern, under))
     if tags:
         rows = ((tag.node, tag.type, tag.value, tag.unit, tag.path, tag.description) for tag in tags)
         print_columns(("Node", "Type", "Value", "Unit", "Path", "Description"), rows)
@@ -75,15 +88,34 @@ def browse(
         )
 
 
-def _settings(under: str | None, **options: Any) -> "Plant":
-    from pydantic import ValidationError
-
+def _check_node(under: str | None) -> None:
     from advisor.config.addresses import checked_node_id
-    from advisor.config.connection import Plant
 
     try:
         if under is not None:
             checked_node_id(under)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+
+
+def _of_config(path: Path, server: str) -> "tuple[Plant, Pki]":
+    from advisor.config import load_config
+    from advisor.opcua.certificates import Pki
+
+    config = load_config(path)
+    views = config.by_server()
+    if server not in views:
+        raise InputError(f"{path} has no [servers.{server}]. {suggest(server, views)}")
+    # Its tags need no nodes yet: finding them is what this is for.
+    return views[server].plant or config.connected_plant(), Pki.of(config)
+
+
+def _settings(**options: Any) -> "Plant":
+    from pydantic import ValidationError
+
+    from advisor.config.connection import Plant
+
+    try:
         plant = Plant.model_validate({key: value for key, value in options.items() if value is not None})
         if plant.username:
             plant.secret()

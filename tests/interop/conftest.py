@@ -54,6 +54,15 @@ def node_plant(tmp_path_factory):
         yield script
 
 
+@pytest.fixture(scope="module")
+def node_historian(tmp_path_factory):
+    port, calls = free_port(), f"127.0.0.1:{free_port()}"
+    with _running("historian.js", tmp_path_factory.mktemp("node-historian"), str(port), calls) as script:
+        script.endpoint, script.calls = f"opc.tcp://127.0.0.1:{port}", calls
+        script.certificate = Path(script.answer()["certificate"])
+        yield script
+
+
 @pytest.fixture(scope="session")
 def node_client(tmp_path_factory):
     with _running("client.js", tmp_path_factory.mktemp("node-client")) as script:
