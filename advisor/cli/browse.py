@@ -22,7 +22,9 @@ _GAPS_NAMED = 10
 def browse(
     endpoint: Annotated[
         str,
-        typer.Argument(metavar="ENDPOINT", help="Such as opc.tcp://HOST:4840; or a config, to connect as it says."),
+        typer.Argument(
+            metavar="ENDPOINT", help="Such as opc.tcp://HOST:4840; or a config, to connect as it says."
+        ),
     ],
     pattern: Annotated[
         str, typer.Option("--filter", metavar="TEXT", help="Part of a name or description; * is any text.")
@@ -48,7 +50,9 @@ def browse(
     state_dir: Annotated[
         Path, typer.Option(metavar="DIR", help="Certificates are kept in its pki folder.")
     ] = Path("state"),
-    server: Annotated[str, typer.Option(metavar="NAME", help="With a config: one of its [servers].")] = "plant",
+    server: Annotated[
+        str, typer.Option(metavar="NAME", help="With a config: one of its [servers].")
+    ] = "plant",
 ) -> None:
     """List a server's tags, with node ids ready to paste."""
     from advisor.opcua.certificates import BrowsingPki

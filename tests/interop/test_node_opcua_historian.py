@@ -50,7 +50,9 @@ async def test_check_waits_for_the_call(tmp_path, node_historian):
     assert status == 0 and "FIC102.PV" in output
 
 
-async def test_a_caller_that_is_not_the_endpoint_is_turned_away_and_named(tmp_path, node_historian, monkeypatch):
+async def test_a_caller_that_is_not_the_endpoint_is_turned_away_and_named(
+    tmp_path, node_historian, monkeypatch
+):
     monkeypatch.setattr(reverse, "CALL_WAIT_S", 0.5)
     port = node_historian.endpoint.rpartition(":")[2]
     for endpoint in (f"opc.tcp://127.0.0.1:{free_port()}", f"opc.tcp://127.0.0.2:{port}"):

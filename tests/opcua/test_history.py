@@ -96,7 +96,14 @@ async def calls_no_data_bad(details, item, answer):
 
 @pytest.mark.parametrize(
     "habit",
-    [None, cuts_short_in_silence, begins_with_an_empty_page, forgets_its_place, refuses_much_at_once, calls_no_data_bad],
+    [
+        None,
+        cuts_short_in_silence,
+        begins_with_an_empty_page,
+        forgets_its_place,
+        refuses_much_at_once,
+        calls_no_data_bad,
+    ],
 )
 async def test_every_value_arrives_once_whatever_the_servers_habit(tmp_path, plant, habit):
     store(plant, "FT101.PV", LOADS)
@@ -127,7 +134,7 @@ async def test_a_lost_connection_is_made_again_and_the_reading_goes_on(tmp_path,
 async def test_the_server_rests_as_long_as_it_worked_and_progress_is_shown(tmp_path, plant, monkeypatch):
     async def slow(details, item, answer):
         began = time.monotonic()
-        time.sleep(0.02)  # noqa: ASYNC251
+        time.sleep(0.02)
         spells.append((began, time.monotonic()))
         return await answer(details, item)
 
@@ -164,7 +171,11 @@ async def test_with_no_history_the_cure_is_named_and_the_old_file_stays(tmp_path
 
 
 @pytest.mark.parametrize(
-    "dialect", ["", 'decimal = ","\nencoding = "utf-16"\ntime_column = "Zeit"\ndate_order = "dmy"\nwhere = {Unit = "B1"}']
+    "dialect",
+    [
+        "",
+        'decimal = ","\nencoding = "utf-16"\ntime_column = "Zeit"\ndate_order = "dmy"\nwhere = {Unit = "B1"}',
+    ],
 )
 async def test_the_export_reads_back_as_the_daemon_would_have_seen_it(tmp_path, dialect):
     text = BOILER.replace("nominal = 40", 'nominal = 40\nscale = 2\noffset = -100\ncolumn = "=FT 101"')
@@ -175,9 +186,14 @@ async def test_the_export_reads_back_as_the_daemon_would_have_seen_it(tmp_path, 
         store(plant, "FT101.PV", dict.fromkeys(range(6), -70.5), statuses)
         store(plant, "FIC102.PV", {-9000: 43.0, -8000: 44.0, 4: 45.0})
         store(plant, "mode", {-1: "Auto", 2: "=MAN"})
-        assert "3 are bad and left blank (the first: BadSensorFailure)" in (await export(tmp_path, plant, text))[1]
+        assert (
+            "3 are bad and left blank (the first: BadSensorFailure)"
+            in (await export(tmp_path, plant, text))[1]
+        )
     config = load_config(tmp_path / "boiler.toml")
-    read = read_history([tmp_path / "out.csv"], {name: config.tags[name] for name in ("load", "air", "mode")}, config.data)
+    read = read_history(
+        [tmp_path / "out.csv"], {name: config.tags[name] for name in ("load", "air", "mode")}, config.data
+    )
     np.testing.assert_equal(read.columns(["load"])[:, 0], [-241, np.nan, np.nan, np.nan, -241, -241])
     assert read.columns(["air"])[:, 0].tolist() == [44] * 4 + [45] * 2
     assert is_word(read.columns(["mode"])[:, 0], "AUTO").tolist() == [True] * 2 + [False] * 4

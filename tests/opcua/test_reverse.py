@@ -42,7 +42,13 @@ async def calls():
 
 async def test_callers_that_are_no_servers_are_dropped_and_keep_none_out(calls):
     taking = asyncio.create_task(calls.take(PAIR[0], may_give_way=False))
-    strays = [b"", b"GET / HTTP/1.1\r\n", b"RHEF\xff\xff\xff\xff", b"RHEF\0\0\0\0", hello("opc.tcp://x:y")] * 4
+    strays = [
+        b"",
+        b"GET / HTTP/1.1\r\n",
+        b"RHEF\xff\xff\xff\xff",
+        b"RHEF\0\0\0\0",
+        hello("opc.tcp://x:y"),
+    ] * 4
     readers = [(await calls.make(data))[0] for data in strays]
     await calls.make(hello("opc.tcp://dcs:1/path"))
     call = await taking

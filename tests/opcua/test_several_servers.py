@@ -70,7 +70,9 @@ async def test_check_and_browse_know_each_server(tmp_path, plant, lims):
     text = BOILER.replace("opc.tcp://127.0.0.1:4840", plant.endpoint).replace(
         "[outputs.nox]", f'[outputs.nox]\nnode = "{node("FT101.PV")}"\nserver = "lims"'
     )
-    config = write_boiler(tmp_path, f'{text}\n[servers.lims]\nendpoint = "{lims.endpoint}"\nsecurity = "none"')
+    config = write_boiler(
+        tmp_path, f'{text}\n[servers.lims]\nendpoint = "{lims.endpoint}"\nsecurity = "none"'
+    )
     status, output = await advisor("check", config, "--connect")
     assert status == 0 and re.search(f"(?s)load +40.*{lims.endpoint}.*nox +70", output)
     assert "Tags: 1" in (await advisor("browse", config, "--server", "lims"))[1]

@@ -29,7 +29,11 @@ def history(
         table = (from_daemon if own else from_servers)(loaded, period)
         write_export(file, table, loaded)
     typer.echo(f"Wrote {out}: {table.summary()}.")
-    if absent := [name for name in (*loaded.inputs, *loaded.outputs, *loaded.signals) if name not in table.columns]:
-        typer.echo(f"warning: it lacks {', '.join(absent)}. Training may need those from another export.", err=True)
+    if absent := [
+        name for name in (*loaded.inputs, *loaded.outputs, *loaded.signals) if name not in table.columns
+    ]:
+        typer.echo(
+            f"warning: it lacks {', '.join(absent)}. Training may need those from another export.", err=True
+        )
     if table.outages:
         raise AdvisorError("\n".join(table.outages))

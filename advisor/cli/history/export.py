@@ -63,7 +63,9 @@ def write_export(file: TextIO, table: Table, config: Config) -> None:
         return "" if math.isnan(value) else f"{value:.10g}".replace(".", decimal)
 
     for first in range(0, len(table.times), _ROWS_AT_ONCE):
-        parts = (values[first : first + _ROWS_AT_ONCE].tolist() for values in (table.times, *columns.values()))
+        parts = (
+            values[first : first + _ROWS_AT_ONCE].tolist() for values in (table.times, *columns.values())
+        )
         for time, *values in zip(*parts, strict=True):
             stamp = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
             writer.writerow([stamp.replace("+00:00", "Z"), *filters.values(), *map(cell, values)])

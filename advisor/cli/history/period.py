@@ -17,7 +17,9 @@ def period_of(start: str, end: str, timezone: str | None) -> Period:
     now = datetime.now(UTC)
     first, last = _moment("--from", start, now, timezone), _moment("--to", end, now, timezone)
     if first >= last:
-        raise InputError(f"--from ({first:%Y-%m-%d %H:%M} UTC) must be before --to ({last:%Y-%m-%d %H:%M} UTC).")
+        raise InputError(
+            f"--from ({first:%Y-%m-%d %H:%M} UTC) must be before --to ({last:%Y-%m-%d %H:%M} UTC)."
+        )
     # A server's clock may be ahead of ours, but there is no history to ask for beyond that.
     return first, min(last, max(now, first) + timedelta(days=1))
 
@@ -32,7 +34,7 @@ def _moment(option: str, text: str, now: datetime, timezone: str | None) -> date
             moment = datetime.fromisoformat(text)
             if moment.tzinfo is None and timezone:
                 moment = moment.replace(tzinfo=ZoneInfo(timezone))
-        if _EARLIEST <= (moment := moment.astimezone(UTC)) and moment.year < 9999:
+        if (moment := moment.astimezone(UTC)) >= _EARLIEST and moment.year < 9999:
             return moment
     except (ValueError, OverflowError):
         pass

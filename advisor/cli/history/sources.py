@@ -26,13 +26,17 @@ def from_daemon(config: Config, period: Period) -> Table:
     if not database.exists():
         raise AdvisorError(f"There is no {database}. It is made by `advisor run`; check state.dir.")
     times, values = recorded(database, names, *period)
-    columns = {name: column for name, column in zip(names, values.T, strict=True) if not np.isnan(column).all()}
+    columns = {
+        name: column for name, column in zip(names, values.T, strict=True) if not np.isnan(column).all()
+    }
     if not columns:
         raise AdvisorError(f"{database} has no readings {_in_words(period)}. Check --from and --to.")
     words = {}
     # Text is recorded as its code, which gives back only the words that conditions name.
     for number, code in enumerate(np.unique(values[is_text(values)]).tolist(), start=1):
-        named = (word for tag in config.tags.values() for word in sorted(tag.use.words) if is_word(code, word))
+        named = (
+            word for tag in config.tags.values() for word in sorted(tag.use.words) if is_word(code, word)
+        )
         words[code] = next(named, f"other state {number}")
     return Table(times, columns, words)
 
@@ -60,7 +64,9 @@ def from_servers(config: Config, period: Period) -> Table:
         raise AdvisorError("\n".join(outages) or _why_nothing(list(records.values()), period))
     # A measurement that was not stored was not seen, but a setpoint or a mode stays as it was set.
     trends = {
-        name: Trend(np.array(each.times), np.array(each.values), on_change=not config.tags[name].use.is_measured)
+        name: Trend(
+            np.array(each.times), np.array(each.values), on_change=not config.tags[name].use.is_measured
+        )
         for name, each in found.items()
     }
     times, spacing_s = common_times(list(trends.values()), config.data)

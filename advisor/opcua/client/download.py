@@ -40,7 +40,11 @@ class Download:
     """Keeps the last value of each `step_s`. `show` is told the tag in hand, and the share that is done."""
 
     def __init__(
-        self, config: Config, period: tuple[datetime, datetime], step_s: float, show: Callable[[str, float], None]
+        self,
+        config: Config,
+        period: tuple[datetime, datetime],
+        step_s: float,
+        show: Callable[[str, float], None],
     ) -> None:
         self.records = {name: TagRecord() for name in config.nodes}
         self._config = config
@@ -74,7 +78,9 @@ class Download:
         self._endpoint = session.endpoint
         keeping_alive = asyncio.create_task(session.keep_alive())
         try:
-            locator = Locator(session, self._config.nodes, KnownNodes(self._config.state.dir, may_write=False))
+            locator = Locator(
+                session, self._config.nodes, KnownNodes(self._config.state.dir, may_write=False)
+            )
             await locator.look_up()
             contents, reader = Contents(session, self._config.tags), HistoryReader(session, self._portion)
             await contents.look_up(locator.nodes)
@@ -112,7 +118,9 @@ class Download:
         tag, record, time = self._config.tags[name], self.records[name], at.timestamp()
         reading = judge(name, value, tag, contents)
         number = reading.value if reading.text is not None else (reading.value - tag.offset) / tag.scale
-        is_believed = reading.quality == "good" or (reading.quality == "uncertain" and "uncertain" in tag.accept)
+        is_believed = reading.quality == "good" or (
+            reading.quality == "uncertain" and "uncertain" in tag.accept
+        )
         record.read += 1
         if not is_believed or not math.isfinite(number):
             number, record.bad = math.nan, record.bad + 1

@@ -47,7 +47,10 @@ class Portion:
     def halve(self) -> bool:
         """False where it was as small as it gets."""
         before = self.values, self.span
-        self.values, self.span = min(self.values, max(self.values // 2, 2)), max(self.span / 2, _SHORTEST_SPAN)
+        self.values, self.span = (
+            min(self.values, max(self.values // 2, 2)),
+            max(self.span / 2, _SHORTEST_SPAN),
+        )
         return (self.values, self.span) != before
 
 
@@ -59,7 +62,9 @@ class HistoryReader:
         self._portion = portion
 
     async def learn_limit(self) -> None:
-        (stated,) = await self._session.read([node_id(ObjectIds.HistoryServerCapabilities_MaxReturnDataValues)])
+        (stated,) = await self._session.read(
+            [node_id(ObjectIds.HistoryServerCapabilities_MaxReturnDataValues)]
+        )
         if isinstance(limit := content(stated), int) and limit > 0:
             self._portion.values = min(self._portion.values, limit)
 
