@@ -40,10 +40,13 @@ def check(
                 raise InputError(better_order)
     _check_connection_settings(loaded, connect, faults)
     if connect:
-        with _noted_in(faults):
-            for endpoint in loaded.connected_plant().endpoints:
-                with _noted_in(faults):
-                    doubts += _check_order(plant, _check_tags(loaded, endpoint))
+        values: dict[str, float] = {}
+        for view in loaded.by_server().values():
+            with _noted_in(faults):
+                for endpoint in view.connected_plant().endpoints:
+                    with _noted_in(faults):
+                        values = _check_tags(view, endpoint) | values
+        doubts = _check_order(plant, values)
     if faults:
         kind = InputError if any(isinstance(fault, InputError) for fault in faults) else AdvisorError
         raise kind("\n".join(dict.fromkeys(map(str, faults))))
@@ -113,20 +116,23 @@ def _check_connection_settings(config: "Config", connect: bool, faults: list[Adv
         if not connect:
             typer.echo("warning: there is no [plant] table, which `advisor run` needs.")
         return
-    for caution in cautions(config):
+    views = config.by_server().values()
+    for caution in dict.fromkeys(caution for view in views for caution in cautions(view)):
         typer.echo(f"warning: {caution}")
     with _noted_in(faults):
         config.connected_plant()
     with _noted_in(faults):
         Logins(config)
-    if connect:
-        with _noted_in(faults):
-            password_of(config.plant)
-    if config.plant.user_certificate and config.plant.user_private_key:
-        with _noted_in(faults):
-            read_identity(config.plant.user_certificate, config.plant.user_private_key)
+    servers = [config.plant, *config.servers.values()]
+    for server in servers:
+        if connect:
+            with _noted_in(faults):
+                password_of(server)
+        if server.user_certificate and server.user_private_key:
+            with _noted_in(faults):
+                read_identity(server.user_certificate, server.user_private_key)
     pki = Pki.of(config)
-    if (config.plant.is_secure or config.publish.is_secure) and pki.has_identity:
+    if any(each.is_secure for each in (*servers, config.publish)) and pki.has_identity:
         with _noted_in(faults):
             if fault := pki.own_fault(pki.identity()):
                 raise AdvisorError(fault)
@@ -137,6 +143,8 @@ def _check_tags(config: "Config", endpoint: str) -> dict[str, float]:
     from advisor.opcua.client.survey import survey
     from advisor.opcua.stack import printable
 
+    if listen := config.connected_plant().reverse_listen:
+        typer.echo(f"Waiting for {endpoint} to call {listen}.")
     found = asyncio.run(survey(config, endpoint))
     typer.echo(f"\n{endpoint}")
     print_columns(("Tag", "Value", "Unit", "Type", "Quality", "Age", "Node"), map(_cells, found.rows))

@@ -12,6 +12,7 @@ from advisor.cli.browse import browse
 from advisor.cli.certs import certs
 from advisor.cli.check import check
 from advisor.cli.demo import demo
+from advisor.cli.history import history
 from advisor.cli.init import init
 from advisor.cli.inspect import inspect
 from advisor.cli.optimize import optimize
@@ -39,6 +40,7 @@ for _command in (
     rehearse,
     optimize,
     browse,
+    history,
     check,
     run,
     backup,

@@ -39,7 +39,7 @@ def same_connection(old: Config, new: Config) -> bool:
     """Whether the plant session and the write-back made for `old` serve `new`. The interval paces retries."""
 
     def settings(config: Config) -> object:
-        return config.plant, config.write_back, config.schedule.interval_s, _sources(config)
+        return config.plant, config.servers, config.write_back, config.schedule.interval_s, _sources(config)
 
     return settings(old) == settings(new)
 
@@ -49,7 +49,8 @@ def same_samples(old: Config, new: Config) -> bool:
 
     def settings(config: Config) -> object:
         ranges = [tag.valid_range for tag in config.tags.values()]
-        return config.connected_plant().endpoint, config.steady_state.window_s, ranges, _sources(config)
+        endpoints = [view.connected_plant().endpoint for view in config.by_server().values()]
+        return endpoints, config.steady_state.window_s, ranges, _sources(config)
 
     return settings(old) == settings(new)
 

@@ -10,7 +10,8 @@ from advisor import clock
 from advisor.advice import Advice, SampleWindow
 from advisor.config import Config
 from advisor.daemon.logs import Outage
-from advisor.opcua.client.connection import PlantClient, PlantUnreachable
+from advisor.opcua.client.connection import PlantUnreachable
+from advisor.opcua.client.servers import Servers
 from advisor.opcua.client.write_back import WriteBack
 
 log = logging.getLogger(__name__)
@@ -25,9 +26,11 @@ class PlantLink:
     """Made for one config. It opens nothing before `start`."""
 
     def __init__(self, config: Config, window: SampleWindow) -> None:
-        self._abandon_s = _ABANDON_AFTER * config.connected_plant().timeout_s
+        plants = config.connected_plant(), *config.servers.values()
+        self._abandon_s = _ABANDON_AFTER * max(plant.timeout_s for plant in plants)
         self.window = window
-        self.client = PlantClient(config)
+        self.servers = Servers(config)
+        self.client = self.servers.plant
         self.write_back = WriteBack(config, self.client) if config.write_back else None
         self._reading: asyncio.Task[str | None] | None = None
         self._writing: asyncio.Task[None] | None = None
@@ -40,7 +43,7 @@ class PlantLink:
         return self.write_back.failures if self.write_back else 0
 
     async def start(self) -> None:
-        await self.client.start()
+        await self.servers.start()
 
     async def stop(self) -> None:
         self._to_write = None
@@ -53,12 +56,12 @@ class PlantLink:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self.write_back.clear(), _CLEAR_WAIT_S)
         finally:
-            await self.client.stop()
+            await self.servers.stop()
 
     async def wait_for_connection(self) -> None:
         """Or the first cycle would report a plant that is merely still being dialled as unreachable."""
         give_up = time.monotonic() + _CONNECT_WAIT_S
-        while not self.client.connected and time.monotonic() < give_up:
+        while not all(self.servers.connected.values()) and time.monotonic() < give_up:
             await asyncio.sleep(0.02)
 
     async def sample(self) -> None:
@@ -89,7 +92,7 @@ class PlantLink:
         readings, fault = {}, None
         try:
             async with asyncio.timeout(self._abandon_s):
-                readings = await self.client.read()
+                readings = await self.servers.read()
             self._read_outage.end()
         except PlantUnreachable as error:  # the client has logged it
             fault = str(error)

@@ -63,11 +63,8 @@ class Servers:
         for server in self._servers.values():
             await server.client.start()
 
-    async def stop_reading(self) -> None:
-        await end_tasks([server.reading for server in self._servers.values() if server.reading])
-
     async def stop(self) -> None:
-        await self.stop_reading()
+        await end_tasks([server.reading for server in self._servers.values() if server.reading])
         await asyncio.gather(*(server.client.stop() for server in self._servers.values()))
 
     async def read(self) -> dict[str, Reading]:
