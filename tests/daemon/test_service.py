@@ -101,7 +101,7 @@ async def test_a_hung_read_does_not_stop_the_schedule(site, monkeypatch):
     async with site.running() as daemon:
         with monkeypatch.context() as hung:
             hung.setattr(link, "_READ_WAIT_S", (0.05, 0.05))
-            hung.setattr(link.PlantClient, "read", lambda _: asyncio.Event().wait())
+            hung.setattr(link.Servers, "read", lambda _: asyncio.Event().wait())
             first = await site.withheld_for("plant_unreachable")
             await site.advice(lambda advice: advice.cycle > first.cycle + 3)
             assert daemon.is_alive()
