@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.closed_loop.rows import QUICK, ROWS
 from benchmarks.closed_loop.score import VARIANTS, Score, score
 from benchmarks.closed_loop.tables import markdown, misses
+from benchmarks.closed_loop.track_record import summary
 
 FIRST_SEED = 100  # the defaults were chosen on lower ones
 
@@ -100,7 +101,8 @@ def progress_line(run: Score) -> str:
     figure = f"profit {run.share:+.2f}" if ROWS[run.row].is_loss else f"{run.share:.1%}"
     return (
         f"{run.row}, {run.variant}, seed {run.seed}: {figure}, moves {run.purposes}, past {run.past:.1%}, "
-        f"withheld {run.reasons}{f', TRIPPED: {run.trip}' if run.trip else ''}; processor seconds: "
+        f"withheld {run.reasons}{f', TRIPPED: {run.trip}' if run.trip else ''}; {run.track_record}; "
+        "processor seconds: "
         f"advisor {run.advisor_s:.1f}, training {run.training_s:.1f}, harness {run.harness_s:.1f}"
     )
 
@@ -126,6 +128,13 @@ def main() -> int:
             options.json.write_text(json.dumps(records, indent=1))
     print(markdown(list(groups.values())), flush=True)
     missed += [miss for scores in groups.values() for miss in misses(scores)]
+    runs = [run for scores in groups.values() for run in scores]
+    kinds = (
+        [run.track_record for run in runs if run.row.startswith("fail-") == kind] for kind in (False, True)
+    )
+    table, more = summary(*kinds)
+    print(f"\n{table}", flush=True)
+    missed += more
     for miss in missed:
         print(f"Missed: {miss}", file=sys.stderr)
     return int(bool(missed))

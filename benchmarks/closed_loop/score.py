@@ -11,6 +11,7 @@ from advisor.advice import Advice
 from benchmarks.closed_loop.process import BROKEN, DAY, HOUR, TripError, Truth
 from benchmarks.closed_loop.rows import ROWS, Row
 from benchmarks.closed_loop.run import Entry, Run
+from benchmarks.closed_loop.track_record import Audit, Auditor
 
 VARIANTS = {"exact": {}, "no-tests": {"tests": False}, "person": {"operator": "person"}}
 _PERSON_SLOWER = 1.5  # a person has this much longer to reach the optimum
@@ -55,6 +56,7 @@ class Score:
     reasons: dict[str, int]  # the cycles in which each was given
     notes: dict[str, int]
     true_benefit: dict[str, Benefit]
+    track_record: Audit
     last_record: dict[str, Any]
     trace: list[dict[str, Any]]  # a line for each cycle
 
@@ -64,7 +66,8 @@ def score(row_name: str, variant: str, seed: int, most_hours: float = np.inf) ->
     options = {"interval_s": row.interval_s, "habits": row.habits, "tests": row.tests} | VARIANTS[variant]
     run = Run(row.plant(seed), seed, **options)
     ready = time.process_time()
-    trace, share_at_end, trip = _follow(run, row, variant == "person", most_hours)
+    auditor = Auditor()
+    trace, share_at_end, trip = _follow(run, auditor, row, variant == "person", most_hours)
     truth, end, moves = run.process.truth(), run.process.time, run.steps
     lengths = np.diff(truth.times, prepend=0)
     _add_truth(trace, truth)
@@ -108,20 +111,21 @@ def score(row_name: str, variant: str, seed: int, most_hours: float = np.inf) ->
             name: Benefit(mean(each) * end / HOUR, *(mean(each, at) for at in (0, first_move, 0.75 * end)))
             for name, each in truth.changes.items()
         },
+        track_record=auditor.audit(truth),
         last_record=run.advice.model_dump(mode="json", exclude={"front"}),
         trace=trace,
     )
 
 
 def _follow(
-    run: Run, row: Row, is_person: bool, most_hours: float
+    run: Run, auditor: Auditor, row: Row, is_person: bool, most_hours: float
 ) -> tuple[list[dict[str, Any]], float | None, str | None]:
     """Runs to the end. Gives the trace, the share at the row's `arrival`, and the cause of a trip."""
     process, arrival, trace, share_at_end = run.process, row.arrival, [], None
     slower = _PERSON_SLOWER if is_person and arrival else 1.0
     while not run.has_reached(min(slower * row.hours, most_hours)):
         try:
-            trace.append(_trace_line(run.cycle(), run))
+            trace.append(_trace_line(auditor.note(run.cycle()), run))
         except TripError as trip:
             return trace, share_at_end, str(trip)
         if arrival and share_at_end is None:
