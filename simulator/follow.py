@@ -16,7 +16,7 @@ _NAMESPACE = "urn:advisor:reformer"
 _POLL_S = 0.25
 _RETRY_S = 1.0
 _TIMEOUT_S = 10.0
-_STEP_PARTS = ("Setpoint", "Before", "After", "Entered")
+_STEP_PARTS = ("Setpoint", "Before", "After", "Entered", "Group")
 _NODES = [
     *("Move.Id", "Move.State", "Move.Steps", "LastMove.Id", "LastMove.Then"),
     # Rows past the advisor's `max_setpoints` do not exist, and read as None.
@@ -49,9 +49,10 @@ async def follow(
                     shown = dict(zip(_NODES, map(_if_good, await client.read_attributes(nodes)), strict=True))
                     move = _move_in(shown)
                     seen = move or seen
-                    for name, value in operator.entries(now(), move, _outcome_in(shown, seen)).items():
-                        log.info("Entered %s %g", name, value)
-                        enter({name: value})
+                    if entries := operator.entries(now(), move, _outcome_in(shown, seen)):
+                        for name, value in entries.items():
+                            log.info("Entered %s %g", name, value)
+                        enter(entries)
                     await asyncio.sleep(_POLL_S)
         except (OSError, UaError, ValueError) as error:  # ValueError: the namespace is not there
             # asyncua reports a cancellation as the connection's error when both come at once.
@@ -69,8 +70,10 @@ def _move_in(shown: Shown) -> Shown | None:
         {part.lower(): shown.get(f"Move.Step{row + 1}.{part}") for part in _STEP_PARTS}
         for row in range(shown["Move.Steps"] or 0)
     ]
+    groups = [step.pop("group") or None for step in steps]  # 0 is a step alone
     if not steps or any(None in step.values() or step["setpoint"] not in SETPOINTS for step in steps):
         return None
+    steps = [{**step, "group": group} for step, group in zip(steps, groups, strict=True)]
     return {"id": shown["Move.Id"], "state": shown["Move.State"], "steps": steps}
 
 

@@ -22,7 +22,7 @@ class Habits:
     away_s: tuple[float, float] = (1800.0, 3600.0)  # how long an ignored move stays ignored
     rest_s: float = 0.0  # the least time from the start of one move to that of the next
     ignores: float = 0.1  # the chance, for each move
-    skips: float = 0.04  # for each step
+    skips: float = 0.04  # for each step or group
     mistypes: float = 0.04  # for each step
     notices: float = 0.7  # a skipped or mistyped step, at each look
 
@@ -37,7 +37,7 @@ class _Work:
 
     move_id: int
     typed: dict[str, float | None] = field(default_factory=dict)  # None for a step that was skipped
-    closing: list[tuple[str, float]] | None = None  # what is left to enter, once it has been withdrawn
+    closing: list[dict[str, float]] | None = None  # what is left to enter, once it has been withdrawn
 
 
 class HumanOperator:
@@ -52,10 +52,10 @@ class HumanOperator:
         self._rested_at = -math.inf
 
     def entries(self, time: float, move: Shown | None, last_move: Shown | None = None) -> dict[str, float]:
-        """The value to enter now, by setpoint: one or none. Call it every few seconds of plant time.
+        """The values to enter now, by setpoint: one, a group, or none. Call it every few seconds.
 
         `move` has `id`, `state` and `steps`, and `last_move` has `move_id`, `then` and `steps`. Each step has
-        `setpoint`, `before`, `after` and `entered`.
+        `setpoint`, `before`, `after` and `entered`, and may have a `group`.
         """
         if move is None:
             return self._close(time, last_move)
@@ -82,18 +82,22 @@ class HumanOperator:
         return True
 
     def _work_down(self, time: float, steps: list[Shown], typed: dict[str, float | None]) -> dict[str, float]:
-        """The next step of the checklist."""
+        """The next step of the checklist, or the next group."""
         habits = self._habits
         entry: dict[str, float] = {}
-        left = [step for step in steps if step["setpoint"] not in typed]
+        left = _stages([step for step in steps if step["setpoint"] not in typed])
         if not left:
             return {}
         while left and not entry:
-            step = left.pop(0)
-            name = step["setpoint"]
+            stage = left.pop(0)
             if not self._happens(habits.skips):
-                entry[name] = self._mistyped(step) if self._happens(habits.mistypes) else step["after"]
-            typed[name] = entry.get(name)
+                entry = {
+                    step["setpoint"]: self._mistyped(step)
+                    if self._happens(habits.mistypes)
+                    else step["after"]
+                    for step in stage
+                }
+            typed.update({step["setpoint"]: entry.get(step["setpoint"]) for step in stage})
         self._next_entry_at = self._later(time, habits.between_entries_s if left else habits.review_s)
         return entry
 
@@ -102,10 +106,10 @@ class HumanOperator:
         if time < self._next_entry_at:
             return {}
         self._next_entry_at = self._later(time, self._habits.review_s)
-        for step in steps:
-            if typed[step["setpoint"]] != step["after"] and self._happens(self._habits.notices):
-                typed[step["setpoint"]] = step["after"]
-                return {step["setpoint"]: step["after"]}
+        for stage in _stages([step for step in steps if typed[step["setpoint"]] != step["after"]]):
+            if self._happens(self._habits.notices):
+                typed.update(entry := _values(stage, "after"))
+                return entry
         return {}
 
     def _close(self, time: float, outcome: Shown | None) -> dict[str, float]:
@@ -121,7 +125,7 @@ class HumanOperator:
         if not work.closing or time < self._next_entry_at:
             return {}
         self._next_entry_at = self._later(time, self._habits.between_entries_s)
-        return dict([work.closing.pop(0)])
+        return work.closing.pop(0)
 
     def _mistyped(self, step: Shown) -> float:
         """The neighbouring key, in the leading digit of the change: 265 or 285 on the way from 295 to 275."""
@@ -137,11 +141,23 @@ class HumanOperator:
         return time + self._random.uniform(*wait_s)
 
 
-def _closing_entries(outcome: Shown, typed: Mapping[str, float | None]) -> list[tuple[str, float]]:
+def _stages(steps: list[Shown]) -> list[list[Shown]]:
+    """The steps in order, those of a group together."""
+    stages: dict[object, list[Shown]] = {}
+    for step in steps:
+        stages.setdefault(step["setpoint"] if step.get("group") is None else step["group"], []).append(step)
+    return list(stages.values())
+
+
+def _values(steps: list[Shown], which: str) -> dict[str, float]:
+    return {step["setpoint"]: step[which] for step in steps}
+
+
+def _closing_entries(outcome: Shown, typed: Mapping[str, float | None]) -> list[dict[str, float]]:
     """The checklist may lag what was typed, so both count."""
     steps = outcome["steps"]
     if outcome["then"] == "finish":
         left = [it for it in steps if not it["entered"] and typed.get(it["setpoint"]) != it["after"]]
-        return [(step["setpoint"], step["after"]) for step in left]
+        return [_values(stage, "after") for stage in _stages(left)]
     changed = [it for it in steps if it["entered"] or typed.get(it["setpoint"]) is not None]
-    return [(step["setpoint"], step["before"]) for step in reversed(changed)]
+    return [_values(stage, "before") for stage in reversed(_stages(changed))]

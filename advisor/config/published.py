@@ -1,4 +1,4 @@
-"""The names of the values on our OPC UA server, which write-back may map."""
+"""The names of the values on our OPC UA server, which write-back may map: all but the outlook's arrays."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 _STEPS = "Current Next Target"
 _ORDER = "Active By Note Until"
+PLANNED_MOVES = range(1, 4)  # the rows that an HMI is given for the moves to expect
 
 
 def step_numbers(config: "Config") -> range:
@@ -20,7 +21,7 @@ def published_names(config: "Config") -> set[str]:
     names |= {"RetrainingDue", "Front.Size"}
     names |= _under(["Move"], "Id Purpose State Why SettlesAt Steps")
     steps = [f"Move.Step{number}" for number in step_numbers(config)]
-    names |= _under(steps, "Setpoint Label Unit Before After Entered")
+    names |= _under(steps, "Setpoint Label Unit Before After Entered Group")
     names |= _under(["LastMove"], "Id Ended Followed Then Message")
     for group, table, parts in (
         ("Setpoints", config.setpoints, f"{_STEPS} Min Max Locked Step"),
@@ -32,7 +33,10 @@ def published_names(config: "Config") -> set[str]:
         names |= _under(_folders(group, table), parts)
         adjustable = {name: entry for name, entry in table.items() if getattr(entry, "adjustable", None)}
         names |= _under(_folders(group, adjustable, ".Order"), _ORDER)
-    names |= _under(["Pause", *_folders("Setpoints", config.setpoints, ".Lock")], _ORDER)
+    names |= _under(["Pause", "NoTests", *_folders("Setpoints", config.setpoints, ".Lock")], _ORDER)
+    names |= _under(_folders("Setpoints", config.setpoints, ".Decline"), _ORDER)
+    names |= {"Plan.Moves"} | _under([f"Plan.Move{number}" for number in PLANNED_MOVES], "Time What Why")
+    names |= _under(_folders("Plan.Setpoints", config.setpoints), "Value Time")
     names |= _under(["Front.Setpoints"], " ".join(config.setpoints))
     gains = ["Move.Gain", "LastMove.Predicted", "LastMove.Realised", "LastMove.Uncertainty"]
     names |= _under(["Front.Objectives", *gains], " ".join(config.objectives))

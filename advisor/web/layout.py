@@ -17,12 +17,14 @@ class Item(Record):
     tag: str = ""  # what the control system calls it
     entry_tag: str = ""  # for a setpoint, where its value is entered
     adjustable: tuple[float, float] | None = None
+    average_s: float | None = None  # for a limit on a mean over time
 
 
 class Layout(Record):
     name: str
     interval_s: float
     actions: bool
+    tests: bool  # the config allows them
     # By table, because an objective or a constraint may share its name with a tag.
     items: dict[str, dict[str, Item]]
     loads: list[str]  # the measured inputs
@@ -51,6 +53,7 @@ def layout_of(config: Config) -> Layout:
         name=config.name,
         interval_s=config.schedule.interval_s,
         actions=actions_are_on(config),
+        tests=config.moves.tests,
         items=items,
         loads=[name for name in config.inputs if name not in config.setpoints],
         money=config.money and _item("Earnings", config.money),
@@ -64,6 +67,7 @@ def _item(name: str, entry: Labelled) -> Item:
         unit=entry.unit,
         tag=_control_tag(entry) if isinstance(entry, Tag) else "",
         adjustable=getattr(entry, "adjustable", None),
+        average_s=getattr(entry, "average_s", None),
     )
 
 

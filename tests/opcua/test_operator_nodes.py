@@ -8,7 +8,17 @@ from asyncua import ua
 from asyncua.ua import VariantType
 
 from advisor.advice import Choices
-from advisor.advice.choices import End, Lock, Pause, ResetLearning, Respond, SetBounds, SetLimit, SetPrice
+from advisor.advice.choices import (
+    AllowTests,
+    End,
+    Lock,
+    Pause,
+    ResetLearning,
+    Respond,
+    SetBounds,
+    SetLimit,
+    SetPrice,
+)
 from advisor.config.published import published_names
 from advisor.opcua.client.survey import _write_back_problems
 from advisor.opcua.client.write_back import WriteBack
@@ -24,7 +34,8 @@ LIMIT = SetLimit(constraint="air_ratio", min=1.1, for_s=3600, note="wet fuel")
 def test_the_config_the_nodes_and_the_values_agree_on_the_names(tmp_path, tables):
     config, given = boiler_config(tmp_path, **tables), advice(move=move(), last_move=outcome())
     found = values(given, 0) | operator_values(config, given, Choices())
-    assert sorted(each.path for each in variables(config)) == sorted(found) == sorted(published_names(config))
+    assert sorted(each.path for each in variables(config)) == sorted(found)
+    assert {path for path in found if not path.startswith("Outlook.")} == published_names(config)
 
 
 async def test_the_nodes_show_the_checklist_the_last_outcome_and_the_orders(tmp_path):
@@ -71,6 +82,44 @@ async def test_the_nodes_show_the_checklist_the_last_outcome_and_the_orders(tmp_
     assert (withheld["LastMove.Then"], withheld["Constraints.air_ratio.Min"]) == ("go_back", 1.1)
 
 
+async def test_the_nodes_show_the_hours_ahead_a_group_a_decline_and_no_tests(tmp_path):
+    times = [NOON + timedelta(hours=hours) for hours in range(3)]
+    plan = [
+        {"time": times[1], "setpoints": {"air": 43, "damper": 25}, "why": "The load will rise."},
+        {"time": times[2], "setpoints": {"air": 42.5}, "why": "The load will fall."},
+    ]
+    load = {"values": [40, 50, 45], "uncertainty": [0, 2, 3]}
+    outlook = {"times": times, "inputs": {"load": load}, "constraints": {"air_ratio": [1.2, 1.1, 1.15]}}
+    together = move(steps=[step.model_copy(update={"group": 0}) for step in move().steps])
+    given = advice(move=together, plan=plan, outlook=outlook)
+    ahead = {
+        "Plan.Moves": (2, 0),
+        "Plan.Move1.Time": (times[1], None),
+        "Plan.Move1.What": ("raise Combustion air; lower damper", ""),  # from where the present move ends
+        "Plan.Move2.What": ("lower Combustion air", ""),
+        "Plan.Move2.Why": ("The load will fall.", ""),
+        "Plan.Move3.Time": (None, None),
+        "Plan.Setpoints.air.Value": (43, None),
+        "Plan.Setpoints.air.Time": (times[1], None),
+        "Outlook.Times": (times, []),
+        "Outlook.Inputs.load.Values": (load["values"], []),
+        "Outlook.Inputs.load.Uncertainty": (load["uncertainty"], []),
+        "Outlook.Constraints.air_ratio": ([1.2, 1.1, 1.15], []),
+        "Move.Step1.Group": (1, 0),
+        "Move.Step2.Group": (1, 0),
+        "NoTests.Until": (times[2], times[2]),
+        "Setpoints.air.Decline.Note": ("fan", "fan"),
+    }
+    actions = AllowTests(allowed=False, for_s=7200), Respond(move_id=4, decision="declined", note="fan")
+    async with serving(tmp_path, **ADJUSTABLE) as server, await visitor(server.endpoint) as client:
+        choices, _ = after(Choices(), server.config, *actions)
+        for column, status in enumerate(["move", "withheld"]):
+            shown = given.model_copy(update={"status": status})
+            await server.publish(shown, 1, operator_values(server.config, shown, choices))
+            read = await client.read_attributes([client.get_node(f"ns=2;s={path}") for path in ahead])
+            assert [data.Value.Value for data in read] == [pair[column] for pair in ahead.values()]
+
+
 async def test_write_back_clears_what_is_gone_and_stays_valid_without_a_move(tmp_path):
     tags = {
         "Move.State": ua.Variant(-1, VariantType.Int16),
@@ -78,6 +127,7 @@ async def test_write_back_clears_what_is_gone_and_stays_valid_without_a_move(tmp
         "Move.Step2.Label": ua.Variant(""),
         "Move.Step2.After": ua.Variant(0, VariantType.Int16),
         "Move.Step2.Entered": ua.Variant(False),
+        "Plan.Move1.Time": ua.Variant(NOON, VariantType.DateTime),
     }
     flags = {"valid": ua.Variant(False), "beat": ua.Variant(0, VariantType.Int16)}
     table = {"valid": node("valid"), "heartbeat": node("beat"), "values": {key: node(key) for key in tags}}
@@ -93,10 +143,12 @@ async def test_write_back_clears_what_is_gone_and_stays_valid_without_a_move(tmp
                 await write_back.publish(given, 1, operator_values(config, given, Choices()))
                 return [plant.get(key) for key in ("valid", *tags)]
 
-            settling = advice(status="stay", move=move("settling", settles_at=NOON))
-            blank = [0, NOON.replace(year=1601, day=1, hour=0), "", 0, False]
+            plan = [{"time": NOON, "setpoints": {"air": 43}, "why": ""}]
+            settling = advice(status="stay", move=move("settling", settles_at=NOON), plan=plan)
+            no_time = NOON.replace(year=1601, day=1, hour=0)
+            blank = [0, no_time, "", 0, False, no_time]
             for status in ("stay", "withheld"):
-                assert await written(settling) == [True, 3, NOON, "Combustion air", 42, True]
+                assert await written(settling) == [True, 3, NOON, "Combustion air", 42, True, NOON]
                 assert await written(advice(status=status)) == [status == "stay", *blank]
 
 
@@ -112,12 +164,18 @@ async def test_each_method_gives_its_action(tmp_path):
         (("SetBounds", "air", math.nan, 50.0, 60.0, ""), SetBounds(setpoint="air", max=50, for_s=60)),
         (("SetPrice", "gas", 650.0, 60.0, ""), SetPrice(price="gas", value=650, for_s=60)),
         (("End", "price", "gas", ""), End(order="price", name="gas")),
+        (("End", "decline", "air", ""), End(order="decline", name="air")),
+        (
+            ("StopTests", 28800.0, "short staffed"),
+            AllowTests(allowed=False, for_s=28800, note="short staffed"),
+        ),
+        (("AllowTests", ""), AllowTests(allowed=True)),
         (("ResetLearning", "new burners"), ResetLearning(note="new burners")),
     ]
     refused = [
         (("SetLimit", "air_ratio", 1.1, math.inf, 60.0, ""), "Max: Input should be a finite number."),
         (("SetPrice", "gas", 650.0, 0.0, ""), "Seconds: Input should be greater than 0."),
-        (("End", "lock", "air", ""), "Order: Input should be 'limit', 'bounds' or 'price'."),
+        (("End", "lock", "air", ""), "Order: Input should be 'limit', 'bounds', 'price' or 'decline'."),
     ]
 
     async def act(action, by, via):

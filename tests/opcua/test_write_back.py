@@ -214,6 +214,7 @@ async def test_every_published_value_can_be_written_with_a_move_and_without(tmp_
     tags = {
         each.path: ua.Variant([0] * 3 if each.is_array else blanks.get(each.type.name, 0), each.type)
         for each in variables(config)
+        if not each.path.startswith("Outlook.")
     }
     table = {"valid": node("valid"), "heartbeat": node("beat"), "values": {path: node(path) for path in tags}}
     settling = advice(move=move("settling", settles_at=NOON), last_move=outcome())

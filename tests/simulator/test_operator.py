@@ -81,3 +81,26 @@ def test_a_withdrawn_move_is_finished_or_undone_as_advised(move_id, then, rest):
         return checklist(values), None
 
     assert [entry[1:] for entry in watch(HumanOperator(0, FLAWLESS), shown)[2:]] == rest
+
+
+def grouped(values):
+    move = checklist(values)
+    return {
+        **move,
+        "steps": [{**it, "group": None if it["setpoint"] == "pumps" else 0} for it in move["steps"]],
+    }
+
+
+def test_a_group_is_entered_at_one_time_even_when_it_was_first_skipped():
+    for seed in range(50):
+        operator = HumanOperator(seed, replace(PERSON, skips=0.4, mistypes=0.0))
+        log = watch(operator, lambda _, values: (grouped(values), None))
+        times = {name: time for time, name, _ in log}
+        assert len(log) == 3 and times["air"] == times["fuel"] != times["pumps"]
+
+
+def test_a_group_is_undone_at_one_time():
+    operator = HumanOperator(0, FLAWLESS)
+    assert operator.entries(0, grouped(BEFORE)) == {"air": 275, "fuel": 5.8}
+    outcome = {"move_id": 1, "then": "go_back", "steps": grouped(BEFORE)["steps"]}
+    assert [operator.entries(time, None, outcome) for time in (1, 60)] == [{}, {"air": 295, "fuel": 6.5}]

@@ -83,6 +83,24 @@ def outcome(entered=4, number=7, **fields):
     }
 
 
+def hours_ahead(config):
+    """A load that rises by 20 t/h in three hours, and two moves to meet it."""
+    times = [datetime.now(UTC) + timedelta(minutes=15 * n) for n in range(25)]
+    rise = [min(max((n - 4) / 12, 0), 1) for n in range(25)]
+    load = {"values": [210 + 20 * part for part in rise], "uncertainty": [0.6 * n**0.5 for n in range(25)]}
+    skin = [930 + 24 * part - 8 * (n > 4) - 6 * (n > 10) for n, part in enumerate(rise)]
+    plan = [
+        {"time": times[4], "setpoints": {"key_u3": 41.375, "key_u1": 43.875}, "why": "The feed will rise."},
+        {"time": times[10], "setpoints": {"key_u1": 42.625}, "why": "The feed goes on rising."},
+    ]
+    outlook = {
+        "times": times,
+        "inputs": {"key_load": load},
+        "constraints": dict.fromkeys(config.constraints, skin),
+    }
+    return {"plan": plan, "outlook": outlook}
+
+
 def step_response(settled, lag_s=600.0, dead_s=0.0, lead_s=0.0, error=0.05):
     """Two equal lags behind a dead time. A long lead overshoots, and a negative one answers inversely."""
     times = [120.0 * n for n in range(60)]

@@ -108,7 +108,7 @@ def test_orders_are_set_shown_handed_over_and_ended(staged, screen):
     assert (bounds.min, bounds.max, choices.prices["key_price"].value) == (25, None, 0.62)
 
     page.locator("#end-bounds-key_u1").click()
-    expect(today.locator("[data-order]")).to_have_count(2)
+    expect(today.locator("[data-order]")).to_have_count(2 + 4)  # a decline for each step
     page.keyboard.press("8")
     expect(page.locator("#handover-orders li")).to_contain_text(["max 935.5 °C", "Fuel price: 0.62 EUR/kg"])
     expect(page.locator("#handover-actions")).to_contain_text("Burner 2 is out")

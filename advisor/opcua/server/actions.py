@@ -99,6 +99,8 @@ _METHODS = {
     "DeclineMove": _Method("Decline this move", _DECLINED, (_MOVE, _REASON)),
     "Pause": _Method("Withhold advice", {"kind": "pause"}, (_OPEN_ENDED, _NOTE)),
     "Resume": _Method("End a pause", {"kind": "pause", "paused": False}, (_NOTE,)),
+    "StopTests": _Method("Advise no tests", {"kind": "tests", "allowed": False}, (_OPEN_ENDED, _NOTE)),
+    "AllowTests": _Method("Allow tests again", {"kind": "tests", "allowed": True}, (_NOTE,)),
     "SetLimit": _Method(
         "Set a constraint's limits for a time",
         {"kind": "limit"},
@@ -118,10 +120,10 @@ _METHODS = {
         ),
     ),
     "End": _Method(
-        "End a limit, bounds or a price early",
+        "End a limit, bounds, a price or a decline early",
         {"kind": "end"},
         (
-            _Parameter("Order", "order", str, "limit, bounds or price"),
+            _Parameter("Order", "order", str, "limit, bounds, price or decline"),
             _Parameter("Name", "name", str, "Of the constraint, setpoint or price"),
             _NOTE,
         ),

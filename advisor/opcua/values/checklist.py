@@ -25,6 +25,7 @@ _OF_STEP = {
     "Before": (VariantType.Double, "Its value before the move"),
     "After": (VariantType.Double, "The value to enter"),
     "Entered": (VariantType.Boolean, "The plant shows that value"),
+    "Group": (VariantType.UInt32, "Steps that share this number are entered together; 0 for a step alone"),
 }
 _OF_LAST_MOVE = {
     "Id": (VariantType.UInt32, "The last move that ended; 0 while none has"),
@@ -83,6 +84,7 @@ def _of_move(config: Config, move: Move) -> dict[str, Any]:
         "Move.Money": move.money and finite(move.money.value),
         **{f"Move.Gain.{name}": finite(gain.value) for name, gain in move.predicted.items()},
     }
+    groups = [step.group for step in move.steps]
     for number, step in enumerate(move.steps, 1):
         tag = config.inputs.get(step.setpoint)  # a reload may have removed it
         parts = {
@@ -92,6 +94,7 @@ def _of_move(config: Config, move: Move) -> dict[str, Any]:
             "Before": finite(step.before),
             "After": finite(step.after),
             "Entered": step.entered,
+            "Group": 0 if step.group is None else groups.index(step.group) + 1,
         }
         found |= {f"Move.Step{number}.{part}": value for part, value in parts.items()}
         found[f"Setpoints.{step.setpoint}.Step"] = number

@@ -63,8 +63,10 @@ def condition_values(config: Config, advice: Advice, choices: Choices) -> dict[s
 def _orders(config: Config, choices: Choices) -> Iterator[tuple[str, Order | None]]:
     """The folder of each order that the config allows, and the order in force there."""
     yield "Pause", choices.pause
+    yield "NoTests", choices.no_tests
     for name, tag in config.setpoints.items():
         yield f"Setpoints.{name}.Lock", choices.locks.get(name)
+        yield f"Setpoints.{name}.Decline", choices.declines.get(name)
         if tag.adjustable:
             yield f"Setpoints.{name}.Order", choices.bounds.get(name)
     for name, limit in config.constraints.items():

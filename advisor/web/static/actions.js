@@ -44,7 +44,7 @@ export function respond(moveId, decision) {
   const button = declining ? "Decline" : "Accept";
   return askAndAct({
     title: `${button} move ${moveId}`,
-    text: declining ? "Your reason is logged, and this move is not offered again straight away." : "Your answer is logged. You still enter the values yourself.",
+    text: declining ? "Your reason is logged. The decline shows under In force, and holds until it lapses or is ended, unless a limit needs the move." : "Your answer is logged. You still enter the values yourself.",
     button,
     fields: h("label", declining ? "Reason" : "Note (optional)", h("input", { name: "note", maxlength: 500, autocomplete: "off", required: declining })),
     action: ({ note }) => ({ kind: "respond", move_id: moveId, decision, note: note.value.trim() }),

@@ -1,9 +1,11 @@
 // The first screen. The move comes first.
 
 import { respond } from "./actions.js";
+import { aheadPanel } from "./ahead.js";
 import { constraintsPanel } from "./constraints.js";
 import { h, panel, scroller } from "./dom.js";
 import { shortly, words } from "./format.js";
+import { trainingVerdict } from "./looks.js";
 import { checklist, taskOf } from "./move.js";
 import { ending, lastMove } from "./outcome.js";
 import { setpointsPanel } from "./setpoints.js";
@@ -13,7 +15,7 @@ import { isNotice, todayPanel } from "./today.js";
 export function adviceView(now) {
   return [
     h("div.column", movePanel(now), setpointsPanel(now)),
-    h("div.column", todayPanel(now), lastMovePanel(now), constraintsPanel(now), explanationPanel(now)),
+    h("div.column", todayPanel(now), lastMovePanel(now), aheadPanel(now), constraintsPanel(now), explanationPanel(now)),
   ];
 }
 
@@ -46,6 +48,7 @@ function explanationPanel({ advice, state, look }) {
     ...advice.reasons.map(({ message }) => (look.tone === "waiting" ? h("li", message) : h("li.flagged", flag("warning", message)))),
     ...advice.notes.filter((note) => !isNotice(note)).map(({ message }) => h("li.note", message)),
     ...advice.explanation.filter((sentence) => !said.has(sentence)).map((sentence) => h("li", sentence)),
+    advice.model_verdict?.code === "partly_known" && h("li", trainingVerdict(advice)),
     state === "withheld" && look.kind !== "paused" && h("li", "Advice resumes by itself once the cause has cleared."),
     (state === "lost" || state === "expired") && [
       h("li", "The plant is not affected: the advisor never moves it."),

@@ -2,7 +2,7 @@
 
 import { besideLimits, bindingSide, breach, constraintBar, constraintPlaces } from "./bars.js";
 import { h, panel, table } from "./dom.js";
-import { amount, difference, exact, item, label, number, rowName, unitOfChange, withUnit } from "./format.js";
+import { amount, difference, exact, item, label, lengthOfTime, number, rowName, unitOfChange, withUnit } from "./format.js";
 import { keptOrder, rangeHeading, stepHeadings } from "./setpoints.js";
 import { setSides } from "./today.js";
 
@@ -19,6 +19,12 @@ export function constraintsPanel(now) {
     table("Constraints", headings, inOrder(names, rank).map((name) => row(now, name, canSet))));
 }
 
+/** Says so where a limit is on a mean over time. */
+export function limitTerm(layout, name) {
+  const { average_s: averageS } = item(layout, "constraints", name);
+  return averageS && `Mean over ${lengthOfTime(averageS)}`;
+}
+
 function broken(constraint) {
   return breach(constraint, constraint.current);
 }
@@ -30,7 +36,7 @@ function row(now, name, canSet) {
     id: `limit-${name}`, "aria-label": `Set the limit of ${label(layout, "constraints", name)}`, disabled: !live, onclick: () => setSides(now, "limit", name),
   }, "Set");
   return h("tr", { "data-name": name },
-    rowName(layout, "constraints", name, worthOf(layout, constraint)),
+    rowName(layout, "constraints", name, [limitTerm(layout, name), worthOf(layout, constraint)].filter(Boolean).join(". ")),
     h("td.state", broken(constraint) ?? holding(constraint)),
     h("td.number.now", besideLimits(constraint, constraint.current)),
     h("td.number.target", besideLimits(constraint, constraint.target)),

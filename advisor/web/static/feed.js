@@ -87,6 +87,8 @@ function voided(advice) {
     front: [],
     no_regret: null,
     move: null,
+    plan: [],
+    outlook: null,
     last_move: null,
     money: null,
     prices: {},

@@ -2,7 +2,7 @@
 
 import { h, panel, table } from "./dom.js";
 import { exact, item, label, number, placesForSize, plural, signed, words } from "./format.js";
-import { healthState } from "./looks.js";
+import { healthState, trainingVerdict } from "./looks.js";
 import { flag } from "./symbols.js";
 
 // The health states of NAMUR NE 107.
@@ -48,6 +48,8 @@ function statePanel({ advice, live }) {
   return panel("state", "Advisor health", h("small", "NAMUR NE 107"),
     h("div.scroll",
       h("p.lead", h("b", healthState(advice.health)), " ", MEANINGS[advice.health]),
+      advice.model_verdict && h("p", { id: "model-verdict" },
+        advice.model_verdict.code === "not_ready" ? flag("warning", trainingVerdict(advice)) : trainingVerdict(advice)),
       h("ul", advice.reasons.concat(advice.notes).map(({ message }) => h("li", message))),
       live && h("dl", Object.entries(facts).map(([term, value]) => h("div", h("dt", term), h("dd", value))))));
 }

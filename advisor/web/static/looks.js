@@ -32,6 +32,11 @@ export function lookOf({ status, health, reason, move }) {
   return look(health === "function_check" ? "waiting" : "withheld");
 }
 
+/** It is from the day of training, and takes no account of what has been learned on the plant since. */
+export function trainingVerdict({ model_verdict: verdict }) {
+  return `Training's verdict: ${verdict.message}`;
+}
+
 export function healthState(health) {
   if (["normal", "function_check", "unknown"].includes(health)) return words(health);
   return flag(health === "failure" ? "fault" : "warning", words(health));

@@ -2,6 +2,7 @@
 
 import { operatorName, signIn, signOut } from "./actions.js";
 import { adviceView } from "./advice.js";
+import { aheadView } from "./ahead.js";
 import { benefitView } from "./benefit.js";
 import { h, patch, redraw } from "./dom.js";
 import { keepPolling, present } from "./feed.js";
@@ -25,7 +26,8 @@ const VIEWS = [
   { id: "benefit", title: "Benefit", draw: benefitView },
   { id: "handover", title: "Handover", draw: handoverView },
   { id: "trade-off", title: "Trade-off", draw: frontPanel, applies: ({ advice }) => Object.keys(advice?.objectives ?? {}).length > 1 },
-];
+  { id: "ahead", title: "Ahead", draw: aheadView },
+].map((view, index) => ({ ...view, key: String((index + 1) % 10) }));
 const TICK_MS = 250;
 
 // Charts are drawn to the size of their boxes, which is known only once those are laid out.
@@ -60,8 +62,8 @@ function watchCharts() {
 }
 
 function topBar({ layout, advice }, views, shown) {
-  const tab = (view, index) =>
-    h("a", { href: `#/${view.id}`, "aria-current": view === shown && "page" }, h("kbd", { "aria-hidden": "true" }, index + 1), view.title);
+  const tab = (view) =>
+    h("a", { href: `#/${view.id}`, "aria-current": view === shown && "page" }, h("kbd", { "aria-hidden": "true" }, view.key), view.title);
   return [
     h("p.plant", { title: layout?.name }, h("b", layout?.name)),
     h("nav", views.map(tab)),
@@ -87,7 +89,7 @@ document.addEventListener("redraw", () => {
   frame = requestAnimationFrame(drawAll);
 });
 document.addEventListener("keydown", ({ key, target, ctrlKey, altKey, metaKey }) => {
-  const view = /^[1-9]$/.test(key) && VIEWS[key - 1];
+  const view = VIEWS.find((each) => each.key === key);
   if (view && !ctrlKey && !altKey && !metaKey && !target.closest("input, select, dialog")) location.hash = `#/${view.id}`;
 });
 document.addEventListener("visibilitychange", tick);

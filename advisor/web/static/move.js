@@ -21,15 +21,23 @@ function leftover({ advice: { last_move: last, setpoints } }) {
     const [before, after] = back ? [step.actual ?? step.after, step.before] : [step.before, step.after];
     const shown = enteredValue(setpoints[step.setpoint]);
     const entered = isNumber(shown) ? Math.abs(shown - after) < Math.abs(step.after - step.before) / 2 : !back && step.entered;
-    return { setpoint: step.setpoint, before: shown ?? before, after, entered, rounded: back };
+    return { setpoint: step.setpoint, before: shown ?? before, after, entered, group: step.group, rounded: back };
   });
   if (steps.every(({ entered }) => entered)) return null;
   const title = `Move ${last.move_id} was ${last.ended}: ${back ? "go back" : "finish it"}`;
   return { title, why: last.cause?.message ?? last.message, steps, open: true, withdrawn: last.then };
 }
 
-export function nextStep({ steps, open }) {
-  return open ? steps.find(({ entered }) => !entered) : undefined;
+/** The steps in the order to enter them, those of a group together. */
+export function stages({ steps }) {
+  const withStep = (step) => steps.filter((other) => other === step || (isNumber(step.group) && other.group === step.group));
+  return steps.map(withStep).filter((stage, index) => stage[0] === steps[index]);
+}
+
+/** What to enter now: one step, or what is left of a group. */
+export function nextSteps(task) {
+  const left = stages(task).map((stage) => stage.filter(({ entered }) => !entered));
+  return (task.open && left.find((stage) => stage.length > 0)) || [];
 }
 
 /** "Combustion air: 275 → 255 Nm3/h", with the value really entered if that was another. */
@@ -43,8 +51,11 @@ export function stepInWords(now, step) {
 export function checklist(now, task) {
   const headings = [h("th.tick", h("span.unseen", "Order")), h("th.name", "Setpoint"), h("th.number.now", "Now"), h("th.way"),
     h("th.number.enter", task.open ? "Enter" : "Advised"), h("th.unit"), h("th.progress")];
-  return h("table.checklist", h("thead", h("tr", headings)),
-    h("tbody", task.steps.map((step, index) => row(now, step, index, step === nextStep(task)))));
+  const next = nextSteps(task);
+  return h("table.checklist", h("thead", h("tr", headings)), stages(task).map((stage, index) =>
+    h("tbody", { class: stage.length > 1 && "together" },
+      stage.length > 1 && task.open && h("tr.caption", h("td", { colspan: headings.length }, `Enter these ${stage.length} together: they must add up`)),
+      stage.map((step) => row(now, step, index, next.includes(step))))));
 }
 
 function row({ advice, layout }, step, index, isNext) {

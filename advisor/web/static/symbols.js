@@ -18,6 +18,7 @@ const SHAPES = {
   pause: "M-6-7h4.5v14H-6ZM1.5-7H6v14H1.5Z",
   test: "M-4-9h8v2H2.5v4L8 7l-1 2H-7l-1-2 5.5-10v-4H-4Z",
   set: "M-8-5H0v-3h4v3h4v2H4v3H0v-3h-8ZM-8 4h3V1h4v3h9v2h-9v3h-4V6h-3Z",
+  decline: "M-5-7 0-2l5-5 2 2-5 5 5 5-2 2-5-5-5 5-2-2 5-5-5-5Z",
   lock: "M-6.5-1h2v-3a4.5 4.5 0 0 1 9 0v3h2v9h-13ZM-2.5-1h5v-3a2.5 2.5 0 0 0-5 0Z",
 };
 

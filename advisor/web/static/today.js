@@ -1,8 +1,9 @@
-// What holds today, and the dialogs that change it: a pause, locks, limits, bounds and prices.
+// What holds today, and the dialogs that change it: a pause, no tests, locks, limits, bounds and prices.
 
 import { act, askAndAct } from "./actions.js";
 import { h, panel, scroller } from "./dom.js";
 import { balanceInWords, exact, isNumber, item, label, parseNumber, withUnit } from "./format.js";
+import { trainingVerdict } from "./looks.js";
 import { orderList, ordersOf } from "./orders.js";
 import { flag } from "./symbols.js";
 
@@ -18,6 +19,7 @@ export function todayPanel(now) {
   const { advice, choices, layout, live } = now;
   const orders = now.state === "lost" ? [] : ordersOf(now, choices);
   const notices = [
+    ...(advice.model_verdict?.code === "not_ready" ? [trainingVerdict(advice)] : []),
     ...Object.entries(advice.balances).filter(([, { open }]) => open).map(([name, balance]) => balanceInWords(layout, name, balance)),
     ...advice.notes.filter(isNotice).map(({ message }) => message),
   ];
@@ -25,6 +27,7 @@ export function todayPanel(now) {
     h("button.slight", { id: `end-${key}`, "aria-label": `${verb}: ${what}`, onclick: () => act(action, "It ends from the next cycle.") }, verb);
   const tools = layout.actions && h("div.tools",
     adjustablePrices(now).length > 0 && h("button", { id: "set-price", disabled: !live, onclick: () => setPrice(now) }, "Set a price"),
+    layout.tests && !choices.no_tests && h("button", { id: "no-tests", disabled: !live, onclick: stopTests }, "No tests"),
     !choices.pause && h("button", { id: "pause", disabled: !live, onclick: pause }, "Pause advice"));
   const none = now.state === "lost" ? "Not known" : "No pause, lock or changed limit";
   return panel("today", "In force", [h("small.grow", orders.length ? `${orders.length} set by operators` : none), tools],
@@ -39,6 +42,16 @@ function pause() {
     button: "Pause",
     fields: termFields({ mayBeOpen: true }),
     action: (form) => ({ kind: "pause", ...terms(form) }),
+  });
+}
+
+function stopTests() {
+  return askAndAct({
+    title: "No tests this shift",
+    text: "No move is advised only in order to learn. Moves for gain, and back inside a limit, go on.",
+    button: "Stop tests",
+    fields: termFields({ mayBeOpen: true }),
+    action: (form) => ({ kind: "tests", allowed: false, ...terms(form) }),
   });
 }
 

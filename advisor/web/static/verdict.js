@@ -2,9 +2,9 @@
 
 import { h } from "./dom.js";
 import {
-  change, clock, duration, isNumber, item, judgement, label, lengthOfTime, number, objectivePlaces, plural, unitOfChange,
+  change, clock, duration, isNumber, item, judgement, label, lengthOfTime, listed, number, objectivePlaces, plural, unitOfChange,
 } from "./format.js";
-import { nextStep, taskOf } from "./move.js";
+import { nextSteps, stages, taskOf } from "./move.js";
 import { flag, symbol } from "./symbols.js";
 
 const AIMS = {
@@ -50,10 +50,12 @@ function whatToEnter(now, task) {
   const mistyped = task.steps.some(({ actual, entered }) => isNumber(actual) && !entered);
   const { purpose } = now.advice.move;
   const aim = purpose === "recover" || purpose === "return" ? flag("warning", AIMS[purpose]) : AIMS[purpose];
+  const how = stages(task).length > 1 ? ", in order" : count > 1 ? " together" : "";
+  const next = nextSteps(task).map(({ setpoint }) => label(now.layout, "tags", setpoint));
   return [
-    done ? `${done} of ${count} entered` : `Enter ${plural(count, "value")}${count > 1 ? ", in order" : ""}`,
+    done ? `${done} of ${count} entered` : `Enter ${plural(count, "value")}${how}`,
     h("small", mistyped ? flag("warning", "A value differs from the advice")
-      : done && nextStep(task) ? `Next: ${label(now.layout, "tags", nextStep(task).setpoint)}` : aim),
+      : done && next.length ? `Next: ${listed(next)}` : aim),
   ];
 }
 
