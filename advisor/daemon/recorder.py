@@ -19,6 +19,7 @@ from advisor.daemon import history, orders
 from advisor.daemon.benefit import benefit_statements
 from advisor.daemon.downtime import BELIEVED_S, after_downtime
 from advisor.daemon.logs import Outage
+from advisor.daemon.samples import SampleLog
 from advisor.daemon.schema import (
     Statement,
     action_statement,
@@ -59,6 +60,7 @@ class Recorder:
         self._in_writing: Counter[str] = Counter()
         self._writing: asyncio.Task[None] | None = None
         self._previous: Advice | None = None
+        self._samples = SampleLog()
         self._config = config
         self._notices: list[LoggedAction] = []
         self._clocks = Timekeeper(store.load_clocks(), self.state)
@@ -81,7 +83,8 @@ class Recorder:
 
     def snapshot(self, window: SampleWindow, plant_error: str | None) -> Snapshot:
         now = self.now().timestamp()
-        taken = window.snapshot(clock.monotonic(), now, self.choices, plant_error)
+        taken = window.snapshot(steady := clock.monotonic(), now, self.choices, plant_error)
+        self._samples.add(self._config, taken, steady)
         return replace(taken, clock_offset_s=self._clocks.offset_s)
 
     def with_present_choices(self, snapshot: Snapshot) -> Snapshot:
@@ -133,7 +136,11 @@ class Recorder:
     async def record_advice(self, advice: Advice, state: State) -> None:
         measured = tuple(name for name in self._config.inputs if name not in self._config.setpoints)
         self._backlog.append(
-            [*advice_statements(advice, measured), *benefit_statements(self._previous, advice)]
+            [
+                *advice_statements(advice, measured),
+                *self._samples.take(),
+                *benefit_statements(self._previous, advice),
+            ]
         )
         self.state, self._previous = state, advice
         await self.flush()

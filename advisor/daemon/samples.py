@@ -4,10 +4,11 @@ import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +28,14 @@ _PAGE_ROWS = 5000  # read at once, so as not to hold up the daemon's write
 class SampleLog:
     def __init__(self) -> None:
         self._kept_at = -math.inf
+        self._unwritten: list[Statement] = []
 
-    def statements(self, config: Config, snapshot: Snapshot, clock: float) -> list[Statement]:
-        """For the samples that are new. `clock` is the snapshot's time, on a clock that never goes back."""
+    def take(self) -> list[Statement]:
+        taken, self._unwritten = self._unwritten, []
+        return taken
+
+    def add(self, config: Config, snapshot: Snapshot, clock: float) -> None:
+        """Its samples that are new. `clock` is the snapshot's time, on a clock that never goes back."""
         tags = config.tags.values()
         layout = json.dumps(list(config.tags))
         layout_id = zlib.crc32(layout.encode())
@@ -45,9 +51,9 @@ class SampleLog:
                 self._kept_at, stored = clock - age, (snapshot.time - age, layout_id, row.tobytes())
                 rows.append(("INSERT INTO samples VALUES (NULL, ?, ?, ?)", stored))
         if not rows:
-            return []
+            return
         most_rows = MOST_BYTES // (8 * len(tags) + _ROW_OVERHEAD)
-        return [
+        self._unwritten += [
             ("INSERT OR IGNORE INTO sample_layouts VALUES (?, ?)", (layout_id, layout)),
             *rows,
             ("DELETE FROM samples WHERE id <= (SELECT max(id) FROM samples) - ?", (most_rows,)),
@@ -56,31 +62,35 @@ class SampleLog:
 
 def recorded(database: Path, names: list[str], start: datetime, end: datetime) -> tuple[Floats, Floats]:
     """Rising times, and `(times, names)` with NaN where there is no value. The daemon may be running."""
-    times, tables = [np.empty(0)], [np.empty((0, len(names)))]
-    try:
-        for layouts, page in _pages(database, start.timestamp(), end.timestamp()):
+    query = "SELECT time, layout, numbers FROM samples WHERE time > ? AND time <= ? ORDER BY time LIMIT ?"
+    times, tables, after = [np.empty(0)], [np.empty((0, len(names)))], start.timestamp()
+    with _reading(database) as ask:
+        while page := ask(query, (after, end.timestamp(), _PAGE_ROWS)):
             table = np.full((len(page), len(names)), np.nan)
-            for layout_id, layout in layouts.items():
-                rows = [at for at, row in enumerate(page) if row[1] == layout_id]
+            for layout_id, text in ask("SELECT id, json FROM sample_layouts", ()):
+                layout, rows = json.loads(text), [at for at, row in enumerate(page) if row[1] == layout_id]
                 stored = np.frombuffer(b"".join(page[at][2] for at in rows), "<f8").reshape(-1, len(layout))
                 for column, name in enumerate(names):
                     if name in layout:
                         table[rows, column] = stored[:, layout.index(name)]
             times.append(np.array([row[0] for row in page]))
             tables.append(table)
-    except (sqlite3.Error, ValueError, TypeError) as error:
-        raise AdvisorError(f"Cannot read {database}: {error}. Run this as the daemon's user.") from None
+            after = page[-1][0]
     return np.concatenate(times), np.concatenate(tables)
 
 
-def _pages(
-    database: Path, after: float, end: float
-) -> Iterator[tuple[dict[int, list[str]], list[tuple[float, int, bytes]]]]:
-    query = "SELECT time, layout, numbers FROM samples WHERE time > ? AND time <= ? ORDER BY time LIMIT ?"
-    with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True, timeout=30)) as db:
-        if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'samples'").fetchall():
-            return  # of an older format
-        while page := db.execute(query, (after, end, _PAGE_ROWS)).fetchall():
-            layouts = db.execute("SELECT id, json FROM sample_layouts").fetchall()
-            yield {number: json.loads(text) for number, text in layouts}, page
-            after = page[-1][0]
+def lab_results(database: Path, output: str) -> list[tuple[float, float]]:
+    """Each sample's time, and its result in engineering units."""
+    with _reading(database) as ask:
+        return ask("SELECT time, value FROM lab_results WHERE output = ? AND value IS NOT NULL", (output,))
+
+
+@contextmanager
+def _reading(database: Path) -> Iterator[Callable[..., list[Any]]]:
+    """Gives a way to query it, which finds no rows in a format from before these tables."""
+    try:
+        with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True, timeout=30)) as db:
+            has_tables = db.execute("PRAGMA user_version").fetchone()[0] >= 3
+            yield lambda *query: db.execute(*query).fetchall() if has_tables else []
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        raise AdvisorError(f"Cannot read {database}: {error}. Run this as the daemon's user.") from None

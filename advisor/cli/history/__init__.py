@@ -20,13 +20,14 @@ def history(
     """Write an export from the plant's OPC UA history, or from what the daemon has recorded."""
     from advisor.cli.history.export import replacing, write_export
     from advisor.cli.history.period import period_of
-    from advisor.cli.history.sources import from_daemon, from_servers
+    from advisor.cli.history.sources import add_lab_results, from_daemon, from_servers
     from advisor.config import load_config
 
     loaded = load_config(config)
     period = period_of(start, end, loaded.data.timezone)
     with replacing(out, loaded) as file:  # first, so that a wrong path costs no download
         table = (from_daemon if own else from_servers)(loaded, period)
+        add_lab_results(table, loaded)
         write_export(file, table, loaded)
     typer.echo(f"Wrote {out}: {table.summary()}.")
     if absent := [

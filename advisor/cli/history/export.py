@@ -53,7 +53,8 @@ def write_export(file: TextIO, table: Table, config: Config) -> None:
     data = config.data
     decimal = data.decimal or "."
     writer = csv.writer(file, delimiter=data.separator or (";" if decimal == "," else ","))
-    columns = {config.tags[name].column or name: values for name, values in table.columns.items()}
+    tags = {**config.outputs, **config.tags}
+    columns = {tags[name].column or name: values for name, values in table.columns.items()}
     filters = {key: values[0] for key, values in data.where.items() if values and key not in columns}
     writer.writerow(map(inert, [data.time_column or "Timestamp", *filters, *columns]))
 

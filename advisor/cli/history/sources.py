@@ -9,7 +9,7 @@ import typer
 from advisor.cli.history.export import Table
 from advisor.cli.history.period import Period
 from advisor.config import Config
-from advisor.daemon.samples import recorded
+from advisor.daemon.samples import lab_results, recorded
 from advisor.daemon.store import FILE_NAME
 from advisor.errors import AdvisorError
 from advisor.model.text_codes import is_text, is_word
@@ -76,6 +76,20 @@ def from_servers(config: Config, period: Period) -> Table:
         columns[name] = np.where(held >= 0, trend.values[held], np.nan)
     words = {code: word for record in found.values() for code, word in record.words.items()}
     return Table(times, columns, words, outages)
+
+
+def add_lab_results(table: Table, config: Config) -> None:
+    """Those that people entered, each in the row nearest to its sample, and in no other."""
+    database = config.state.dir / FILE_NAME
+    spacing_s = float(np.median(np.diff(table.times))) if len(table.times) > 1 else 0.0
+    for name, tag in config.outputs.items():
+        column = np.full(len(table.times), np.nan)
+        for sampled_at, value in lab_results(database, name) if tag.lab and database.exists() else ():
+            row = np.argmin(np.abs(table.times - sampled_at))
+            if abs(table.times[row] - sampled_at) <= spacing_s:
+                column[row] = (value - tag.offset) / tag.scale
+        if not np.isnan(column).all():
+            table.columns[name] = column
 
 
 class _Progress:
