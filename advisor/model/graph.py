@@ -170,7 +170,7 @@ def _why_unreadable(content: bytes, error: Exception) -> str:
         if content.startswith(magic):
             return f"this is {kind}, not ONNX. Export the model to ONNX, and give that file"
     text = str(error).lower()
-    if "external" in text or ".data" in text:
+    if re.search(r"external|\.data|no such file|not a directory", text):
         cure = (
             "Copy the whole of its .data file along with it, or export it as one file "
             "(`external_data=False` in PyTorch)"
