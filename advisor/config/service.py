@@ -1,6 +1,7 @@
 """Settings of the daemon as a service: HTTP, the state folder and logs."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -57,6 +58,12 @@ class Http(Section):
     @property
     def port(self) -> int:
         return int(self.listen.rpartition(":")[2])
+
+
+def user_name(given: str, names: Collection[str]) -> str:
+    """The user that a login means. Lower case serves too, since release 0.1 lowered the environment's names."""
+    alike = [name for name in names if name.lower() == given]
+    return alike[0] if given not in names and len(alike) == 1 else given
 
 
 class User(Section):

@@ -10,7 +10,7 @@ from fastapi.openapi.models import HTTPBase
 from fastapi.security.base import SecurityBase
 
 from advisor.config import Config
-from advisor.config.service import User
+from advisor.config.service import User, user_name
 from advisor.web.backend import Backend
 from advisor.web.guard import client_of
 from advisor.web.limits import RateLimit
@@ -38,6 +38,7 @@ class Operators(SecurityBase):
         if not actions_are_on(config):
             raise HTTPException(403, "Actions are off. To turn them on, add an operator under [users].")
         name, password = _credential(request)
+        name = user_name(name, config.users)
         client, user = client_of(request), config.users.get(name)
         # By user too, since all who come through one proxy share its address.
         guesser = f"{client} {name}" if user else client

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from advisor.config import Config
+from advisor.config.service import user_name
 from advisor.errors import InputError
 from advisor.opcua.certificates import Pki, date_fault, describe, parse_certificate, read_certificate
 from advisor.opcua.certificates.formats import parse_chain
@@ -76,6 +77,7 @@ class Logins:
 
     def by_password(self, name: str, password: str, address: str) -> Login:
         now = time.monotonic()
+        name = user_name(name, [*filter(None, self._passwords)])
         known = self._passwords.get(name)
         # An unknown name is not logged: it is often a password, typed into the wrong field.
         who = f"'{name}'" if known else "an unknown user"
