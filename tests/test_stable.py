@@ -1,6 +1,6 @@
-"""All that the first release offered to programs is offered still.
+"""All that either release offered to programs is offered still.
 
-`data/released.json` holds what these same functions found in that release. Add to it; never take from it.
+`data/released.json` holds what these same functions found in each. Add to it; never take from it.
 """
 
 import ast

@@ -61,7 +61,7 @@ class Http(Section):
 
 
 def user_name(given: str, names: Collection[str]) -> str:
-    """The user that a login means. Lower case serves too, since release 0.1 lowered the environment's names."""
+    """The user that a login means. Lower case serves too: release 0.1 lowered the environment's names."""
     alike = [name for name in names if name.lower() == given]
     return alike[0] if given not in names and len(alike) == 1 else given
 
