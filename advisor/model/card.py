@@ -99,6 +99,7 @@ class Trace(_Record):
 
 class ModelCard(_Record):
     version: int = CARD_VERSION
+    learned_until: float | None = None  # the end of its history, in seconds since the epoch, if that is dated
     inputs: list[Variable]  # in the order of the model's columns
     outputs: list[Prediction]
     envelope: list[Ellipsoid] = []  # the training region is their union, within the inputs' ranges

@@ -97,6 +97,6 @@ def _starting_values(plant: PlantModel, exported: dict[str, float]) -> dict[str,
             )
         value = float(np.mean(ends or 0.0)) if value is None else value
         start[name] = round(value) if trained and trained.whole else value
-        if allowed := getattr(tag, "values", None):
-            start[name] = min(allowed, key=lambda each: abs(each - value))
+        if tag.values:
+            start[name] = min(tag.values, key=lambda each: abs(each - value))
     return start

@@ -5,10 +5,8 @@ import math
 from collections.abc import Mapping
 from datetime import datetime
 
-from pydantic import TypeAdapter
-
 from advisor.advice import Advice
-from advisor.advice.choices import Action
+from advisor.advice.choices import Lab
 from advisor.config import Config
 from advisor.errors import InputError
 from advisor.rehearsal.settings import pace_s
@@ -18,7 +16,6 @@ log = logging.getLogger(__name__)
 
 # With a window of ten minutes, a sample is taken each hour and its result comes ten minutes later.
 _SAMPLE_PACES, _RESULT_PACES = 6, 1
-_ACTION: TypeAdapter[Action] = TypeAdapter(Action)
 
 
 def steps_to_enter(advice: Advice) -> dict[str, float]:
@@ -31,18 +28,18 @@ class Laboratory:
     """Samples the outputs with `lab = true`, and enters each result as a person would."""
 
     def __init__(self, config: Config) -> None:
-        self._outputs = [name for name, tag in config.outputs.items() if getattr(tag, "lab", False)]
+        self._outputs = [name for name, tag in config.outputs.items() if tag.lab]
         self._pace_s = pace_s(config)
         self._sampled_at: datetime | None = None
         self._results: dict[str, float] = {}
 
     async def work(self, daemon: Backend, readings: Mapping[str, float], now: datetime) -> None:
         paces = (now - self._sampled_at).total_seconds() / self._pace_s if self._sampled_at else math.inf
-        while self._results and paces >= _RESULT_PACES:
+        while self._sampled_at and self._results and paces >= _RESULT_PACES:
             output, value = self._results.popitem()
-            result = {"kind": "lab", "output": output, "value": value, "sampled_at": self._sampled_at}
+            result = Lab(output=output, value=float(f"{value:.5g}"), sampled_at=self._sampled_at)
             try:
-                await daemon.act(_ACTION.validate_python(result), "laboratory", "rehearsal")
+                await daemon.act(result, "laboratory", "rehearsal")
             except InputError as error:
                 log.warning("The laboratory's result for %s was refused: %s", output, error)
         if paces >= _SAMPLE_PACES:

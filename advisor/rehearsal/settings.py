@@ -108,7 +108,7 @@ def _schedule(own: Schedule, speed: float) -> Schedule:
 def _node_ids(config: Config) -> dict[str, str]:
     """For each tag that is read. It keeps the name that operators know it by, unless two share that."""
     items = layout_of(config).items["tags"]
-    read = [name for name in config.tags if not getattr(config.tags[name], "lab", False)]
+    read = [name for name in config.tags if not (name in config.outputs and config.outputs[name].lab)]
     shown = [items[name].tag or name for name in read]
     return {
         name: f"nsu={NAMESPACE};s={tag if shown.count(tag) == 1 else f'{tag} ({name})'}"

@@ -75,7 +75,7 @@ class StandIn:
         if name not in self.config.inputs:
             raise InputError(f"{name!r} is not an input. {suggest(name, self.entered)}")
         tag, trained, start = self.config.inputs[name], self._plant.trained.get(name), self._loads.start[name]
-        if (allowed := getattr(tag, "values", None)) and value not in allowed:
+        if (allowed := tag.values) and value not in allowed:
             raise InputError(f"{tag.title(name)} takes only {', '.join(f'{each:g}' for each in allowed)}.")
         ends = [
             *(tag.bounds or ()),

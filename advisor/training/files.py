@@ -1,7 +1,10 @@
 """Writes results without ever losing a file that was there."""
 
+import itertools
 import os
+import shutil
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 
 from advisor.errors import AdvisorError, InputError
@@ -48,3 +51,18 @@ def write_whole(target: Path, content: bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise AdvisorError(f"cannot write {target}: {error.strerror}.") from None
+
+
+def keep_copy(file: Path) -> Path | None:
+    """Beside it, named for the time at which it was superseded. None where there is no such file."""
+    stem = f"{file.stem}-until-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+    names = (file.with_stem(f"{stem}-{number}" if number else stem) for number in itertools.count())
+    copy = next(name for name in names if not os.path.lexists(name))
+    try:
+        write_whole(copy, file.read_bytes())
+        shutil.copymode(file, copy)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise AdvisorError(f"cannot keep a copy of {file}: {error.strerror}.") from None
+    return copy

@@ -1,12 +1,14 @@
 """What can be checked of the unit, the image and the compose file without systemd or Docker running."""
 
 import configparser
+import os
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from advisor.config import load_config
@@ -32,6 +34,27 @@ def test_systemd_accepts_the_unit_and_rates_it_well_confined(tool, tmp_path):
         [analyze, "security", "--offline=true", "--threshold=15", unit], capture_output=True
     )
     assert rated.returncode == 0, rated.stdout.decode()
+
+
+def test_systemd_accepts_the_retraining_units(tool, tmp_path):
+    analyze, units = tool("systemd-analyze", "systemd"), []
+    for source in (DEPLOY / "systemd").glob("advisor-retrain@.*"):
+        units.append(tmp_path / source.name.replace("@", "@boiler"))
+        units[-1].write_text(source.read_text().replace("/opt/advisor/bin/advisor", sys.executable))
+    verified = subprocess.run([analyze, "verify", *units], capture_output=True, text=True)
+    assert len(units) == 2 and verified.returncode == 0 and "advisor" not in verified.stderr, verified.stderr
+
+
+@pytest.mark.parametrize(("model_age_s", "said"), [(-60, "advisor@boiler.service"), (60, "")])
+def test_retraining_reloads_the_daemon_only_if_the_model_was_replaced(tmp_path, model_age_s, said):
+    unit = (DEPLOY / "systemd" / "advisor-retrain@.service").read_text()
+    command = re.search(r"^ExecStartPost=\+(.*)$", unit, re.MULTILINE)[1].replace("%i", "boiler")
+    command = command.replace("/var/lib/advisor-models/boiler", str(tmp_path))
+    for name, age_s in (("history.csv", 0), ("model.onnx", model_age_s)):
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (1e9 - age_s,) * 2)
+    done = subprocess.run(shlex.split(command.replace("systemctl", "echo")), capture_output=True, text=True)
+    assert done.returncode == 0 and "".join(done.stdout.split()[-1:]) == said
 
 
 def test_the_unit_and_the_operations_page_agree():

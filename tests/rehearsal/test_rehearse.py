@@ -1,5 +1,6 @@
 """The command as a process, on a config that names servers of its own."""
 
+import json
 import socket
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -34,6 +35,7 @@ def test_the_advice_is_followed_and_nothing_of_the_real_unit_is_touched(tmp_path
         text = BOILER.replace(':4840"', ':{plant}"\nbackup_endpoint = "opc.tcp://127.0.0.1:{backup}"')
         text = text.replace(":4841", ":{publish}").replace("window_s = 0", "window_s = 600")
         text = text.replace("[outputs.fuel]", '[outputs.fuel]\nserver = "lims"\nscale = 0.001')
+        text = text.replace("[outputs.nox]", "[outputs.nox]\nlab = true")
         config = write_boiler(tmp_path, (text + WIRED).format(**ports))
         options = "--follow", "--speed", 200
         with Rehearsal(tmp_path, config, *options, environment={"TMPDIR": str(scratch)}) as rehearsal:
@@ -44,6 +46,8 @@ def test_the_advice_is_followed_and_nothing_of_the_real_unit_is_touched(tmp_path
             fuel = boiler_outputs(40, air, damper)["fuel"]
             assert later["outputs"]["fuel"]["measured"] == pytest.approx(fuel, rel=0.01)
             assert datetime.fromisoformat(later["time"]) > datetime.now(UTC)
+            result = json.loads(rehearsal.get("/api/display")[1])["content"]["choices"]["lab_results"][0]
+            assert result["value"] == pytest.approx(boiler_outputs(40, 44, 20)["nox"], rel=0.01)
             assert "boiler rehearsal" in rehearsal.get("/metrics")[1]
             assert rehearsal.stop() == 0
         for listener in listeners.values():

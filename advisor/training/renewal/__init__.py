@@ -1,0 +1,1 @@
+"""`advisor train --if-better`: a new model must prove better than the one in force."""

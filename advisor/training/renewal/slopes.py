@@ -1,0 +1,49 @@
+"""How far two models' slopes are from those that the daemon has learned on line."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from advisor.advice import State, learning, without_advice
+from advisor.advice.records import Learning, TagHealth
+from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
+
+
+@dataclass(frozen=True)
+class SlopeGap:
+    """Root mean squares over an output's slopes, each taken across its setpoint's bounds.
+
+    Each is a share of the learned slopes.
+    """
+
+    old: float
+    new: float
+    uncertainty: float  # of the learned slopes themselves
+
+
+def slope_gaps(old: PlantModel, new: PlantModel, points: Floats, state: State) -> dict[str, SlopeGap]:
+    """For each output that has been measured on line, over `(n, inputs)` points."""
+    rows = defaultdict(list)
+    for point in points:
+        on_line, of_new = _learning_at(old, point, state), _learning_at(new, point, State())
+        for name, output in on_line.outputs.items():
+            for setpoint, slope in output.slopes.items():
+                by_new = of_new.outputs[name].slopes[setpoint].model
+                row = slope.model, by_new, slope.learned, slope.uncertainty
+                if on_line.since and output.measured and None not in row:
+                    rows[name].append(np.array(row) * np.ptp(old.config.bounds[setpoint]))
+    gaps = {}
+    for name, table in rows.items():
+        by_old, by_new_model, learned, error = np.array(table).T
+        if size := np.linalg.norm(learned):
+            shares = np.linalg.norm([by_old - learned, by_new_model - learned, error], axis=1) / size
+            gaps[name] = SlopeGap(*shares.tolist())
+    return gaps
+
+
+def _learning_at(plant: PlantModel, inputs: Floats, state: State) -> Learning:
+    values = zip(plant.config.inputs, inputs.tolist(), strict=True)
+    tags = {name: TagHealth(value=value, quality="good") for name, value in values}
+    return learning(plant, without_advice(plant.config, 0, 0.0).model_copy(update={"tags": tags}), state)
