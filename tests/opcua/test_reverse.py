@@ -40,7 +40,8 @@ async def calls():
         writer.transport.abort()
 
 
-async def test_callers_that_are_no_servers_are_dropped_and_keep_none_out(calls):
+@pytest.mark.parametrize("url", ["opc.tcp://dcs:1/path", ""])
+async def test_callers_that_are_no_servers_are_dropped_and_keep_none_out(calls, url):
     taking = asyncio.create_task(calls.take(PAIR[0], may_give_way=False))
     strays = [
         b"",
@@ -50,10 +51,10 @@ async def test_callers_that_are_no_servers_are_dropped_and_keep_none_out(calls):
         hello("opc.tcp://x:y"),
     ] * 4
     readers = [(await calls.make(data))[0] for data in strays]
-    await calls.make(hello("opc.tcp://dcs:1/path"))
+    await calls.make(hello(url))
     call = await taking
     call.connection.close()
-    assert call.url == "opc.tcp://dcs:1/path"
+    assert call.url == url
     for reader in readers:
         with suppress(ConnectionResetError):
             assert await reader.read() == b""

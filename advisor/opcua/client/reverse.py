@@ -116,9 +116,9 @@ class Calls:
             with suppress(OSError, ValueError, struct.error):
                 async with asyncio.timeout(self._plant.timeout_s):
                     url = await _announced_url(connection)
-                port = urlsplit(url).port or 4840
+                port = urlsplit(url).port  # open62541 may announce no URL at all
                 for endpoint, addresses in self._addresses.items():
-                    if address in addresses and port == urlsplit(endpoint).port:
+                    if address in addresses and port in (None, urlsplit(endpoint).port):
                         earlier = self._waiting.get(endpoint)
                         self._waiting[endpoint] = Call(connection, url)
                         unwanted = earlier.connection if earlier else None
