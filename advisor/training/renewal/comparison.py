@@ -26,7 +26,7 @@ _CLEAR = 2.0  # standard errors: Student's one-sided 95 % point, for six stretch
 # fits to like histories may differ by half in one output.
 _BETTER, _WORSE = 0.9, 2.0
 # Slopes are wrong if this share off the learned ones, and so many times farther than either the old model or
-# the learned slopes' own error. Both are tuned on the reformer, between sound meters and one at half its span.
+# the learned slopes' own error. Tuned on the reformer, between sound meters and one at half its span.
 _WRONG_SLOPES, _FARTHER = 1 / 3, 1.5
 
 
