@@ -72,7 +72,7 @@ def history_rows(days: float, scenario: Scenario, seed: int) -> Iterator[Row]:
     """One row a minute, with operators who step the setpoints independently, and an occasional trip."""
     plant, random = Plant(scenario, seed), np.random.default_rng([seed, 1])
     remaining = round(days * 24 * 60)
-    for setpoints in _operating_points(remaining // _HOLD_MINUTES[0] + 1, random):
+    for setpoints in _operating_points(remaining // _HOLD_MINUTES[0] + 1, random, scenario):
         minutes = min(int(random.integers(*_HOLD_MINUTES)), remaining)
         if minutes == 0:
             return
@@ -84,7 +84,8 @@ def history_rows(days: float, scenario: Scenario, seed: int) -> Iterator[Row]:
             loops |= {f"{name}_sp": sample.setpoints[name] for name in SETPOINTS}
             row: Row = {"time": (_HISTORY_START + timedelta(seconds=sample.time)).isoformat()}
             row |= {name: "Bad" if name in sample.bad else sample.values[name] for name in INSTRUMENTS}
-            yield row | {"running": int(sample.running)} | loops
+            tariff: Row = {"gas_tariff": scenario.gas_price(sample.time)} if scenario.daily else {}
+            yield row | {"running": int(sample.running)} | loops | tariff
 
 
 def write_csv(rows: Iterable[Row], file: TextIO) -> None:
@@ -95,11 +96,15 @@ def write_csv(rows: Iterable[Row], file: TextIO) -> None:
         writer.writerow(value if isinstance(value, str) else f"{value:.7g}" for value in row.values())
 
 
-def _operating_points(count: int, random: np.random.Generator) -> Iterator[dict[str, float]]:
+def _operating_points(
+    count: int, random: np.random.Generator, scenario: Scenario
+) -> Iterator[dict[str, float]]:
     drawn = {}
     for name, span in _HABITS.items():
         last_step = np.maximum.accumulate(np.arange(count) * (random.random(count) < _CHANCE_OF_A_STEP))
         drawn[name] = random.uniform(*span, count)[last_step]
+    if scenario.daily:  # the feed follows the day, not the operators
+        del drawn["ng_feed"]
     inputs = _inputs_for({name: np.full(count, value) for name, value in NOMINAL.items()} | drawn)
     # In place of a point that would ruin the tubes, the operators stay where they are.
     for index, sensible in enumerate(_is_sensible(steady_state(inputs))):

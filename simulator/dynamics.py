@@ -114,6 +114,7 @@ class Plant:
     def true_inputs(self) -> dict[str, float]:
         """The inputs that the plant is settling to, free of noise."""
         inputs = self._demanded | {name: NOMINAL[name] for name in SURROUNDINGS}
+        inputs["ng_feed"] *= self.scenario.demand(self.time)
         for name, change in self.scenario.gas_change(self.time).items():
             inputs[name] += change
         if self.scenario.drifting:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simulator.flowsheet import NEW, Condition
 
 MINUTE = 60.0
 HOUR = 3600.0
+DAY = 24 * HOUR
 
 WORN = Condition(catalyst_activity=0.5, heat_transfer=0.8)
 # A reformer whose slopes are not those of the bundled model.
@@ -24,6 +27,10 @@ _SENSOR_FAULT_S = 40 * MINUTE
 _SENSOR_DRIFT = 0.04  # of the reading, reached after `_WEAR_S`
 _TRIP_S = 25 * MINUTE
 _RESTART_S = 15 * MINUTE
+# By hours into the day, which begins when the simulator starts.
+_DAILY_DEMAND = {6: 0.925, 8: 1.075, 20: 1.075, 22: 0.925}  # of the feed's setpoint, with ramps between
+_DAILY_TARIFF = {0: 60.0, 7: 75.0, 17: 90.0, 21: 60.0}  # EUR/MWh, from each hour on
+_FLAT_TARIFF = 40.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,18 @@ class Scenario:
     trips: bool = False
     slowness: float = 1.0  # multiplies each output's lag
     wandering: float = 0.0  # slow noise on each continuous instrument, as a multiple of its white noise
+    daily: bool = False  # the feed and the price of gas follow the time of day
+
+    def demand(self, time: float) -> float:
+        """Multiplies the feed alone. A change of `load` takes the other flows with it."""
+        if not self.daily:
+            return 1.0
+        return float(np.interp(time % DAY / HOUR, list(_DAILY_DEMAND), list(_DAILY_DEMAND.values())))
+
+    def gas_price(self, time: float) -> float:
+        if not self.daily:
+            return _FLAT_TARIFF
+        return _DAILY_TARIFF[max(hour for hour in _DAILY_TARIFF if hour * HOUR <= time % DAY)]
 
     def load(self, time: float) -> float:
         if time < self.start_s or not self.loads:
@@ -79,6 +98,7 @@ SCENARIOS = {
     "steady": Scenario("Instrument noise, and nothing else", drifting=False),
     "nominal": Scenario("Feed, gas and weather drift slowly"),
     "load-change": Scenario("The load rises to 120 %, and two hours later falls to 80 %", loads=(1.2, 0.8)),
+    "daily": Scenario("The feed swings by 15 % each day, and gas has a tariff", daily=True),
     "gas-quality-step": Scenario("The natural gas turns richer", rich_gas=True),
     "catalyst-ageing": Scenario(
         "Both catalysts lose half their activity in four hours",

@@ -87,6 +87,8 @@ class ControlSystem:
             if bad or value != self._read(node):
                 await self._write(node, ua.Variant(value, _FLOAT), now, bad)
         self._ticks += 1
+        if (price := self.plant.scenario.gas_price(sample.time)) != self._read("GAS.PRICE"):
+            await self._write("GAS.PRICE", ua.Variant(price, _FLOAT), now)
         await self._write("UNIT.RUNNING", ua.Variant(sample.running, _BOOLEAN), now)
         await self._write("UNIT.HEARTBEAT", ua.Variant(self._ticks % 2**32, _COUNT), now)
 
@@ -115,6 +117,8 @@ class ControlSystem:
                 mode = await self._add(folder, f"{tag}.AUTO", f"{about}: loop in automatic", True, _BOOLEAN)
                 await setpoint.set_writable()
                 await mode.set_writable()
+        gas = await self._add_folder(root, "GAS")
+        await self._add(gas, "GAS.PRICE", "The price of natural gas, in EUR/MWh", 0.0, _FLOAT)
         unit = await self._add_folder(root, "UNIT")
         await self._add(unit, "UNIT.RUNNING", "The unit is running", True, _BOOLEAN)
         await self._add(unit, "UNIT.HEARTBEAT", "Counts up while the control system is alive", 0, _COUNT)

@@ -10,7 +10,7 @@ from benchmarks.closed_loop.plants.chiller import Chiller
 from benchmarks.closed_loop.plants.equations import EquationPlant
 from benchmarks.closed_loop.plants.generated import Generated
 from benchmarks.closed_loop.plants.reactor_history import ReactorWithHistory
-from benchmarks.closed_loop.plants.reformer import Reformer, TrainedReformer
+from benchmarks.closed_loop.plants.reformer import DailyReformer, Reformer, TrainedReformer
 from benchmarks.closed_loop.plants.sewage_works import SewageWorks
 from benchmarks.closed_loop.plants.tennessee_eastman import TennesseeEastman
 from benchmarks.closed_loop.plants.textbook import Benoit, Reactor
@@ -52,7 +52,7 @@ class Row:
     seeds: int = 5  # how many, by default
     tests: bool = True
     is_loss: bool = False  # it starts at its optimum, so it is scored by the profit lost
-    skips_first_day: bool = False  # in the share
+    skips_first_day: bool = False  # its targets hold from the second day, which gets a line of its own
     has_daily_limits: bool = False
 
 
@@ -103,6 +103,14 @@ ROWS = {
         interval_s=2 * HOUR,
         habits=_PROMPT,
         has_daily_limits=True,
+    ),
+    "daily": Row(
+        "Reformer with a daily load and tariff",
+        DailyReformer,
+        72,
+        Targets(0.85, moves_a_day=12, past=0.003),
+        habits=_PROMPT,
+        skips_first_day=True,
     ),
     "generated": _generated("Generated plants", Targets(0.80, -0.05), 40),
     # Plants at rest, whose models are wrong.
@@ -163,6 +171,7 @@ QUICK = {
     "chiller-humid": 1,
     "boilers": 1,
     "sewage": 1,
+    "daily": 1,
     "generated": 10,
     "reactor-constrained": 2,
     "benoit": 2,

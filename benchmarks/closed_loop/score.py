@@ -29,20 +29,20 @@ class Benefit:
 
 @dataclass(frozen=True)
 class Score:
-    """Shares are from 0 to 1. In a row that is scored by its loss, the first three are changes of profit."""
+    """Shares are from 0 to 1. In a row that is scored by its loss, the first two are changes of profit."""
 
     row: str
     variant: str
     seed: int
     hours: float
     share: float  # of the attainable gain, over the whole run
-    share_after_first_day: float | None
     share_at_end: float | None  # at the setpoints reached by the row's `arrival`
     moves_a_day: float
     moves_last_day: int
     past: float  # this and the next two are shares of the time
     withheld: float
     silent_past: float  # past a limit that a move could mend, with no move on offer or settling
+    from_second_day: dict[str, float]  # `share`, `moves_a_day` and those three, if the run is that long
     days_past: int  # on which a limit was broken at all
     broken_steps: tuple[int, int]  # how many moves left the plant past a limit, and of how many
     broken_half_entered: tuple[int, int]
@@ -75,26 +75,30 @@ def score(row_name: str, variant: str, seed: int, most_hours: float = np.inf) ->
     def mean(values: np.ndarray, after_s: float = 0.0) -> float:
         return float(np.average(values, weights=lengths * (truth.times > after_s)))
 
-    def share(after_s: float) -> float:
-        return mean(truth.gain, after_s) / (1 if row.is_loss else mean(truth.attainable, after_s))
-
     # The advice on display during a period is that of the last cycle before its end.
     shown = np.searchsorted([at for at, _ in run.statuses], truth.times - 1e-3)
     is_silent = np.array([False, *(line["status"] == "withheld" or not line["move"] for line in trace)])
+    is_withheld = np.array([False, *(line["status"] == "withheld" for line in trace)])
     first_move = run.entries[0].time if run.entries else 0.0
+
+    def figures(after_s: float) -> dict[str, float]:
+        return {
+            "share": mean(truth.gain, after_s) / (1 if row.is_loss else mean(truth.attainable, after_s)),
+            "moves_a_day": sum(move.time >= after_s for move in moves) * DAY / (end - after_s),
+            "past": mean(truth.past, after_s),
+            "withheld": mean(is_withheld[shown], after_s),
+            "silent_past": mean(truth.past & truth.mendable & is_silent[shown], after_s),
+        }
+
     return Score(
         row=row_name,
         variant=variant,
         seed=seed,
         hours=end / HOUR,
-        share=share(0),
-        share_after_first_day=share(DAY) if end > DAY else None,
+        **figures(0),
+        from_second_day=figures(DAY) if end > DAY else {},
         share_at_end=share_at_end,
-        moves_a_day=len(moves) * DAY / end,
         moves_last_day=sum(move.time >= end - DAY for move in moves),
-        past=mean(truth.past),
-        withheld=run.withheld,
-        silent_past=mean(truth.past & truth.mendable & is_silent[shown]),
         days_past=len(set((truth.times[truth.past] - 1e-3) // DAY)),
         broken_steps=_broken(moves),
         broken_half_entered=_broken(run.half_entered),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from statistics import mean, median
 
 from benchmarks.closed_loop.rows import ROWS
@@ -18,7 +19,12 @@ _MOST_WITHHELD = 0.10
 
 def markdown(groups: list[list[Score]]) -> str:
     """Each group is one row's seeds. A cell is the median, with the worst in brackets."""
-    tables = [_table(_WHOLE_RUN, map(_whole_run_cells, groups))]
+    lines = []
+    for scores in groups:
+        lines.append(_whole_run_cells(scores))
+        if later := _from_second_day(scores):
+            lines.append(["The same, from the second day", *_whole_run_cells(later)[1:]])
+    tables = [_table(_WHOLE_RUN, lines)]
     if arriving := [scores for scores in groups if ROWS[scores[0].row].arrival]:
         tables.append(_table(_ARRIVAL, map(_arrival_cells, arriving)))
     return "\n\n".join(tables)
@@ -26,7 +32,8 @@ def markdown(groups: list[list[Score]]) -> str:
 
 def misses(scores: list[Score]) -> list[str]:
     row, variant = ROWS[scores[0].row], scores[0].variant
-    targets, shares = row.targets, _shares(scores)
+    scores = _from_second_day(scores) or scores
+    targets, shares = row.targets, [each.share for each in scores]
     met = {"no trip": not any(each.trip for each in scores)}
     if variant == "exact":
         met |= {
@@ -63,7 +70,7 @@ def _whole_run_cells(scores: list[Score]) -> list[str]:
     return [
         _title(scores[0]),
         str(len(scores)),
-        _share_cell(_shares(scores), row.is_loss),
+        _share_cell([each.share for each in scores], row.is_loss),
         _spread([each.moves_a_day for each in scores]),
         _spread([each.moves_last_day for each in scores], form="g"),
         past,
@@ -88,10 +95,10 @@ def _title(score: Score) -> str:
     )
 
 
-def _shares(scores: list[Score]) -> list[float]:
-    if ROWS[scores[0].row].skips_first_day and all(each.hours > 24 for each in scores):
-        return [each.share_after_first_day for each in scores]
-    return [each.share for each in scores]
+def _from_second_day(scores: list[Score]) -> list[Score] | None:
+    if ROWS[scores[0].row].skips_first_day and all(each.from_second_day for each in scores):
+        return [replace(each, **each.from_second_day) for each in scores]
+    return None
 
 
 def _share_cell(values: list[float], is_loss: bool) -> str:

@@ -3,7 +3,7 @@
 It shares the config's formulas with the advisor, but neither its surrogate nor its optimiser.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,34 +39,23 @@ class Optimum:
     constraints: Floats
 
 
-class TrueFront:
-    """The ends and the knee of the true front, at the measured inputs among `inputs`."""
+class TruePlant:
+    """At the measured inputs among `inputs`."""
 
     def __init__(self, model: PlantModel, inputs: Mapping[str, float], condition: Condition = NEW) -> None:
         self._model, self._inputs, self._condition = model, dict(inputs), condition
         self._low, self._high = np.array(list(model.config.bounds.values())).T
-        self.ends = [self._best(np.maximum(row, _TIE_BREAK)) for row in np.eye(len(model.signs))]
-        self.extent = np.ptp([end.objectives for end in self.ends], axis=0)
-        self.knee = self._best(1 / self.extent)
-
-    def share_of_gain(self, before: Mapping[str, float], after: Mapping[str, float]) -> float:
-        """How far a change of setpoints goes toward the knee, in the sum of the scaled objectives."""
-        start, reached, best = map(self.score, (before, after, self.knee.setpoints))
-        return (start - reached) / (start - best)
 
     def _evaluate(self, setpoints: Mapping[str, Value]) -> Evaluation:
         chosen = {name: setpoints[name] for name in self._model.config.setpoints}
         return evaluate_truly(self._model, self._inputs | chosen, self._condition)
 
-    def score(self, setpoints: Mapping[str, float]) -> float:
-        """The sum of the scaled objectives, which is least at the knee."""
-        return float(self._evaluate(setpoints).objectives[0] * self._model.signs @ (1 / self.extent))
-
     def _setpoints(self, unit: Floats) -> dict[str, Value]:
         values = self._low + unit * (self._high - self._low)
         return dict(zip(self._model.config.setpoints, values.T, strict=True))
 
-    def _best(self, weights: Floats) -> Optimum:
+    def best(self, cost: Callable[[Evaluation], Floats]) -> Optimum:
+        """Where the cost is least, within the limits."""
         model, size = self._model, len(self._low)
         known: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -77,7 +66,7 @@ class TrueFront:
                 near = self._evaluate(self._setpoints(unit + steps))
                 room = np.hstack([near.constraints - model.limit_low, model.limit_high - near.constraints])
                 room = (room / np.tile(model.limit_scale, 2))[:, np.isfinite(room[0])]
-                table = np.column_stack([near.objectives * model.signs @ weights, room])
+                table = np.column_stack([cost(near), room])
                 known[key] = table[0], (table[1 : size + 1] - table[size + 1 :]).T / (2 * _DIFFERENCE)
             return known[key]
 
@@ -107,3 +96,25 @@ class TrueFront:
         setpoints = {name: float(value) for name, value in self._setpoints(result.x).items()}
         best = self._evaluate(setpoints)
         return Optimum(setpoints, best.objectives[0], best.constraints[0])
+
+
+class TrueFront(TruePlant):
+    """The ends and the knee of the true front."""
+
+    def __init__(self, model: PlantModel, inputs: Mapping[str, float], condition: Condition = NEW) -> None:
+        super().__init__(model, inputs, condition)
+        self.ends = [self._best_sum(np.maximum(row, _TIE_BREAK)) for row in np.eye(len(model.signs))]
+        self.extent = np.ptp([end.objectives for end in self.ends], axis=0)
+        self.knee = self._best_sum(1 / self.extent)
+
+    def share_of_gain(self, before: Mapping[str, float], after: Mapping[str, float]) -> float:
+        """How far a change of setpoints goes toward the knee, in the sum of the scaled objectives."""
+        start, reached, best = map(self.score, (before, after, self.knee.setpoints))
+        return (start - reached) / (start - best)
+
+    def score(self, setpoints: Mapping[str, float]) -> float:
+        """The sum of the scaled objectives, which is least at the knee."""
+        return float(self._evaluate(setpoints).objectives[0] * self._model.signs @ (1 / self.extent))
+
+    def _best_sum(self, weights: Floats) -> Optimum:
+        return self.best(lambda points: points.objectives * self._model.signs @ weights)
