@@ -4,14 +4,15 @@ Run as `python -m benchmarks.cycle_cost --against CHECKOUT`. Times are the CPU's
 """
 
 import argparse
-import pickle
 import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import onnx
@@ -20,92 +21,78 @@ from onnx import TensorProto, helper, numpy_helper
 
 from advisor import Advisor
 from advisor.config import Config
-from benchmarks.closed_loop.plants.reformer import Reformer
-from benchmarks.closed_loop.plants.textbook import Benoit
-from benchmarks.closed_loop.run import EPOCH, Run
+from benchmarks.closed_loop.plants.equations import EquationPlant
+from benchmarks.closed_loop.plants.generated import Generated
+from benchmarks.closed_loop.process import EPOCH, HOUR
+from benchmarks.closed_loop.run import Habits, Run
+from benchmarks.training import checkout_folder
 
-# Runs in a checkout, on that checkout's own code and config. It times one cycle for each line of its input.
-_TIMER = """
-import pickle, sys, time
-from pathlib import Path
-from advisor.advice import Reading, SampleWindow, State, advise
-from advisor.config import load_config
-from advisor.model.plant import PlantModel
-plant = PlantModel(load_config(Path("config/reformer.toml")))
-window, state = SampleWindow(plant.config), State()
-for samples, _ in zip(pickle.loads(Path(sys.argv[1]).read_bytes()), sys.stdin):
-    for now, values in samples:
-        window.add(now, {name: Reading(value) for name, value in values.items()})
-    start = time.process_time()
-    advice, state = advise(plant, window.snapshot(now, 1.8e9 + now), state)
-    print(advice.status, time.process_time() - start, flush=True)
+_SEED = 100
+# Follows a checkout's advice on the chiller, a cycle for each line of its input. Only `advisor` is that
+# checkout's: the plant and the operator are this one's.
+_TIMER = f"""
+import sys
+sys.path[0] = sys.argv[1]
+import advisor
+sys.path[0] = sys.argv[2]
+from benchmarks.closed_loop.plants.chiller import Chiller
+from benchmarks.closed_loop.plants.equations import EquationPlant
+from benchmarks.closed_loop.run import Habits, Run
+run = Run(EquationPlant(Chiller(), {_SEED}), {_SEED}, interval_s=300, habits=Habits(120, 0, 1800))
+for _ in sys.stdin:
+    before = run.advisor_s
+    print(run.cycle().status, run.advisor_s - before, flush=True)
 """
 
 
-def against(checkout: Path, hours: float = 7) -> bool:
-    """Both get the samples of one closed loop on the different reformer, a cycle each in turn."""
-    plant, cycles = Reformer("different", 100), []
-    run_plant = plant.run
-    plant.run = lambda *step: [cycles[-1].append(sample) or sample for sample in run_plant(*step)]
-    loop = Run(plant, 100, interval_s=60)
-    while plant.time < hours * 3600:
-        cycles.append([])
-        loop.cycle()
-    with tempfile.NamedTemporaryFile() as file:
-        Path(file.name).write_bytes(pickle.dumps(cycles))
+def against(checkout: Path, hours: float = 24) -> bool:
+    """Each trains on the same history and runs the chiller through the same day, a cycle each in turn."""
+    here = Path(__file__).parents[1]
+    with ExitStack() as running:
         timers = [
-            subprocess.Popen(
-                [sys.executable, "-c", _TIMER, file.name],
-                cwd=folder,
-                stdin=-1,
-                stdout=-1,
-                text=True,
-                bufsize=1,
+            running.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-c", _TIMER, each, here], stdin=PIPE, stdout=PIPE, text=True
+                )
             )
-            for folder in (Path(__file__).parents[1], checkout)
+            for each in (here, checkout)
         ]
-        times = [[_timed_cycle(timer) for timer in timers] for _ in cycles]
-        for timer in timers:
-            timer.communicate()
-    # The log is full in the second half. A cycle that withholds searches nothing, so it is no fair match.
-    ours, theirs = np.array([pair for pair in times[len(times) // 2 :] if None not in pair]).T
+        times = [[_timed_cycle(timer) for timer in timers] for _ in range(round(12 * hours))]
+    # A cycle that withholds searches nothing, so it is no fair match.
+    ours, theirs = np.array([pair for pair in times if None not in pair]).T
     ratio = ours.mean() / theirs.mean()
     print(
         f"A cycle takes {1e3 * ours.mean():.0f} ms against {1e3 * theirs.mean():.0f} ms ({len(ours)} cycles):"
     )
-    print(f"  {ratio:.2f} times as long (at most 2); by medians {np.median(ours) / np.median(theirs):.2f}")
-    return bool(ratio <= 2)
+    print(f"  {ratio:.2f} times as long (at most 0.5); by medians {np.median(ours) / np.median(theirs):.2f}")
+    return bool(ratio <= 0.5)
 
 
 def _timed_cycle(timer: subprocess.Popen) -> float | None:
-    timer.stdin.write("\n")
-    status, seconds = timer.stdout.readline().split()
+    print(file=timer.stdin, flush=True)
+    if not (answer := timer.stdout.readline()):
+        raise SystemExit(f"The run of {timer.args[3]} failed.")
+    status, seconds = answer.split()
     return None if status == "withheld" else float(seconds)
 
 
 def year() -> bool:
-    """Benoit's problem, slowed down: a sample every ten minutes, a cycle every six hours, a small swarm."""
-    plant, random = Benoit(100), np.random.default_rng(100)
-    tables = {
-        "steady_state": {"window_s": 7200},
-        "schedule": {"interval_s": 21600},
-        "optimizer": {"swarm_size": 100},
-    }
-    unit, now, moves, months = Advisor(plant.config(**tables)), EPOCH, 0, []
-    for _ in range(12):
-        start = time.process_time()
-        for _ in range(122):
-            for j, g in plant.at_rest(*plant.setpoints.values()) + 0.1 * random.normal(size=(36, 2)):
-                unit.observe(now := now + 600, plant.setpoints | {"j": j, "g": g})
-            if (advice := unit.advise(now)).status == "move":
-                plant.setpoints.update({step.setpoint: step.after for step in advice.move.steps})
-                moves += 1
-        months.append((time.process_time() - start, psutil.Process().memory_info().rss / 1e6, moves))
-    seconds, memory, moves = np.array(months).T
+    """A generated plant with a swinging load: a sample every five minutes, and a cycle every four hours."""
+    equations, months = Generated(_SEED), []
+    equations.days = 360
+    run = Run(EquationPlant(equations, _SEED), _SEED, interval_s=4 * HOUR, habits=Habits(rest_s=0))
+    for month in range(1, 13):
+        run.until(month * 30 * 24)
+        months.append((run.advisor_s, len(run.steps), psutil.Process().memory_info().rss / 1e6))
+    *totals, memory = np.array(months).T
+    seconds, moves = np.diff(totals, prepend=0)
+    # The first month is left out, while the advisor's records fill.
     slower, larger = seconds[-3:].mean() / seconds[1:4].mean(), memory[-1] / memory[1]
     print(f"Late in a year against early: {slower:.2f} times the time, {larger:.3f} times the memory.")
-    print(f"  Share {plant.share():.1%}; {moves[0]:.0f} moves in a month, {moves[-1]:.0f} in all")
-    return bool(slower < 1.25 and larger < 1.05)
+    print(
+        f"  {moves[0]:.0f} moves in the first month, {moves[-1]:.0f} in the last; {run.withheld:.1%} withheld"
+    )
+    return bool(slower < 1.25 and larger < 1.05 and run.withheld < 0.1)
 
 
 def large(size: int = 50) -> bool:
@@ -156,9 +143,13 @@ def large(size: int = 50) -> bool:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="of the release to compare with")
+    parser.add_argument(
+        "--against", type=checkout_folder, metavar="CHECKOUT", help="of the release to compare with"
+    )
     parser.add_argument("--only", choices=["against", "year", "large"])
     options = parser.parse_args()
+    if options.only == "against" and not options.against:
+        parser.error("--only against needs --against CHECKOUT")
     parts = {"large": large, "year": year} | (
         {"against": lambda: against(options.against)} if options.against else {}
     )

@@ -5,6 +5,7 @@ trained and replayed on the same rows. It exits with 1 if a corrected error is t
 """
 
 import argparse
+import copy
 import subprocess
 import sys
 import tempfile
@@ -14,15 +15,14 @@ import numpy as np
 import polars as pl
 
 from advisor.advice import Reading, SampleWindow, State, advise
-from advisor.advice.belief.learn import belief_at
 from advisor.config import Config, load_config
 from advisor.config.examples import EXAMPLES
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 from advisor.training.exports.reader import read_history
-from advisor.training.fitting.enough import HELD_OUT
 
 CONFIG = EXAMPLES / "gas-turbine.toml"
+HELD_OUT = 0.3  # the last part of a history, which training keeps for its test
 
 
 def run_command(release: Path, *arguments: object) -> None:
@@ -44,9 +44,13 @@ def errors_now(config: Config, later: Path) -> dict[str, Floats]:
     inputs, measured = history.columns(list(config.inputs)), history.columns(list(config.outputs))
     window, state, corrected = SampleWindow(config), State(), np.full_like(measured, np.nan)
     for row, time in enumerate(history.times.tolist()):
-        if row:
-            corrected[row] = belief_at(plant, state.memory, inputs[row], time).present_outputs
-        window.add(time, dict(zip(history.names, map(Reading.of, history.values[row]), strict=True)))
+        readings = dict(zip(history.names, map(Reading.of, history.values[row]), strict=True))
+        # A side branch sees the row's inputs alone, and is then dropped.
+        branch = copy.deepcopy(window)
+        branch.add(time, {name: readings[name] for name in config.inputs})
+        ahead, _ = advise(plant, branch.snapshot(time, time), state)
+        corrected[row] = [ahead.outputs[name].predicted if row else None for name in config.outputs]
+        window.add(time, readings)
         _, state = advise(plant, window.snapshot(time, time), state)
     return {"model alone": measured - plant.surrogate.predict(inputs), "corrected": measured - corrected}
 

@@ -1,5 +1,6 @@
 """Time and memory of `advisor train` on a large export. Run as `python -m benchmarks.training`."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -31,10 +32,18 @@ def write_plant(folder: Path, rows: int) -> None:
     (folder / "large.toml").write_text("\n".join(tables))
 
 
-def measure(*arguments: object) -> tuple[float, float, float]:
+def checkout_folder(text: str) -> Path:
+    """As an argument. Any other folder would time the installed release against itself."""
+    if not Path(text, "advisor", "__init__.py").is_file():
+        raise argparse.ArgumentTypeError(f"{text} is not a checkout of advisor")
+    return Path(text).absolute()
+
+
+def measure(*arguments: object, checkout: Path | None = None) -> tuple[float, float, float]:
     """Seconds, processor seconds and peak megabytes of one command."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "advisor", *map(str, arguments)], stdout=sys.stderr)
+    command = [sys.executable, "-m", "advisor", *map(str, arguments)]
+    process = subprocess.Popen(command, cwd=checkout, stdout=sys.stderr)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"advisor {arguments[0]} failed")
