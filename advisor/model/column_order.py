@@ -1,5 +1,6 @@
 """Whether a model that has no names fits the plant far better with its columns in another order."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, islice, permutations
@@ -72,7 +73,7 @@ class _Search:
 
     def _cost(self, miss: Floats) -> Floats:
         """A logarithm, so that one output that no order fits does not outweigh the others."""
-        return np.nan_to_num(np.log1p(miss / self.tolerance))
+        return np.asarray(np.nan_to_num(np.log1p(miss / self.tolerance)))
 
 
 def _tolerance(values: Floats) -> float:
@@ -80,7 +81,7 @@ def _tolerance(values: Floats) -> float:
     if not len(values):
         return 1.0
     level = float(np.abs(np.median(values)))
-    return max(0.1 * float(values.std()), 0.01 * level / len(values) ** 0.5, 1e-9)
+    return max(0.1 * float(values.std()), 0.01 * level / math.sqrt(len(values)), 1e-9)
 
 
 def _other_orders(order: Order) -> Iterator[Order]:
