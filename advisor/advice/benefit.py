@@ -7,7 +7,7 @@ import numpy as np
 from advisor.advice.belief.learn import Learned
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.outcomes import gains_between
-from advisor.advice.records import BenefitRate, Gain, Step
+from advisor.advice.records import BenefitRate, Step
 from advisor.advice.state import Baseline, Moves
 from advisor.advice.track_record.memory import MONEY
 from advisor.model.arrays import Floats
@@ -80,14 +80,14 @@ def benefit_rates(
     ]
 
 
-def claims(learned: Learned | None, baseline: Mapping[str, Baseline]) -> dict[str, Gain]:
+def claims(learned: Learned | None, baseline: Mapping[str, Baseline]) -> dict[str, float]:
     """What the model takes the advice to be earning, by the track record's figures."""
     if learned is None:
         return {}
     rates = zip(
         [*learned.belief.plant.config.objectives, MONEY], benefit_rates(learned, baseline, None), strict=True
     )
-    return {name: Gain(value=rate.realised, uncertainty=rate.uncertainty) for name, rate in rates if rate}
+    return {name: rate.realised for name, rate in rates if rate}
 
 
 def _ratios(now: float, base: Baseline | None, step: Step | None) -> list[float]:

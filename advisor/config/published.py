@@ -40,6 +40,11 @@ def published_names(config: "Config") -> set[str]:
     names |= _under(["Front.Setpoints"], " ".join(config.setpoints))
     gains = ["Move.Gain", "LastMove.Predicted", "LastMove.Realised", "LastMove.Uncertainty"]
     names |= _under(["Front.Objectives", *gains], " ".join(config.objectives))
+    names |= {"ModelVerdict", "TrackRecord.Message", "TrackRecord.NotEarning"}
+    measured = _folders("TrackRecord.Objectives", config.objectives) + ["TrackRecord.Money"] * bool(
+        config.money
+    )
+    names |= _under(measured, "Measured Uncertainty Claimed")
     if config.money:
         names |= _under(["Money"], f"{_STEPS} Benefit") | _under(["Move", "LastMove"], "Money")
     return names

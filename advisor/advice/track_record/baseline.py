@@ -133,18 +133,20 @@ class Baseline:
         usual = np.log([_USUAL[name.partition(" ")[0]] ** 2 for name in names])
         given = self._given.get(figure, {})
         logs = np.log([given.get(name, each) for name, each in zip(names, np.exp(usual), strict=True)])
-        parts = np.array(list(self._among_rows.values()))
-        parts = parts if usable.all() else parts[:, usable][:, :, usable]
+        parts = [part if usable.all() else part[np.ix_(usable, usable)] for part in self._among_rows.values()]
         scaled, stay = self._fitted.scaled[usable], self._fitted.stay[usable]
-        levels, flat = 1.0 + ((stay[:, None] == stay) & (stay > UNADVISED)), parts.reshape(len(parts), -1)
+        levels = 1.0 + ((stay[:, None] == stay) & (stay > UNADVISED))
         for _ in range(1 if given.keys() >= set(names) else _FIRST_STEPS):
             variances = np.exp(logs)
-            covariance = levels + np.tensordot(variances[: len(parts)], parts, 1)
-            inverse = _inverse(covariance + (scaled * variances[len(parts) :]) @ scaled.T)
+            covariance = levels + (scaled * variances[len(parts) :]) @ scaled.T
+            for variance, part in zip(variances, parts, strict=False):
+                covariance += variance * part
+            inverse = _inverse(covariance)
             # For each part: the degrees of freedom that it has, and those that the values call for.
             pull = inverse @ values
-            has = variances * np.append(flat @ inverse.ravel(), np.sum(scaled * (inverse @ scaled), axis=0))
-            needs = variances * np.append(parts @ pull @ pull, (pull @ scaled) ** 2)
+            traces = [np.vdot(part, inverse) for part in parts]
+            has = variances * np.append(traces, np.sum(scaled * (inverse @ scaled), axis=0))
+            needs = variances * np.append([pull @ part @ pull for part in parts], (pull @ scaled) ** 2)
             step = (needs - has - 2 * (logs - usual) / _DOUBT) / (np.maximum(has, needs) + 2 / _DOUBT)
             logs = np.clip(logs + step.clip(-1, 1), *np.log(_VARIANCES))
         self.variances[figure] = dict(zip(names, np.exp(logs).tolist(), strict=True))
@@ -267,4 +269,4 @@ def _inverse(covariance: Floats) -> Floats:
     if failed:
         return np.asarray(np.linalg.pinv(covariance, hermitian=True))
     lower = lapack.dpotri(factor, lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+    return np.asarray(lower.T + lower - np.diag(np.diag(lower)))

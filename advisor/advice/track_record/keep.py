@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.advice.belief.memory import sensor_of
 from advisor.advice.checked.stage import Checked
-from advisor.advice.records import Gain, JudgedPeriod, Tally
+from advisor.advice.records import JudgedPeriod, Tally
 from advisor.advice.state import State
 from advisor.advice.track_record.baseline import Baseline, Gains
 from advisor.advice.track_record.figures import CLEAR, figures_of
@@ -29,7 +29,7 @@ _SHORTEST = 0.25  # chosen: of a period. A shorter one is too noisy for the base
 _WHOLE = 0.95  # of a period, since cycles do not fall exactly on its end
 
 
-def keep_track(checked: Checked, state: State, claims: Callable[[], dict[str, Gain]]) -> State:
+def keep_track(checked: Checked, state: State, claims: Callable[[], dict[str, float]]) -> State:
     """`state.baseline` is this cycle's, and `state.time` the last one's. `claims` gives the model's."""
     if checked.seen.snapshot.offline:
         return state
@@ -123,9 +123,9 @@ def _tally(
     baseline: Baseline, gains: Gains, period: Period, name: str, track: Track, is_doubtful: bool
 ) -> Tally:
     elapsed_s = period.seconds / 2 + 3600 * track.totals.get(name, Tally()).hours
-    tally, claim = baseline.tally(gains, -1, period, elapsed_s), period.claimed.get(name)
+    tally = baseline.tally(gains, -1, period, elapsed_s)
     return tally + Tally(
-        claimed=claim.value * tally.hours if claim else 0.0,
+        claimed=period.claimed.get(name, 0.0) * tally.hours,
         lasting_error=abs(tally.gain) / CLEAR * is_doubtful,
     )
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from advisor.advice.records import Gain, JudgedPeriod, Record, Tally
+from advisor.advice.records import JudgedPeriod, Record, Tally
 from advisor.model.arrays import Floats
 
 MONEY = "[money]"  # as a figure's name; no objective can have it
@@ -26,7 +26,7 @@ class Period(Record):
     means: dict[str, float]  # of the inputs, the measured outputs and the prices
     missing_s: dict[str, float] = {}  # by output, where it had no good reading
     unadvised: dict[str, float] = {}  # the setpoints that advice has moved, as they would be without it
-    claimed: dict[str, Gain] = {}  # by figure
+    claimed: dict[str, float] = {}  # by figure
 
     @property
     def end(self) -> float:
@@ -105,7 +105,7 @@ class Track(Record):
     stays: int = 0
     recent: list[Period] = []  # the latest that were judged
     judged: list[JudgedPeriod] = []  # in this cycle
-    claimed: dict[str, Gain] = {}  # as last published, by figure
+    claimed: dict[str, float] = {}  # as last published, by figure
     hoped: dict[str, float] = {}  # the claim and what is left to gain, by figure
 
     since: float | None = None  # when advice was first followed

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from advisor.advice.checked.stage import Checked
-from advisor.advice.records import Gain
 from advisor.advice.track_record.memory import UNADVISED, Period, Table
 from advisor.config import Config
 from advisor.model.arrays import Floats
@@ -70,12 +69,6 @@ def joined(first: Period, second: Period) -> Period:
         both = {name: early[name] + share * (late[name] - early[name]) for name in early if name in late}
         return {**early, **late, **both}
 
-    gains, errors = (
-        mean(
-            *({name: getattr(gain, part) for name, gain in each.claimed.items()} for each in (first, second))
-        )
-        for part in ("value", "uncertainty")
-    )
     return Period(
         start=first.start,
         seconds=seconds,
@@ -86,7 +79,7 @@ def joined(first: Period, second: Period) -> Period:
             for name in first.missing_s | second.missing_s
         },
         unadvised=mean(first.unadvised, second.unadvised),
-        claimed={name: Gain(value=gain, uncertainty=errors[name]) for name, gain in gains.items()},
+        claimed=mean(first.claimed, second.claimed),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from advisor.advice.checked.stage import Checked
-from advisor.advice.records import Advice, Gain, Measured, Outcome, Reason, Tally, TrackRecord
+from advisor.advice.records import Advice, Measured, Outcome, Reason, Tally, TrackRecord
 from advisor.advice.state import State
 from advisor.advice.track_record.baseline import Baseline
 from advisor.advice.track_record.figures import CLEAR, Figure, figures_of
@@ -46,7 +46,7 @@ def with_track_record(checked: Checked, advice: Advice, state: State) -> tuple[A
 def _noted(figures: dict[str, Figure], track: Track, advice: Advice) -> Track:
     """While the advisor can claim nothing, its last claim stands."""
     rates = {name: rate for name, rate in {**advice.benefit, MONEY: advice.money_benefit}.items() if rate}
-    claimed = {name: Gain(value=rate.realised, uncertainty=rate.uncertainty) for name, rate in rates.items()}
+    claimed = {name: rate.realised for name, rate in rates.items()}
     hoped = {name: rate.realised + rate.left for name, rate in rates.items()}
     return track.model_copy(
         update={
@@ -65,9 +65,9 @@ def _with_tests_counted(figures: dict[str, Figure], track: Track, advice: Advice
         tests = trial.tests + (move.id != trial.last_test)
         return trial.model_copy(update={"is_testing": True, "tests": tests, "last_test": move.id})
     losses = {
-        name: claim.value
+        name: claim
         for name, claim in track.claimed.items()
-        if name in figures and figures[name].better * claim.value < 0 and not trial.is_testing
+        if name in figures and figures[name].better * claim < 0 and not trial.is_testing
     }
     return trial.model_copy(update={"before_tests": trial.before_tests if trial.is_testing else losses})
 

@@ -56,7 +56,7 @@ def stopped(checked: Checked, track: Track, figure: str, finding: str, evidence:
 def _contradiction(
     figures: Mapping[str, Figure], recent: list[Period], gains: Mapping[str, Gains], length_s: float
 ) -> tuple[str, str, list[Period]] | None:
-    """An objective has got worse, by far more than the advisor allowed for, and none has clearly gained."""
+    """An objective has got worse, and is far worse than the model claims, and none has clearly gained."""
     for count, errors in _LOOKS.items():
         periods = _latest(recent, count * length_s)
         means = {
@@ -66,9 +66,9 @@ def _contradiction(
         }
         if any(figures[name].better * value > CLEAR * error for name, (value, error, *_) in means.items()):
             return None
-        for name, (value, error, claim, doubt) in sorted(means.items()):
+        for name, (value, error, claim) in sorted(means.items()):
             figure = figures[name]
-            is_short = figure.better * (claim - value) > errors * np.hypot(error, doubt)
+            is_short = figure.better * (claim - value) > errors * error
             if is_short and figure.better * value < 0:
                 finding = (
                     f"The meters show {figure.title} {figure.change(value, error)} against operation without "
@@ -105,16 +105,14 @@ def _is_explained(figures: Mapping[str, Figure], stop: Stop, baseline: Baseline)
 
 def _mean(
     gains: Gains, periods: list[Period], count: int, figure: str, least_s: float
-) -> tuple[float, float, float, float] | None:
-    """Over the last `count` periods: the measured gain and the claim, each with its standard error."""
+) -> tuple[float, float, float] | None:
+    """Over the last `count` periods: the measured gain, its standard error, and the claim."""
     weights = np.array([period.seconds for period in periods]) * np.isfinite(gains.values)
     weights[:-count] = 0.0
     if weights.sum() <= least_s:
         return None
     weights /= weights.sum()
-    claims = [period.claimed.get(figure) for period in periods]
-    claim, doubt = weights @ [(each.value, each.uncertainty) if each else (0.0, 0.0) for each in claims]
-    return *gains.weighted(weights), claim, doubt
+    return *gains.weighted(weights), float(weights @ [period.claimed.get(figure, 0.0) for period in periods])
 
 
 def _latest(periods: list[Period], seconds: float) -> list[Period]:

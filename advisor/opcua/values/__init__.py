@@ -9,6 +9,7 @@ from advisor.opcua.values.checklist import checklist_values, checklist_variables
 from advisor.opcua.values.conditions import condition_values, condition_variables
 from advisor.opcua.values.front import front_variables, values
 from advisor.opcua.values.outlook import outlook_values, outlook_variables
+from advisor.opcua.values.track_record import track_record_values, track_record_variables
 from advisor.opcua.values.variable import Variable, may_be_blank
 
 __all__ = ["Variable", "may_be_blank", "operator_values", "values", "variables"]
@@ -19,6 +20,7 @@ def variables(config: Config) -> Iterator[Variable]:
     yield from checklist_variables(config)
     yield from condition_variables(config)
     yield from outlook_variables(config)
+    yield from track_record_variables(config)
 
 
 def operator_values(config: Config, advice: Advice, choices: Choices) -> dict[str, Any]:
@@ -27,4 +29,5 @@ def operator_values(config: Config, advice: Advice, choices: Choices) -> dict[st
         checklist_values(config, advice)
         | condition_values(config, advice, choices)
         | outlook_values(config, advice)
+        | track_record_values(config, advice)
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from asyncua.ua import VariantType
 
-_BLANK_AT_TIMES = re.compile(r"(Move|LastMove|Plan)\..*|.*\.(Until|Min|Max)|Money\.Benefit")
+_BLANK_AT_TIMES = re.compile(r"(Move|LastMove|Plan|TrackRecord)\..*|.*\.(Until|Min|Max)|Money\.Benefit")
 
 
 @dataclass(frozen=True)
