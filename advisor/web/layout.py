@@ -28,6 +28,7 @@ class Layout(Record):
     # By table, because an objective or a constraint may share its name with a tag.
     items: dict[str, dict[str, Item]]
     loads: list[str]  # the measured inputs
+    labs: list[str]  # the outputs that take laboratory results
     money: Item | None
 
 
@@ -56,6 +57,7 @@ def layout_of(config: Config) -> Layout:
         tests=config.moves.tests,
         items=items,
         loads=[name for name in config.inputs if name not in config.setpoints],
+        labs=[name for name, tag in config.outputs.items() if tag.lab],
         money=config.money and _item("Earnings", config.money),
     )
 

@@ -91,7 +91,8 @@ def test_the_optimize_command_gives_a_step_and_a_target_as_json(tmp_path):
 
 
 def test_the_optimiser_finds_a_known_front():
-    result = advisor.optimize(
-        lambda x: np.column_stack([x[:, 0] ** 2, (x[:, 0] - 2) ** 2]), [-5], [5], seed=0
-    )
-    assert (result.x.min(), result.x.max()) == pytest.approx((0, 2), abs=0.05)
+    def evaluate(x):
+        return np.column_stack([x[:, 0] ** 2, (x[:, 0] - 2) ** 2]), x - 1.5
+
+    result = advisor.optimize(evaluate, [-5], [5], seed=0)
+    assert (result.x.min(), result.x.max()) == pytest.approx((0, 1.5), abs=0.05)

@@ -33,7 +33,12 @@ class _Parameter:
     description: str
 
     def declared(self) -> ua.Argument:
-        types = {str: VariantType.String, bool: VariantType.Boolean, int: VariantType.UInt32}
+        types = {
+            str: VariantType.String,
+            bool: VariantType.Boolean,
+            int: VariantType.UInt32,
+            datetime: VariantType.DateTime,
+        }
         argument = ua.Argument(self.name, node_id(types.get(self.kind, VariantType.Double).value))
         argument.ValueRank = ua.ValueRank.OneDimension if self.kind is list else ua.ValueRank.Scalar
         argument.ArrayDimensions = [0] if self.kind is list else []
@@ -75,6 +80,8 @@ _MIN = _Parameter("Min", "min", float, "NaN leaves it as it is")
 _MAX = _Parameter("Max", "max", float, "NaN leaves it as it is")
 _SECONDS = _Parameter("Seconds", "for_s", float, "For how long")
 _OPEN_ENDED = _Parameter("Seconds", "for_s", float, "For how long; 0 is until further notice")
+_OUTPUT = _Parameter("Output", "output", str, "Its name")
+_SAMPLED_AT = _Parameter("SampledAt", "sampled_at", datetime, "When the sample was drawn")
 _ACCEPTED: dict[str, object] = {"kind": "respond", "decision": "accepted"}
 _DECLINED: dict[str, object] = {"kind": "respond", "decision": "declined"}
 _METHODS = {
@@ -127,6 +134,14 @@ _METHODS = {
             _Parameter("Name", "name", str, "Of the constraint, setpoint or price"),
             _NOTE,
         ),
+    ),
+    "EnterLabResult": _Method(
+        "Enter a laboratory result. The same SampledAt again corrects or confirms it",
+        {"kind": "lab"},
+        (_OUTPUT, _Parameter("Value", "value", float, "In its unit"), _SAMPLED_AT, _NOTE),
+    ),
+    "WithdrawLabResult": _Method(
+        "Withdraw a laboratory result", {"kind": "lab", "value": None}, (_OUTPUT, _SAMPLED_AT, _NOTE)
     ),
     "ResetLearning": _Method(
         "Forget what has been learned of the plant", {"kind": "reset_learning"}, (_NOTE,)

@@ -3,6 +3,7 @@
 import { act, askAndAct } from "./actions.js";
 import { h, panel, scroller } from "./dom.js";
 import { balanceInWords, exact, isNumber, item, label, parseNumber, withUnit } from "./format.js";
+import { labButton, labNotices } from "./lab.js";
 import { trainingVerdict } from "./looks.js";
 import { orderList, ordersOf } from "./orders.js";
 import { flag } from "./symbols.js";
@@ -21,11 +22,13 @@ export function todayPanel(now) {
   const notices = [
     ...(advice.model_verdict?.code === "not_ready" ? [trainingVerdict(advice)] : []),
     ...Object.entries(advice.balances).filter(([, { open }]) => open).map(([name, balance]) => balanceInWords(layout, name, balance)),
+    ...labNotices(now),
     ...advice.notes.filter(isNotice).map(({ message }) => message),
   ];
   const end = ({ key, verb, what, end: action }) => layout.actions &&
     h("button.slight", { id: `end-${key}`, "aria-label": `${verb}: ${what}`, onclick: () => act(action, "It ends from the next cycle.") }, verb);
   const tools = layout.actions && h("div.tools",
+    labButton(now),
     adjustablePrices(now).length > 0 && h("button", { id: "set-price", disabled: !live, onclick: () => setPrice(now) }, "Set a price"),
     layout.tests && !choices.no_tests && h("button", { id: "no-tests", disabled: !live, onclick: stopTests }, "No tests"),
     !choices.pause && h("button", { id: "pause", disabled: !live, onclick: pause }, "Pause advice"));
