@@ -2,6 +2,13 @@
 
 python -m benchmarks.soak                                           # in full
 python -m benchmarks.soak --only soak --cycles 10000 --rounds 1     # a quick look
+
+In the soak, an operator follows the moves, keeps one limit tightened, and every 20 s enters a laboratory
+result and upsets the plant. Four OPC UA clients subscribe. The faults of faults.py recur in turn. Advice
+counts as stale if it is still shown 3 s into a fault that blinds the advisor: over HTTP, OPC UA or
+write-back, or in the history. Records are counted in a copy that `advisor backup` makes. Memory growth is
+that of the process that ran longest, from the second tenth of its cycles to the last. The wrong clock is
+the daemon's Python clock, and not the machine's.
 """
 
 import argparse
@@ -11,8 +18,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.soak_costs import at_rest, by_tag_count, with_clients
-from benchmarks.soak_run import soak
+from benchmarks.soak.costs import at_rest, by_tag_count, with_clients
+from benchmarks.soak.run import soak
 
 
 def main() -> None:

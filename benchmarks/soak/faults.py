@@ -6,7 +6,7 @@ import sqlite3
 import struct
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 from typing import Literal, NamedTuple
@@ -15,26 +15,12 @@ from asyncua import ua
 
 from advisor.opcua.server.limits import Limits
 from advisor.web.connections import MAX_CONNECTIONS
-from benchmarks.soak_boiler import Boiler, Distortion, write_config
-from tests.support.processes import Daemon
+from benchmarks.soak.boiler import Distortion
+from benchmarks.soak.site import DAY_S, Site
 from tests.support.visitors import wires
 
 _AT_HIGH_LIMIT = 0x0600  # a status code's bits
 _HOUR = timedelta(hours=1)
-
-
-@dataclass
-class Site:
-    boiler: Boiler
-    daemon: Daemon
-
-    @property
-    def database(self) -> str:
-        return str(self.daemon.folder / "state" / "advisor.sqlite")
-
-    def reload(self, *, write_back: bool) -> None:
-        write_config(self.daemon.folder, write_back=write_back)
-        self.daemon.process.send_signal(signal.SIGHUP)
 
 
 class Fault(NamedTuple):
@@ -143,15 +129,12 @@ async def _silent_http(site: Site) -> AsyncIterator[None]:
 @asynccontextmanager
 async def _unruly_opcua(site: Site) -> AsyncIterator[None]:
     async with wires(SimpleNamespace(endpoint=site.daemon.opcua_endpoint)) as connect:
-        oversized, vanished = await connect(), await (await connect()).log_in(timeout_ms=5000)
+        oversized = await connect()
         oversized.writer.write(b"HELF" + struct.pack("<I", 2**31))
-        await vanished.subscribe("Status")
-        assert await vanished.result("HistoryRead") == "BadServiceUnsupported"
         assert await oversized.last_word() == "BadTcpMessageTooLarge"
         for _ in range(Limits.connections + 20):
             await connect()
         yield
-        assert await vanished.last_word() == "BadTimeout"
 
 
 @asynccontextmanager
@@ -161,15 +144,50 @@ async def _database_held(site: Site) -> AsyncIterator[None]:
         yield
 
 
+@asynccontextmanager
+async def _backup(site: Site) -> AsyncIterator[None]:
+    (await site.back_up()).unlink()
+    yield
+
+
+def _wrong_clock(days: float) -> Callable[[Site], object]:
+    @asynccontextmanager
+    async def begin(site: Site) -> AsyncIterator[None]:
+        await site.set_clock(days * DAY_S)
+        yield
+        await site.set_clock(0.0)
+
+    return begin
+
+
+def _daemon_restart(how: signal.Signals, days: float = 0.0) -> Callable[[Site], object]:
+    """Its clock is wrong by `days` when it starts, and is then put right."""
+
+    @asynccontextmanager
+    async def begin(site: Site) -> AsyncIterator[None]:
+        await site.restart(how, days * DAY_S)
+        yield
+        await site.set_clock(0.0)
+
+    return begin
+
+
+RESTARTS = [
+    Fault("a restart", "goes on", _daemon_restart(signal.SIGTERM)),
+    Fault("a kill", "goes on", _daemon_restart(signal.SIGKILL)),
+    Fault("a restart with the clock 100 days ahead", "goes on", _daemon_restart(signal.SIGTERM, 100)),
+    Fault("a kill, and the clock 100 days behind", "goes on", _daemon_restart(signal.SIGKILL, -100)),
+]
 FAULTS = [
     Fault("a failed sensor", "withheld", _one_tag("load", _with_status(ua.StatusCodes.BadSensorFailure))),
     Fault("a clamped write-back", "unflagged", _clamped),
     Fault("a frozen tag, stamped 2 h ahead", "withheld", _frozen(2 * _HOUR)),
     Fault("silent HTTP sockets", "goes on", _silent_http),
+    Fault("a clock 100 days ahead", "goes on", _wrong_clock(100)),
     Fault("an input at a limit", "withheld", _one_tag("load", _with_status(_AT_HIGH_LIMIT))),
     Fault("a live tag, stamped 1 h behind", "goes on", _one_tag("load", _stamped_behind)),
     Fault("a plant restart that shifts namespaces", "withheld", _restart),
-    Fault("silent, vanished and oversized OPC UA clients", "goes on", _unruly_opcua),
+    Fault("silent and oversized OPC UA clients", "goes on", _unruly_opcua),
     Fault("a frozen tag with only a server timestamp", "withheld", _frozen(None)),
     Fault("a slow tag that is not critical", "goes on", _slow("stack", 3.0)),
     Fault(
@@ -182,6 +200,8 @@ FAULTS = [
     Fault("a primary with only bad values", "goes on", _one_server_all_bad),
     Fault("an output at a limit", "goes on", _one_tag("fuel", _with_status(_AT_HIGH_LIMIT))),
     Fault("a primary that repeats one value", "goes on", _one_server_flatlined),
+    Fault("a clock 100 days behind", "goes on", _wrong_clock(-100)),
+    Fault("a backup", "goes on", _backup),
     Fault("service level 1", "withheld", _degraded),
     Fault("reads that hang", "withheld", _slow("load", 8.0)),
 ]

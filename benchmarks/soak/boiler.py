@@ -12,11 +12,13 @@ from asyncua import Server, ua
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
+from advisor.opcua.certificates import Identity
 from advisor.opcua.stack import silence_library
 from tests.support.plant_server import load_standard_nodes
 from tests.support.plants import BOILER, boiler_outputs, free_port, write_boiler
 
 STALE_S = 0.5
+OPERATOR = "ann", "soak"
 _URI = "urn:site:dcs"
 _MEASURED = {
     "FT101.PV": "load",
@@ -51,12 +53,15 @@ Distortion = Callable[[str, ua.DataValue, int], ua.DataValue]
 def write_config(folder: Path, *, write_back: bool) -> Path:
     text = BOILER.replace('FT101.PV"', f'FT101.PV"\nstale_s = {STALE_S}')
     text = text.replace('FIC102.PV"', 'FIC102.PV"\nflatline_s = 1') + _MORE_CONFIG
+    text = text.replace('security = "none"', "").replace("[outputs.nox]", "[outputs.nox]\nlab = true")
+    text = text.replace("max = 1.4", "max = 1.4\nadjustable = [1.02, 1.5]")
     text += _WRITE_BACK if write_back else ""
     return write_boiler(folder, re.sub(r';s=([\w.]+)"', lambda tag: f';i={_NUMBERS[tag[1]]}"', text))
 
 
 class Boiler:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, identity: Identity) -> None:
+        self.identity = identity
         self.endpoints = [f"opc.tcp://127.0.0.1:{free_port()}" for _ in range(2)]
         self.distort: Distortion | None = None
         self.slow: dict[str, float] = {}  # the seconds that reading these variables takes
@@ -75,6 +80,12 @@ class Boiler:
         modelled = float(boiler_outputs(state["load"], state["air"], state["damper"])["fuel"])
         state["fuel"] = 1.02 * modelled + 0.002 * (state["air"] - 44)
 
+    def nox(self) -> float:
+        state = self._state
+        return float(
+            boiler_outputs(state["load"], state["air"], state["damper"])["nox"]
+        ) + self._random.gauss(1, 0.3)
+
     def change_load(self) -> None:
         """The operator also knocks the damper off its best, so that there are always moves to learn from."""
         load, damper = self._random.uniform(38, 42), self._random.uniform(20, 100)
@@ -89,7 +100,9 @@ class Boiler:
             server = Server(core)
             await server.init()
             server.set_endpoint(endpoint)
-            server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+            server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+            core.certificate, core.private_key = self.identity.certificate, self.identity.key
+            await server.set_application_uri(self.identity.uri)
             for other in range(shift):
                 await server.register_namespace(f"urn:site:other{other}")
             index = await server.register_namespace(_URI)
@@ -123,7 +136,7 @@ class Boiler:
         if (
             self.shown["ADV.Valid"] and tag != "ADV.Air"
         ):  # a control system believes the flag while the beat moves
-            self.vouched_at.append(time.time())
+            self.vouched_at.append(time.monotonic())
         return self.write_status if tag == "ADV.Air" else ua.StatusCode()
 
 

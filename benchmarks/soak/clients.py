@@ -3,9 +3,13 @@
 import asyncio
 import itertools
 import logging
+from contextlib import suppress
 from typing import Any, Self
 
 from asyncua import Client, Node, ua
+
+from advisor.opcua.certificates import Identity
+from tests.support.opcua import visitor
 
 _STAY_S = 10.0
 
@@ -24,16 +28,25 @@ class _Watcher:
 class Audience:
     """Each client watches the status and every setpoint's next step; the first watches every value."""
 
-    def __init__(self, endpoint: str, namespace: str, size: int, publishing_ms: float = 1000) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        namespace: str,
+        size: int,
+        publishing_ms: float = 1000,
+        application: Identity | None = None,
+    ) -> None:
+        """With an `application`, they sign and encrypt."""
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self.reconnections = 0
         self._endpoint, self._namespace = endpoint, namespace
         self._watchers = [_Watcher() for _ in range(size)]
         self._clients: list[Client] = []
-        self._publishing_ms = publishing_ms
+        self._publishing_ms, self._application = publishing_ms, application
+        self._churn: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
-        async with Client(self._endpoint, timeout=30, watchdog_intervall=30) as client:
+        async with await visitor(self._endpoint, self._application) as client:
             index = await client.get_namespace_index(self._namespace)
             self._everything = await _variables(client.nodes.objects, index)
         status = ("Status", "Cycle", "Heartbeat")
@@ -49,8 +62,11 @@ class Audience:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        if self._churn is None:
+            return
         self._leaving.set()
-        await self._churn
+        churn, self._churn = self._churn, None
+        await churn
         await asyncio.gather(*(client.disconnect() for client in self._clients))
 
     def least_cycle_seen(self) -> int:
@@ -60,7 +76,7 @@ class Audience:
         return any(watcher.status in ("move", "stay") for watcher in self._watchers)
 
     async def _join(self, seat: int) -> Client:
-        client = Client(self._endpoint, timeout=30, watchdog_intervall=30)
+        client = await visitor(self._endpoint, self._application)
         await client.connect()
         subscription = await client.create_subscription(self._publishing_ms, self._watchers[seat])
         nodes = self._essentials if seat else self._everything
@@ -71,7 +87,8 @@ class Audience:
         """Every other departure is a dropped socket, with its session and subscription left behind."""
         seats = range(len(self._clients))[3::4]
         for seat in itertools.cycle(seats):
-            await asyncio.sleep(_STAY_S / len(seats))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._leaving.wait(), _STAY_S / len(seats))
             if self._leaving.is_set():
                 return
             if self.reconnections % 2:

@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 
 from advisor.config.examples import EXAMPLES
-from benchmarks.soak_clients import Audience
-from benchmarks.soak_figures import Figure, change, cpu_seconds, cycles_of
-from benchmarks.soak_plant import wide_plant
+from benchmarks.soak.clients import Audience
+from benchmarks.soak.figures import Figure, change, cpu_seconds, cycles_of
+from benchmarks.soak.wide_plant import wide_plant
 from tests.support.plants import free_port
 from tests.support.processes import Daemon
 

@@ -1,0 +1,1 @@
+"""Does the daemon last, and what does it cost?"""
