@@ -1,4 +1,4 @@
-"""The daemon under test, with its plant, its clients and its clock. Both of its OPC UA links are encrypted."""
+"""The daemon under test, with its plant, its clients and its clock. Both OPC UA links are encrypted."""
 
 import asyncio
 import signal
