@@ -36,7 +36,7 @@ def test_a_constraint_agrees_with_the_numbers_in_its_row(staged, screen):
     rows = screen.open(staged.url).locator("#constraints tbody tr")
     expect(rows.locator(".now")).to_have_text(["2.99996", "3.350", "949.5"])
     expect(rows.locator(".state")).to_have_text(
-        ["Below min", "Holds the target0.060 above min", "Holds the targetat max"]
+        ["Below min", "Limits the target0.060 above min", "Limits the targetat max"]
     )
     expect(rows.nth(1).locator(".name small")).to_have_text("Eased by 0.02: +0.0580 EUR/h")
 
@@ -52,6 +52,21 @@ def test_the_word_at_the_top_agrees_with_the_checklist(staged, screen):
         screen.says(word)
         expect(page.locator("#verdict")).to_contain_text(fault["message"])
         expect(page.get_by_text("Enter this now")).to_have_count(to_enter)
+
+
+@SMALL
+def test_staying_is_not_called_the_best_when_it_is_all_that_is_left(staged, screen):
+    page = screen.open(staged.url)
+    for code, said in [("recovering", "outside a limit"), ("not_earning", "Advice for gain has stopped")]:
+        staged.backend.show(notes=[{"code": code, "message": "The core's own words."}])
+        expect(page.locator(".why")).to_contain_text(said)
+        expect(page.locator("#advice")).to_contain_text("The core's own words.")
+    doubted = outcome(
+        realised={"key_fuel": None}, money={"value": 5, "uncertainty": 1}, message="Not borne out."
+    )
+    staged.backend.show(last_move=doubted)
+    expect(page.locator(".why")).to_have_text("No move is worth making")
+    expect(page.locator("#last-move")).to_contain_text("Not borne out.")
 
 
 @SMALL

@@ -140,7 +140,9 @@ def test_fifty_units_fit_and_those_that_hang_delay_no_other(staged, screen, tmp_
         stack.callback(released.set)
         page = screen.visit(overview.url)
         live = page.locator("[data-name=u49]")
-        expect(live).to_contain_text(re.compile(r"<b>49.*Move.*Normal.*\+0\.[89]\d ± 0\.17 EUR"))
+        expect(live).to_contain_text(
+            re.compile(r"<b>49.*Move.*Normal.*\+0\.[89]\d ± 0\.17 EUR in 24 h, by the model")
+        )
         expect(page.locator("[data-name=u48]")).to_contain_text("Down")
         # None of the others has even timed out yet.
         assert [unit["fault"] for unit in json.loads(overview.get("/api/overview")[1])["units"][:48]] == [

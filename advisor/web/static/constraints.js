@@ -52,7 +52,7 @@ function holding(constraint) {
   const [name, places] = [side === "low" ? "min" : "max", constraintPlaces(constraint)];
   const gap = difference(constraint.target, constraint[name], places);
   const where = gap ? `${number(Math.abs(gap), places)} ${gap > 0 ? "above" : "below"}` : "at";
-  return [h("span.binding", "Holds the target"), h("small", `${where} ${name}`)];
+  return [h("span.binding", "Limits the target"), h("small", `${where} ${name}`)];
 }
 
 /**

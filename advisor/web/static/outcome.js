@@ -43,9 +43,10 @@ export function lastMove(now) {
       h("td.number.predicted", predicted), h("td.number.realised", h("b", shown)), h("td.unit", unit),
       h("td.judgement", judgement(realised.value, goal, realised.uncertainty))));
   if (!rows.length) return h("p", cause(now, outcome));
-  return h("table.outcome",
+  const isDoubted = outcome.followed !== "no" && Object.values(outcome.realised).includes(null);
+  return [isDoubted && h("p", outcome.message), h("table.outcome",
     h("thead", h("tr", h("th"), h("th.number", "Predicted"), h("th.number.realised", "Realised"), h("th.unit"), h("th.judgement"))),
-    h("tbody", rows));
+    h("tbody", rows))];
 }
 
 function cause(now, { cause: reason, message, steps }) {

@@ -9,6 +9,7 @@ import { flag, symbol } from "./symbols.js";
 const POLL_MS = 1000;
 const LOST_AFTER_MS = 4000;
 
+/** @type {any} */
 let latest = null;
 let askedAt = performance.now();
 
@@ -39,12 +40,12 @@ function lookOfUnit({ summary, fault }) {
 
 function totals(units) {
   const count = (tone) => units.filter((unit) => unit.look.tone === tone).length;
-  const money = units.map(({ summary }) => summary?.benefit?.money).filter((earned) => isNumber(earned?.realised));
+  const money = units.map(({ summary }) => summary?.benefit?.money).filter((earned) => isNumber(earned?.measured_total));
   const earned = [...new Set(money.map(({ total_unit: unit }) => unit))].map((unit) => {
     const alike = money.filter(({ total_unit: other }) => other === unit);
-    const sum = alike.reduce((total, { realised_total: value }) => total + value, 0);
-    const uncertainty = Math.hypot(...alike.map(({ uncertainty_total: value }) => value));
-    return h("p", "Last 24 h: ", h("b", amount({ value: sum, uncertainty }, unit)), ` from ${plural(alike.length, "unit")}`);
+    const sum = alike.reduce((total, { measured_total: value }) => total + value, 0);
+    const uncertainty = Math.hypot(...alike.map(({ measured_uncertainty_total: value }) => value));
+    return h("p", "Measured in 24 h: ", h("b", amount({ value: sum, uncertainty }, unit)), ` from ${plural(alike.length, "unit")}`);
   });
   return [
     count("fault") > 0 && flag("fault", `${count("fault")} down`),
@@ -69,16 +70,21 @@ function health({ health: state, reason }) {
   return [state !== "function_check" && [healthState(state), " "], reason.message];
 }
 
-/** In money where the unit has prices, else the mean gain in its first objective. */
+/** In money where the unit has prices, else the mean gain in its first objective. The meters go before the model. */
 function benefit({ benefit: day, labels }) {
   const [name, first] = Object.entries(day?.objectives ?? {})[0] ?? [];
-  const followed = isNumber(day?.moves.share_followed) && h("small", ` · ${share(day.moves.share_followed)} followed`);
-  if (isNumber(day?.money?.realised)) {
-    const { realised_total: value, uncertainty_total: uncertainty, total_unit: unit } = day.money;
-    return [h("b", amount({ value, uncertainty }, unit)), " in 24 h", followed];
-  }
-  if (!isNumber(first?.realised)) return "No benefit is recorded";
-  return [h("b", amount({ value: first.realised, uncertainty: first.uncertainty }, unitOfChange(first.unit))), ` ${labels[name] ?? ""}`, followed];
+  const { money } = day ?? {};
+  const objective = labels[name ?? ""] ?? "";
+  const figures = [
+    [money?.measured_total, money?.measured_uncertainty_total, money?.total_unit, "measured in 24 h"],
+    [first?.measured, first?.measured_uncertainty, unitOfChange(first?.unit), `${objective}, measured`],
+    [money?.realised_total, money?.uncertainty_total, money?.total_unit, "in 24 h, by the model"],
+    [first?.realised, first?.uncertainty, unitOfChange(first?.unit), `${objective}, by the model`],
+  ];
+  const [value, uncertainty, unit, source] = figures.find(([figure]) => isNumber(figure)) ?? [];
+  if (!source) return "No benefit is recorded";
+  const followed = isNumber(day.moves.share_followed) && h("small", ` · ${share(day.moves.share_followed)} followed`);
+  return [h("b", amount({ value, uncertainty }, unit)), ` ${source}`, followed];
 }
 
 document.addEventListener("visibilitychange", draw);

@@ -10,7 +10,7 @@ import { flag, symbol } from "./symbols.js";
 const AIMS = {
   test: "To learn how the plant responds",
   recover: "To get back inside a limit",
-  return: "To undo a move that lost",
+  return: "To go back to earlier setpoints",
 };
 
 export function verdict(now) {
@@ -31,7 +31,7 @@ function why(now) {
       return task && whatToEnter(now, task);
     case "stay":
       if (now.look.kind === "settling") return ["Enter nothing", h("small", { id: "settles" }, settling(now))];
-      return advice.notes.find(({ code }) => code === "recalculating")?.message ?? "No move is worth making";
+      return whyToStay(advice);
     case "withheld": {
       const [first, ...more] = advice.reasons;
       return [first?.message, more.length > 0 && h("small", `and ${more.length} more`)];
@@ -43,6 +43,15 @@ function why(now) {
     default:
       return "";
   }
+}
+
+/** @param {Api.Advice} advice */
+function whyToStay({ notes }) {
+  const note = (wanted) => notes.find(({ code }) => code === wanted);
+  if (note("recalculating")) return note("recalculating")?.message;
+  if (note("recovering")) return ["No move can be advised now", h("small", flag("warning", "The plant is outside a limit"))];
+  if (note("not_earning")) return ["Advice for gain has stopped", h("small", flag("warning", "The meters do not bear it out"))];
+  return "No move is worth making";
 }
 
 function whatToEnter(now, task) {
