@@ -114,6 +114,7 @@ class _Gauges(Collector):
         vitals = self._vitals()
         yield from _of_daemon(vitals)
         yield from _of_advice(vitals.advice)
+        yield from _of_plan(vitals.advice)
         yield from _of_conditions(vitals.advice, vitals.choices)
         yield from _of_benefit(vitals.advice)
         yield from _of_track_record(vitals.advice)
@@ -162,9 +163,20 @@ def _of_advice(advice: Advice) -> Iterator[Metric]:
     yield _gauges("move", "1 for the state of the present move.", "state", stages)
 
 
+def _of_plan(advice: Advice) -> Iterator[Metric]:
+    plan = [] if advice.status == "withheld" else advice.plan
+    yield _gauge("planned_moves", "Moves expected after the present one.", len(plan))
+    soonest = {name: move for move in reversed(plan) for name in move.setpoints}
+    values = {name: move.setpoints[name] for name, move in soonest.items()}
+    yield _gauges("planned_setpoint", "A setpoint's next value in the plan.", "name", values)
+    times = {name: move.time.timestamp() for name, move in soonest.items()}
+    yield _gauges("planned_timestamp_seconds", "When that is expected.", "name", times)
+
+
 def _of_conditions(advice: Advice, choices: Choices) -> Iterator[Metric]:
     counts = {kind: len(getattr(choices, table)) for kind, table in TABLES.items()}
     counts |= {"lock": len(choices.locked), "pause": choices.pause is not None}
+    counts["no_tests"] = choices.no_tests is not None
     yield _gauges("orders", "Operators' orders in force.", "kind", counts)
     limits = {name: {"min": each.min, "max": each.max} for name, each in advice.constraints.items()}
     yield _table("constraint_limit", "Each limit in force.", "side", limits)

@@ -10,7 +10,7 @@ import { flag } from "./symbols.js";
 
 const HOURS = { "1 hour": 1, "2 hours": 2, "4 hours": 4, "8 hours": 8, "12 hours": 12, "1 day": 24, "3 days": 72, "1 week": 168 };
 const USUAL_HOURS = 8;
-const NOTICES = ["order_ending", "order_ended", "choices_lost"];
+const NOTICES = ["order_ending", "order_ended", "choices_lost", "not_earning", "impossible_prediction"];
 
 export function isNotice({ code }) {
   return NOTICES.includes(code);
