@@ -104,3 +104,18 @@ def test_a_rate_that_is_not_a_number_counts_as_not_covered(store, config):
 def test_decades_have_few_parts(days, config):
     found = report(days[0], config, at(-1.7e9), at(DAYS * 86400))
     assert len(found.parts) <= 400 and found.moves.total == 400
+
+
+def test_a_move_that_the_advisor_withdrew_does_not_count_against_operators(store, config):
+    def withdrawn(code):
+        return outcome("no", ended="withdrawn", cause={"code": code, "message": ""})
+
+    ends = [
+        outcome("yes"),
+        withdrawn("no_longer_worth_it"),
+        withdrawn("bad_quality"),
+        withdrawn("move_too_old"),
+    ]
+    write(store, [cycle(60 * step, outcome=end) for step, end in enumerate(ends)])
+    moves = report(store, config, at(0), at(3600)).moves
+    assert (moves.total, moves.withdrawn, moves.share_followed) == (4, 2, 0.5)
