@@ -1,4 +1,4 @@
-"""The plant's time, for this process. It is the system's, except in a rehearsal, which speeds it up.
+"""The plant's time, for this process. It is the system's, unless a rehearsal or the demo speeds it up.
 
 Samples, advice, actions and reports are on this clock. Time-outs, deadlines and logs are on the system's.
 """
@@ -9,17 +9,18 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-_speed, _since = 1.0, 0.0
+_speed, _since, _lead_s = 1.0, 0.0, 0.0
 
 
 @contextmanager
-def running_at(speed: float) -> Iterator[None]:
-    global _speed, _since
-    _since, _speed = system.monotonic(), speed
+def running_at(speed: float, start: float | None = None) -> Iterator[None]:
+    """From the time `start`, or else from now."""
+    global _speed, _since, _lead_s
+    _since, _speed, _lead_s = system.monotonic(), speed, 0.0 if start is None else start - system.time()
     try:
         yield
     finally:
-        _speed = 1.0
+        _speed, _lead_s = 1.0, 0.0
 
 
 def time() -> float:
@@ -53,4 +54,4 @@ def real_seconds(plant_seconds: float) -> float:
 
 
 def _seconds_ahead() -> float:
-    return 0.0 if _speed == 1 else (_speed - 1) * (system.monotonic() - _since)
+    return _lead_s + (_speed - 1) * (system.monotonic() - _since)

@@ -37,7 +37,7 @@ class Cycles:
             with timed("read"):
                 error_text = await link.read(schedule.deadline)
                 snapshot = self._recorder.snapshot(link.window, error_text)
-            expires = time.monotonic() + schedule.valid_for
+            expires = time.monotonic() + clock.real_seconds(schedule.valid_for)
             with timed("advise"):
                 advice, state, choices = await self._advise(plant, snapshot, started + schedule.deadline)
             advice = self._recorder.with_notes(advice)
@@ -102,7 +102,9 @@ class Cycles:
         advice = without_advice(config, state.cycle + 1, clock.time(), reason)
         await self._recorder.record_advice(advice, state.model_copy(update={"cycle": advice.cycle}))
         self._metrics.count_failure()
-        await self._latest.post(advice, self._recorder.choices, time.monotonic() + config.schedule.valid_for)
+        await self._latest.post(
+            advice, self._recorder.choices, time.monotonic() + clock.real_seconds(config.schedule.valid_for)
+        )
         if is_hung and self._calculation is not None:
             # A thread cannot be stopped, and cycles never overlap. Its answer will be too old to use.
             await asyncio.wait([self._calculation])

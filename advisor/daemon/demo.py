@@ -4,21 +4,23 @@ import asyncio
 import secrets
 import socket
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from advisor import clock
 from advisor.config import Config, load_config
+from advisor.config.environment import merged
 from advisor.config.examples import EXAMPLES
 from advisor.daemon.signals import Signals
 from advisor.daemon.simulator import HOST, SPEED, Simulator
 from advisor.errors import AdvisorError, InputError
 
 EXAMPLE = EXAMPLES / "reformer.toml"
-INTERVAL_S = 2.0
 OPERATOR = "operator"
-# A busy machine stalls the simulator in real seconds, and that is no sensor's fault.
-_SHORTEST_S = {"flatline_s": 5.0, "stale_s": 5.0}
+# In real seconds.
+INTERVAL_S, _SAMPLE_S = 2.0, 0.25
+_STALL_S = 5.0  # a busy machine may stall the simulator this long, and that is no sensor's fault
 
 
 class Ports(NamedTuple):
@@ -33,22 +35,33 @@ def run_demo(
     ports = _free(ports)
     plant, publish = (f"opc.tcp://{HOST}:{port}" for port in (ports.plant, ports.opcua))
     with ExitStack() as on_exit:
-        simulator = on_exit.enter_context(Simulator(ports.plant, scenario, publish if follow else None))
         state_dir = state_dir or Path(
             on_exit.enter_context(tempfile.TemporaryDirectory(prefix="advisor-demo-"))
         )
         overrides = {
-            **_faster_times(load_config(EXAMPLE)),
+            **_paced(load_config(EXAMPLE)),
             "plant": {"endpoint": plant, "security": "none"},
             "publish": {"endpoint": publish, "security": "none"},
             "http": {"listen": f"{HOST}:{ports.http}"},
             "users": {OPERATOR: {"role": "operator", "password": secrets.token_hex(6)}},
             "state": {"dir": state_dir.absolute()},
         }
-        config = load_config(EXAMPLE, overrides).at_time_scale(SPEED)
+        config = load_config(EXAMPLE, overrides)
+        start = _resumes_at(config)
+        if scenario == "daily":
+            from advisor.daemon.demo_daily import TARIFF, next_midnight, watch_earlier_days
 
+            config, start = (
+                load_config(EXAMPLE, merged(overrides, TARIFF)),
+                next_midnight(start or clock.time()),
+            )
+            watch_earlier_days(config, start)
+        simulator = on_exit.enter_context(Simulator(ports.plant, scenario, publish if follow else None))
+        if scenario == "daily":
+            asyncio.run(simulator.listening(signals.stop))  # so that its day begins with the clock's
         if not signals.stop.is_set():
-            asyncio.run(_serve_beside(simulator, config, signals))
+            with clock.running_at(SPEED, start):
+                asyncio.run(_serve_beside(simulator, config, signals))
 
 
 async def _serve_beside(simulator: Simulator, config: Config, signals: Signals) -> None:
@@ -103,24 +116,36 @@ def _free(wanted: Ports) -> Ports:
     return Ports(*options.values())
 
 
-def _faster_times(config: Config) -> dict[str, Any]:
-    """Overrides that put the config's plant times on the simulator's faster clock."""
-
-    def faster(section: object, *keys: str) -> dict[str, float]:
-        times = {key: getattr(section, key, None) for key in keys}
-        return {key: max(time / SPEED, _SHORTEST_S.get(key, 0)) for key, time in times.items() if time}
-
-    tag_times = ("stale_s", "flatline_s", "hold_s", "dead_time_s", "time_constant_s")
+def _paced(config: Config) -> dict[str, Any]:
+    """Overrides for what would come too quickly in real time. All but the deadline are in plant seconds."""
+    interval_s, steady = SPEED * INTERVAL_S, config.steady_state
+    sample_s = steady.sample_period and max(
+        steady.sample_period, min(SPEED * _SAMPLE_S, steady.window_s / 10)
+    )
     return {
         "schedule": {
-            "interval_s": INTERVAL_S,
+            "interval_s": interval_s,
             "deadline_s": 0.75 * INTERVAL_S,
-            "valid_for_s": 5 * INTERVAL_S,
+            "valid_for_s": 5 * interval_s,
         },
-        "steady_state": faster(config.steady_state, "window_s", "sample_s"),
-        "bias": faster(config.bias, "time_constant_s"),
+        "steady_state": {"sample_s": sample_s},
         **{
-            table: {name: faster(tag, *tag_times) for name, tag in getattr(config, table).items()}
+            table: {
+                name: {"flatline_s": max(tag.flatline_s, SPEED * _STALL_S)}
+                for name, tag in getattr(config, table).items()
+                if tag.flatline_s
+            }
             for table in ("inputs", "outputs", "signals")
         },
     }
+
+
+def _resumes_at(config: Config) -> float | None:
+    """Where an earlier demo in the same state folder left the plant's clock, if that is still ahead."""
+    if not any(config.state.dir.glob("*.sqlite")):
+        return None
+    from advisor.daemon.store import Store  # slow to import
+
+    with closing(Store(config.state.dir)) as store:
+        clocks = store.load_clocks() if store.load()[0].cycle else None
+    return clocks and max(clock.time(), clocks.steady + clocks.offset_s + SPEED * INTERVAL_S)

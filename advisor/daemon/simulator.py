@@ -1,6 +1,7 @@
 """The simulator, as the demo's child process."""
 
 import asyncio
+import csv
 import logging
 import socket
 import subprocess
@@ -17,6 +18,17 @@ log = logging.getLogger(__name__)
 HOST = "127.0.0.1"
 SPEED = 60  # simulated seconds in a real one
 _START_LIMIT_S = 120.0
+_COMMAND = (sys.executable, "-m", "simulator")
+_FOLDER = Path(__file__).parents[2]  # where the package is; the user's folder may hold a namesake
+
+
+def simulated_history(scenario: str, days: int) -> list[dict[str, str]]:
+    """A row a minute. It is empty if the simulator was interrupted."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "history.csv")
+        command = [*_COMMAND, f"--scenario={scenario}", f"--days={days}", f"--history={path}"]
+        subprocess.run(command, cwd=_FOLDER, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
 
 
 class Simulator:
@@ -31,8 +43,8 @@ class Simulator:
     def __enter__(self) -> Self:
         self._output = tempfile.TemporaryFile()
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "simulator", *self._arguments],
-            cwd=Path(__file__).parents[2],  # where the package is; the user's folder may hold a namesake
+            [*_COMMAND, *self._arguments],
+            cwd=_FOLDER,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=self._output,

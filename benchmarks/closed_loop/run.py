@@ -60,6 +60,7 @@ class Run:
         self.advisor_s = 0.0  # processor time, in `observe` and `advise`
         self._person = HumanOperator(seed, replace(PERSON, rest_s=self._habits.rest_s))
         self._rested_at, self._inside_at = -math.inf, 0.0
+        self._undone: int | None = None  # the last move that the exact operator went back on
 
     def until(self, hours: float) -> "Run":
         while not self.has_reached(hours):
@@ -78,9 +79,7 @@ class Run:
             entered_at = process.time
             observed += process.run(stop - start, planned.get(start, {}))
             if start in followed:
-                move, last = self.advice.move, self.advice.last_move
-                known = (move.id, move.purpose) if move else (last.move_id, last.purpose)
-                self.entries.append(Entry(entered_at, *known, process.excess()))
+                self.entries.append(Entry(entered_at, *self._followed(), process.excess()))
         started = time.process_time()
         for at, values in observed:
             self.unit.observe(EPOCH + at, values)
@@ -115,6 +114,10 @@ class Run:
             shown = [record and record.model_dump() for record in (advice.move, advice.last_move)]
             entries = {at: self._person.entries(now + at * sample_s, *shown) for at in range(samples)}
             return {at: entry for at, entry in entries.items() if entry}
+        last = advice.last_move
+        if last and last.then == "go_back" and last.move_id != self._undone:
+            self._undone = last.move_id
+            return {0: {step.setpoint: step.before for step in last.steps}}
         if advice.status != "move" or now < self._rested_at - _MOMENT_S:
             return {}
         due = advice.move.offered_at.timestamp() - EPOCH + self._habits.delay_s
@@ -123,6 +126,13 @@ class Run:
             return {}
         self._rested_at = now + self._habits.rest_s
         return {at: {step.setpoint: step.after for step in advice.move.steps}}
+
+    def _followed(self) -> tuple[int, str]:
+        """The id and purpose of what has just been entered. Going back counts as a move of its own."""
+        move, last = self.advice.move, self.advice.last_move
+        if self._undone is not None and all(entry.move_id != -self._undone for entry in self.entries):
+            return -self._undone, "go_back"
+        return (move.id, move.purpose) if move else (last.move_id, last.purpose)
 
     def _rescue(self) -> dict[int, dict[str, float]]:
         if self.process.time - self._inside_at <= self._habits.patience_s or self.advice.status == "move":

@@ -3,14 +3,21 @@
 import signal
 import socket
 import statistics
+import time
+from contextlib import closing
+from datetime import datetime
 
 import httpx
+import numpy as np
 import pytest
 from asyncua import ua
 from asyncua.sync import Client
 
+from advisor.advice.forecast.pattern import pattern_of
 from advisor.config import load_config
-from advisor.daemon.demo import EXAMPLE, _faster_times
+from advisor.daemon.demo import EXAMPLE, _paced
+from advisor.daemon.demo_daily import next_midnight
+from advisor.daemon.store import Store
 from tests.support.processes import Demo, is_given, wait_for
 
 SHORT_WINDOW = {"ADVISOR_STEADY_STATE__WINDOW_S": "180"}  # simulated seconds
@@ -78,13 +85,24 @@ def test_the_simulated_operator_follows_and_the_simulator_dies_with_the_demo(tmp
     assert (tmp_path / "kept" / "advisor.sqlite").exists()
 
 
-def test_plant_times_are_sped_up_but_a_short_stall_is_no_flatline():
-    inputs = {"ng_feed": {"flatline_s": 30}, "ng_ch4": {"flatline_s": 900}}
-    real = load_config(EXAMPLE, {"inputs": inputs, "outputs": {"flue_o2": {"time_constant_s": 120}}})
-    faster = _faster_times(real)
-    assert faster["steady_state"]["window_s"] == real.steady_state.window_s / 60
-    assert faster["outputs"]["flue_o2"]["time_constant_s"] == 2
-    assert [faster["inputs"][name]["flatline_s"] for name in ("ng_feed", "ng_ch4")] == [5, 15]
+def test_plant_times_are_kept_but_a_short_stall_is_no_flatline():
+    real = load_config(EXAMPLE, {"inputs": {"ng_feed": {"flatline_s": 30}, "ng_ch4": {"flatline_s": 900}}})
+    paced = load_config(EXAMPLE, _paced(real))
+    assert (paced.steady_state.window_s, paced.schedule.interval_s) == (real.steady_state.window_s, 120)
+    assert [paced.inputs[name].flatline_s for name in ("ng_feed", "ng_ch4")] == [300, 900]
+
+
+def test_the_daily_demo_starts_at_midnight_and_knows_the_day(tmp_path):
+    midnight = next_midnight(time.time())
+    with Demo(tmp_path, "--scenario", "daily", "--state-dir", "kept", environment=SHORT_WINDOW) as demo:
+        advice = demo.wait_for_advice()
+        assert demo.stop(signal.SIGINT) == 0
+    assert advice["prices"]["gas_price"]["source"] == "plant"
+    assert datetime.fromisoformat(advice["time"]).timestamp() > midnight
+    with closing(Store(tmp_path / "kept")) as store:
+        watched = store.load()[0].watched["ng_feed"]
+    night, day = pattern_of(watched.means, None, watched.slot).usual(midnight + 3600 * np.array([5, 9]))
+    assert day - night == pytest.approx(0.15 * 36, rel=0.25)
 
 
 def refusal(folder, scratch, *options):
