@@ -22,6 +22,7 @@ from advisor import __version__
 from advisor.advice import Advice, Choices
 from advisor.advice.choices import TABLES, Action
 from advisor.advice.records import Health, Status, Steps
+from advisor.opcua.certificates import Validity
 
 _ACTIONS = tuple(action.model_fields["kind"].default for action in get_args(Action))
 _ENDINGS = ("judged", "lost", "declined", "withdrawn")
@@ -45,7 +46,8 @@ class Vitals:
     cycles_missed: int
     store_damaged_at: float | None
     write_back_failures: int
-    certificate_expiry: Mapping[str, float]
+    certificates: Mapping[str, Validity]
+    servers_connected: Mapping[str, bool]
 
 
 class Metrics:
@@ -136,7 +138,13 @@ def _of_daemon(vitals: Vitals) -> Iterator[Metric]:
     if vitals.store_damaged_at is not None:
         yield _gauge("store_damaged_timestamp_seconds", "When state was set aside.", vitals.store_damaged_at)
     yield _gauges(
-        "certificate_expiry_timestamp_seconds", "When each expires.", "certificate", vitals.certificate_expiry
+        "server_connected", "1 while there is a session with it.", "server", vitals.servers_connected
+    )
+    ends = {label: each.end.timestamp() for label, each in vitals.certificates.items()}
+    yield _gauges("certificate_expiry_timestamp_seconds", "When each expires.", "certificate", ends)
+    due = {label: each.renew_from.timestamp() for label, each in vitals.certificates.items()}
+    yield _gauges(
+        "certificate_renewal_timestamp_seconds", "When each is due for renewal.", "certificate", due
     )
     yield CounterMetricFamily(
         "advisor_cycles_missed", "Cycles that were due and not run.", vitals.cycles_missed

@@ -26,7 +26,7 @@ from advisor.daemon.store import Store
 from advisor.daemon.threads import in_thread
 from advisor.errors import AdvisorError
 from advisor.model.plant import PlantModel
-from advisor.opcua.certificates import expiry_times
+from advisor.opcua.certificates import Expiries
 from advisor.opcua.server.advice_server import AdviceServer
 from advisor.opcua.values import operator_values
 from advisor.web.app import MoreRoutes
@@ -87,6 +87,7 @@ class Daemon:
         self._plant = plant
         self._recorder = Recorder(store, config)
         self._link = PlantLink(config, SampleWindow(config))
+        self._expiries = Expiries(config)
         first = without_advice(config, 0, clock.time(), _STARTING)
         self._latest = LatestAdvice(first, lambda: self.choices, self._publish)
         self._metrics = Metrics(self._vitals)
@@ -236,7 +237,8 @@ class Daemon:
             cycles_missed=self._schedule.missed["cycle"],
             store_damaged_at=self._recorder.store.damaged_at,
             write_back_failures=self._earlier_write_back_failures + self._link.write_back_failures,
-            certificate_expiry=expiry_times(self.config),
+            certificates=self._expiries.now(self.config),
+            servers_connected=self._link.servers.connected,
         )
 
     @property

@@ -291,17 +291,17 @@ tests:
           - exp_labels: {job: advisor, instance: bad, severity: warning}
             exp_annotations: {summary: "bad refused its new config, and would not start on it."}
 
-  - name: a certificate has 30 days and 10 minutes left
+  - name: a certificate is due for renewal in 10 minutes
     interval: 1m
     input_series:
-      - series: 'advisor_certificate_expiry_timestamp_seconds{job="advisor", instance="bad", certificate="own"}'
-        values: 2592600x30
-      - series: 'advisor_certificate_expiry_timestamp_seconds{job="advisor", instance="bad", certificate="plant"}'
-        values: 31536000x30
+      - series: 'advisor_certificate_renewal_timestamp_seconds{job="advisor", instance="bad", certificate="own"}'
+        values: 600x30
+      - series: 'advisor_certificate_renewal_timestamp_seconds{job="advisor", instance="bad", certificate="weekly list"}'
+        values: 453600x30
     alert_rule_test:
       - {alertname: AdvisorCertificateExpiring, eval_time: 5m, exp_alerts: []}
       - alertname: AdvisorCertificateExpiring
         eval_time: 15m
         exp_alerts:
           - exp_labels: {job: advisor, instance: bad, certificate: own, severity: warning}
-            exp_annotations: {summary: "The certificate own of bad has under 30 days left."}
+            exp_annotations: {summary: "The certificate own of bad is due for renewal."}

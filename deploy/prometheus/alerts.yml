@@ -121,7 +121,7 @@ groups:
           summary: "{{ $labels.instance }} refused its new config, and would not start on it."
 
       - alert: AdvisorCertificateExpiring
-        expr: advisor_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: advisor_certificate_renewal_timestamp_seconds < time()
         labels: {severity: warning}
         annotations:
-          summary: "The certificate {{ $labels.certificate }} of {{ $labels.instance }} has under 30 days left."
+          summary: "The certificate {{ $labels.certificate }} of {{ $labels.instance }} is due for renewal."
