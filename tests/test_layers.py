@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,17 @@ def test_imports_point_down(layer):
 @pytest.mark.parametrize(("package", "other"), [("advisor", "simulator"), ("simulator", "advisor")])
 def test_the_advisor_and_the_simulator_do_not_import_each_other(package, other):
     assert other not in {name.partition(".")[0] for name in imports_of(package)}
+
+
+def test_the_configs_modules_import_each_other_in_no_circle():
+    needs = {
+        f"advisor.config.{path.stem}": {
+            name.rpartition(".")[0] for name in imports_of(f"advisor/config/{path.stem}")
+        }
+        for path in (ROOT / "advisor/config").glob("*.py")
+    }
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index("advisor.config.tables") < order.index("advisor.config.root")
 
 
 def test_the_core_has_no_io_and_no_clock():

@@ -1,22 +1,20 @@
 """The names of the values on our OPC UA server, which write-back may map: all but the outlook's arrays."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from advisor.config.root import Config
+from advisor.config.tables import Tables
 
 _STEPS = "Current Next Target"
 _ORDER = "Active By Note Until"
 PLANNED_MOVES = range(1, 4)  # the rows that an HMI is given for the moves to expect
 
 
-def step_numbers(config: "Config") -> range:
+def step_numbers(config: Tables) -> range:
     """Of the longest move that may be advised."""
     return range(1, min(config.moves.max_setpoints, len(config.setpoints)) + 1)
 
 
-def published_names(config: "Config") -> set[str]:
+def published_names(config: Tables) -> set[str]:
     names = {"Status", "Reason", "Notes", "Health", "Cycle", "Heartbeat", "ValidUntil", "TargetId"}
     names |= {"RetrainingDue", "Front.Size"}
     names |= _under(["Move"], "Id Purpose State Why SettlesAt Steps")

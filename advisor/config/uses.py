@@ -1,16 +1,13 @@
 """What the rest of a config makes of each tag: a number, text, or a measurement to learn from."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from advisor.config.syntax import uses_of_names
+from advisor.config.tables import Tables
 from advisor.config.tags import Use
 
-if TYPE_CHECKING:
-    from advisor.config.root import Config
 
-
-def note_uses(config: "Config") -> None:
+def note_uses(config: Tables) -> None:
     """Sets each tag's `use`. Raises ValueError where one that must be a number is compared with text."""
     conditions = {f"inputs.{name}.locked": tag.locked for name, tag in config.inputs.items()}
     conditions["steady_state.running"] = config.steady_state.running or ""
