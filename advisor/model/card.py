@@ -1,15 +1,19 @@
 """What a trained model says of itself, stored as JSON in its ONNX metadata."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from advisor.model.knowledge import Knowledge, Terms
 
 from advisor.model.operation import PastOperation
 
 METADATA_KEY = "advisor.card"
-CARD_VERSION = 2  # version 1 lacks `gains`, `lag` and `whole`, and has only the first four caveats
 # Chosen: half an hour follows a morning's ramp or a tariff, and four weeks show a weekly pattern.
 SLOT_S, SLOTS_KEPT = 1800.0, 4 * 7 * 48
+# Version 2 lacks all that is learned from a history in time, such as `responses` and `knowledge`. Version 1
+# also lacks `gains`, `lag` and `whole`, and has only the first four caveats.
+CARD_VERSION = 3
 
 
 class _Record(BaseModel):
@@ -53,6 +57,7 @@ class Prediction(Variable):
     lag: Lag | None = None  # None where the history does not show it
     responses: dict[str, StepResponse] = {}  # by input; empty where the history has no times
     settling_s: float | None = None  # until nine tenths of a setpoint's effect stays; None if not shown
+    knowledge: Knowledge | None = None  # where learning on line starts; None without a history in time
 
 
 class Ellipsoid(_Record):
@@ -106,3 +111,13 @@ class ModelCard(_Record):
     caveats: list[Caveat] = []
     operation: PastOperation | None = None  # the track record's baseline
     traces: dict[str, Trace] = {}
+    terms: Terms | None = None  # of the outputs' knowledge
+
+    @model_validator(mode="after")
+    def _knowledge_fits_its_terms(self) -> Self:
+        if self.terms and sorted(self.terms.inputs) != sorted(each.name for each in self.inputs):
+            raise ValueError("the terms are not of the model's inputs")
+        for output in self.outputs:
+            if output.knowledge and not (self.terms and output.knowledge.fits(self.terms)):
+                raise ValueError(f"the knowledge of {output.name} does not fit its terms")
+        return self

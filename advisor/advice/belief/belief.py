@@ -7,12 +7,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from advisor.advice.belief.estimator import LENGTH, Posterior, kernel
+from advisor.advice.belief.basis import DRIFT, LEVEL, UPSET, Basis
+from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate
 from advisor.advice.belief.prior import Prior
+from advisor.advice.belief.responses import Responses
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
 
-_SLOPE_STEP = 0.01  # of a span
+# In spans: a slope is taken over the first of these. Where the model is flat over the second, as a tree is
+# between its steps, it is taken over the third.
+_SLOPE_STEP, _FLAT_STEP, _WIDE_STEP = 0.01, 0.001, 0.15
 _NUDGE = 1e-3  # of an output's swing
 _SIGNS = {"+": (0.0, np.inf), "-": (-np.inf, 0.0), "0": (0.0, 0.0)}
 
@@ -25,25 +29,42 @@ class Variances:
     change: Floats  # from the present point. The level's error cancels, so it is far smaller nearby
 
 
+@dataclass(frozen=True)
+class OutputBelief:
+    estimate: Estimate
+    dynamics: Dynamics
+    travel: float  # the variance that a step of one span adds, beyond the polynomial's
+    unmeasured_bias: float | None  # None for an output that is measured
+
+
 class Belief:
     """Inputs are whole rows of the model's inputs, in engineering units."""
 
     def __init__(
-        self, plant: PlantModel, prior: Prior, present: Floats, sites: Floats, posteriors: list[Posterior]
+        self, plant: PlantModel, prior: Prior, basis: Basis, present: Floats, outputs: list[OutputBelief]
     ) -> None:
-        """`sites` are the log's operating points, in spans from the present."""
-        self.plant, self.prior, self.present, self.sites = plant, prior, present, sites
-        self._posteriors = posteriors
-        self.is_measured: NDArray[np.bool_] = np.array([len(each.explained) > 0 for each in posteriors])
-        self._means = np.array([each.mean for each in posteriors])
-        self.drift: Floats = np.zeros(len(posteriors))
+        self.plant, self.prior, self.present, self._basis, self._each = plant, prior, present, basis, outputs
+        self.is_measured: NDArray[np.bool_] = np.array([each.unmeasured_bias is None for each in outputs])
+        self._here = basis.steady_terms(present[None])[0]
+        at_present = np.zeros(basis.size)
+        at_present[[LEVEL, DRIFT, UPSET]], at_present[basis.steady] = 1.0, self._here
+        means = np.array([each.estimate.mean for each in outputs])
+        with_level = np.array([each.estimate.covariance @ at_present for each in outputs])
+        self._steady, self._shared = means[:, basis.steady], with_level[:, basis.steady]
+        self._level = means @ at_present
+        self.present_variances: Floats = np.maximum(with_level @ at_present, 0.0)
+        for column, each in enumerate(outputs):
+            if each.unmeasured_bias is not None:  # nothing checks the model, so it is as good as training says
+                self._level[column], self._shared[column] = each.unmeasured_bias, 0.0
+                self.present_variances[column] = prior.outputs[column].held_out ** 2
+        # What came with time alone may be the meter's doing, unless `max_bias` says how far to believe it.
+        self.drift: Floats = means[:, DRIFT] * [tag.max_bias is None for tag in plant.config.outputs.values()]
         self._honour_declared_signs()
 
     def outputs(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, outputs)`."""
-        result: Floats = (
-            model_outputs(self.plant, self.prior, inputs) + self._features(inputs) @ self._means.T
-        )
+        changes = (self._basis.steady_terms(inputs) - self._here) @ self._steady.T
+        result: Floats = model_outputs(self.plant, self.prior, inputs) + self._level + changes
         return result
 
     def evaluate(self, inputs: Floats) -> Evaluation:
@@ -52,12 +73,6 @@ class Belief:
     @cached_property
     def present_outputs(self) -> Floats:
         result: Floats = self.outputs(self.present[None])[0]
-        return result
-
-    @cached_property
-    def present_variances(self) -> Floats:
-        """`(outputs,)`"""
-        result: Floats = self.variances(self.present[None]).level[0]
         return result
 
     @cached_property
@@ -70,24 +85,25 @@ class Belief:
         self, inputs: Floats, outputs: Sequence[int] | None = None, start: Floats | None = None
     ) -> Variances:
         """0 for all but the given `outputs`. Changes are from `start`, or else from the present."""
-        features = self._features(np.vstack([self.present if start is None else start, inputs]))
-        z = features[:, 1 : 1 + len(self.present)]
-        squares, steps = z[1:] ** 2, (z[1:] - z[0]) ** 2
-        bend = -2 * np.expm1(steps.sum(axis=1) * (-0.5 / LENGTH**2))
-        level, change = np.zeros((2, len(inputs), len(self._posteriors)))
-        for column in range(len(self._posteriors)) if outputs is None else outputs:
-            each = self._posteriors[column]
-            explained = features @ each.explained.T
-            level[:, column] = each.level + each.bends + squares @ each.slopes - _squared(explained[1:])
-            change[:, column] = (
-                each.bends * bend + steps @ each.slopes - _squared(explained[1:] - explained[0])
-            )
+        steady, count = self._basis.steady, len(self.present)
+        away = self._basis.steady_terms(inputs) - self._here
+        origin = 0 * self._here if start is None else self._basis.steady_terms(start[None])[0] - self._here
+        distances = _squared(away[:, :count]), _squared(away[:, :count] - origin[:count])
+        level, change = np.zeros((2, len(inputs), len(self._each)))
+        for column in range(len(self._each)) if outputs is None else outputs:
+            each = self._each[column]
+            covariance = each.estimate.covariance[steady, steady]
+            spread, pull = np.einsum("ij,ij->i", away @ covariance, away), covariance @ origin
+            level[:, column] = spread + 2 * away @ self._shared[column] + self.present_variances[column]
+            change[:, column] = spread - 2 * away @ pull + origin @ pull
+            level[:, column] += each.travel * distances[0]
+            change[:, column] += each.travel * distances[1]
         return Variances(np.maximum(level, 0.0), np.maximum(change, 0.0))
 
     def sensitivity(self, figures: Callable[[Evaluation], Floats]) -> Floats:
         """`(outputs, k)`: the square of the slope of each of `k` figures by each output, at the present."""
         with np.errstate(all="ignore"):
-            values = figures(self._nudged).reshape(len(self._posteriors) + 1, -1)
+            values = figures(self._nudged).reshape(len(self._each) + 1, -1)
             slopes = (values[1:] - values[0]) / (_NUDGE * self.prior.swings)[:, None]
             squares: Floats = np.nan_to_num(slopes**2, nan=0.0, posinf=0.0)
         return squares
@@ -96,36 +112,47 @@ class Belief:
         """Each `(columns, outputs)`: the model's slopes, the corrected ones, and the errors of those."""
         steps = _SLOPE_STEP * self.prior.spans
         above, below = (self.present + side * np.diag(steps)[list(columns)] for side in (1, -1))
-        raw, step = self.plant.surrogate.predict, steps[list(columns), None]
-        model = (raw(above).astype(float) - raw(below)) / (2 * step)
-        corrected = (self.outputs(above) - self.outputs(below)) / (2 * step)
+        step, model = steps[list(columns), None], self._model_slopes[list(columns)]
+        learned = (self._basis.steady_terms(above) - self._basis.steady_terms(below)) @ self._steady.T
+        corrected = np.where(np.isnan(self.prior.constants), model, 0.0) + learned / (2 * step)
         return model, corrected, np.sqrt(self.variances(above).change) / step
+
+    def responses(self, output: int) -> Responses:
+        each, model = self._each[output], self._model_slopes[:, output] * np.isnan(self.prior.constants[output])
+        return Responses(self._basis, each.estimate, each.dynamics, self.present, np.nan_to_num(model))
+
+    def lag_s(self, output: int) -> float:
+        each = self._each[output]
+        if not each.dynamics.transient_s:
+            return each.dynamics.lag_s * (each.dynamics.lag_s > SHORTEST_LAG * self.prior.pace_s)
+        return each.dynamics.about(each.estimate.mean, self._basis, self.prior.pace_s).lag_s
 
     def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
         """For the search's inner loop, which holds all other inputs at their present values."""
-        means, size = self._means[list(outputs)], len(self.present)
-        origin, per_span = self.present[list(free)], self.prior.per_span[list(free)]
-        linear, constants = means[:, 1 : 1 + size][:, list(free)], self.prior.constants[list(outputs)]
-        unfit = ~np.isnan(constants)
-        # The kernel splits into a factor for each site, one for each point, and one that joins them. Sites
-        # that differ only in the held inputs then count once.
-        sites, group = np.unique(self.sites[:, list(free)], axis=0, return_inverse=True)
-        scale = -0.5 / LENGTH**2
-        held = np.exp(scale * (_squared(self.sites) - _squared(self.sites[:, list(free)])))
-        weights = (means[:, 1 + size :] * held) @ (group.reshape(-1, 1) == np.arange(len(sites)))
-        joint, offsets = -2 * scale * sites, scale * _squared(sites)[:, None]
+        steady, constants = self._steady[list(outputs)], self.prior.constants[list(outputs)]
+        level, unfit = self._level[list(outputs)] - steady @ self._here, ~np.isnan(constants)
 
         def correct(x: Floats, values: Floats) -> None:
-            z = (x - origin) * per_span
+            inputs = np.tile(self.present, (len(x), 1))
+            inputs[:, free] = x
             values[unfit] = constants[unfit, None]
-            values += means[:, :1] + linear @ z.T
-            if len(sites):
-                exponents = joint @ z.T
-                exponents += offsets
-                exponents += scale * _squared(z)
-                values += weights @ np.exp(exponents, out=exponents)
+            values += level[:, None] + steady @ self._basis.steady_terms(inputs).T
 
         return correct
+
+    @cached_property
+    def _model_slopes(self) -> Floats:
+        """`(inputs, outputs)`"""
+        steps = np.outer([_SLOPE_STEP, _FLAT_STEP, _WIDE_STEP], self.prior.spans)
+        is_whole = [name in self.plant.trained and self.plant.trained[name].whole for name in self.plant.config.inputs]
+        steps[2] = np.maximum(steps[2], is_whole)
+        shifts = steps[:, :, None] * np.eye(len(self.present))
+        points = self.present + np.stack([shifts, -shifts]).reshape(-1, len(self.present))
+        values = self.plant.surrogate.predict(np.vstack([self.present, points])).astype(float)
+        here, (above, below) = values[0], values[1:].reshape(2, 3, len(self.present), -1)
+        with np.errstate(invalid="ignore"):
+            narrow, _, wide = (above - below) / (2 * steps[:, :, None])
+        return np.where((above[1] == here) | (below[1] == here), wide, narrow)
 
     @cached_property
     def _nudged(self) -> Evaluation:
@@ -133,10 +160,6 @@ class Belief:
             [0 * self.prior.swings, np.diag(_NUDGE * self.prior.swings)]
         )
         return self.plant.evaluate_outputs(np.tile(self.present, (len(outputs), 1)), outputs)
-
-    def _features(self, inputs: Floats) -> Floats:
-        z = (inputs - self.present) * self.prior.per_span
-        return np.hstack([np.ones((len(z), 1)), z, kernel(z, self.sites)])
 
     def _honour_declared_signs(self) -> None:
         """A slope of the wrong sign is brought to zero, the nearest value that the engineer allows."""
@@ -149,7 +172,8 @@ class Belief:
             for name, sign in tag.gains.items():
                 at = names.index(name)
                 excess = slopes[at, column] - np.clip(slopes[at, column], *_SIGNS[sign])
-                self._means[column, 1 + at] -= np.nan_to_num(excess) / self.prior.per_span[at]
+                term = self._basis.terms.inputs.index(name)
+                self._steady[column, term] -= np.nan_to_num(excess) / self._basis.per_span[term]
 
 
 def model_outputs(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:

@@ -1,253 +1,306 @@
-"""The estimator: a Gaussian process on one output's residual, over the inputs and time.
+"""The estimator. It reads a history and live samples alike, one output at a time.
 
-With z the inputs' distance from the present point, in spans, the plant's steady output is now
+With z the scaled inputs, the plant's steady output is
 
-    model(z) + r(z),    r(z) = level + slopes . z + bends(z)
+    g(z) = model(z) + slopes . z + bends . products(z)
 
-All three are Gaussian, with the sizes in `OutputPrior`; `bends` has the kernel k = exp(-|z - z'|^2 / 2L^2).
-At an earlier time the residual differed from r by a field with the same kernel, which has three parts: a
-random walk (drift), a slow trend (forgetting), and any jumps that have been seen.
+and a reading is the mean, over its span of time, of
 
-A reading is not of the steady output. It is a weighted sum of the steady outputs at all the operating points
-before it, with weights W from the output's dead time and first-order lag. So the log's readings are
+    y = lagged(g) + transients + level + drift + upset + wander + white noise
 
-    y = W (model + r + earlier differences) + noise
+`lagged` is a first-order lag and a dead time, which all inputs share. `transients` gives each input a shape
+of its own on top of that: every change of an input sets off Laguerre functions, each with a coefficient.
+`drift` is a random walk in time. `level` is a random walk in the distance that the inputs travel, and so
+takes up what the polynomial cannot. `upset` and `wander` fade, slowly and quickly.
 
-which is linear in r, and gives its posterior exactly. The settings in `Tuning` are fitted by their
-marginal likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
+So y is linear in all the coefficients but the lag and the dead time, and it is linearised in those two. The
+coefficients are Gaussian, and a batch of readings updates them as a Kalman filter does. Each batch may also
+find that the slopes, the bends or the transients have changed since the last.
+
+The variance of each noise and each change is fitted by its marginal likelihood (MacKay 1992): it is scaled
+by the ratio of what it explains of the readings to what it would be expected to explain.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis
 from advisor.advice.belief.log import PlantLog
-from advisor.advice.belief.memory import Tuning
-from advisor.advice.belief.prior import OutputPrior
+from advisor.advice.belief.shapes import lag_shapes, transient_shapes
 from advisor.model.arrays import Floats
+from advisor.model.knowledge import Knowledge
 
-LENGTH = 0.9  # L, in spans: the distance over which a slope's error may change by its own size
-# No plant is truly first order, so this share of what would be unsettled at twice the lag counts as noise.
-_UNSETTLED = 0.3
-# Standard deviations of the logarithms of the other settings. Their prior is Student's t, of 4 degrees.
-_DOUBTS = {"size": 0.8, "bends": 0.6, "unsettled": 0.8, "noise": 1.0, "drift": 1.2}
-_TUNING_STEP, _TUNING_ROUNDS, _TUNING_RANGE = 0.4, 4, 9.0
-_LAG_RANGE = 2.8  # a lag of 16 times the prior's could not be told from drift
-_LEAST_SIZE = -3.0  # however well the model has done so far, a twentieth of the doubt remains
-_MOST = {"size": 3.2, "bends": 2.4}  # and however badly, 25 times the doubt is enough
-_RECENT, _AT_REST = 12, 0.01  # readings, and the spans that the inputs travel in them
+# The order of every array of variances. `unsettled` is the misfit while a transient lasts.
+NOISES = ("white", "wander", "unsettled", "upset", "drift", "travel")
+CHANGES = ("slopes", "bends", "transients")
+VARIANCES = (*NOISES, *CHANGES)
+_UPSET, _DRIFT, _TRAVEL = map(VARIANCES.index, ("upset", "drift", "travel"))
+# Time constants, in windows. They are a decade apart, so that with white noise and drift they can follow
+# any spectrum that falls with frequency.
+WANDER_MEMORY, _UPSET_MEMORY = 0.3, 3.0
+_JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
+SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
+_LINEAR = 0.1  # a change of the lag by this share leaves an error of its square
+_ROUNDING = 1e-10  # of a variance: keeps the factorisation clear of rounding errors
 
-
-def kernel(a: Floats, b: Floats) -> Floats:
-    """`(n, inputs)` and `(m, inputs)` to `(n, m)`."""
-    squared = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T
-    result: Floats = np.exp(np.maximum(squared, 0) * (-0.5 / LENGTH**2))
-    return result
-
-
-class Sites:
-    """The log's operating points, with all that the outputs share. Times count from now."""
-
-    def __init__(self, log: PlantLog, z: Floats, now: float, memory_s: float) -> None:
-        self.z, self.blur, self.now = z, log.blur, now
-        self.start, self.end = log.start - now, log.end - now
-        self.edges = (self.start[1:] + self.end[:-1]) / 2
-        self.kernel, self.eye = kernel(z, z), np.eye(len(z))
-        age = -(self.start + self.end) / 2
-        self.walk = np.minimum.outer(age, age) * self.kernel
-        self.trend = 1 + np.outer(age, age) / memory_s**2
-
-    def weights(self, first: Floats, last: Floats, lag_s: float) -> Floats:
-        """W, `(readings, sites)`, for means of the lagged output from `first` to `last`."""
-        last = np.maximum(last, first + 1e-3)
-        elapsed = np.maximum(np.stack([first, last])[:, :, None] - self.edges, 0.0)
-        if lag_s:
-            elapsed += lag_s * np.expm1(np.maximum(elapsed * (-1 / lag_s), -40.0))
-        answered = np.zeros((len(first), len(self.z) + 1))  # the mean response to a step at each edge
-        answered[:, 0] = 1.0
-        answered[:, 1:-1] = (elapsed[1] - elapsed[0]) / (last - first)[:, None]
-        return answered[:, :-1] - answered[:, 1:]
+Jumps = Sequence[tuple[float, float]]  # the time and size of each
 
 
 @dataclass(frozen=True)
-class _Lagged:
-    """The parts of the readings' covariance, for one time constant."""
-
-    weights: Floats
-    residuals: Floats
-    fixed: Floats
-    slopes: Floats
-    bends: Floats
-    drift: Floats
-    unsettled: Floats  # the diagonal alone
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """In terms of the features (1, z, k(z, sites)): r's mean is `mean . features`, and its variance is the
-    prior's less `|explained @ features|^2`."""
+class Estimate:
+    """One output's coefficients, as they stood at `time`; None before any reading."""
 
     mean: Floats
-    explained: Floats
-    level: float  # this and the next two are the prior's variances
-    slopes: Floats
-    bends: float
+    covariance: Floats
+    time: float | None = None
 
     @classmethod
-    def unmeasured(cls, prior: OutputPrior, sites: int, bias: float) -> "Posterior":
-        """Nothing can check the model, so it is as good as its training says."""
-        size = 1 + len(prior.slopes) + sites
-        return cls(
-            bias * np.eye(1, size)[0], np.zeros((0, size)), 0.0, prior.known_slopes**2, prior.held_out**2
+    def of(cls, stored: Knowledge) -> "Estimate":
+        return cls(np.frombuffer(stored.mean, "<f8"), _covariance(stored.root), stored.time)
+
+    def packed(self) -> dict[str, bytes]:
+        """As a factor, so that it is still a covariance in single precision."""
+        sizes = np.sqrt(np.maximum(self.covariance.diagonal(), 1e-60))
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
+        upper = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T, mode="r")
+        root = (upper.T * sizes[:, None])[np.tril_indices(len(sizes))]
+        return {"mean": self.mean.astype("<f8").tobytes(), "root": root.astype("<f4").tobytes()}
+
+    def given(self, features: Floats, values: Floats, noise: Floats) -> "Estimate":
+        """After `values = features @ coefficients + noise`, where `noise` is a covariance."""
+        between = features @ self.covariance
+        factor = cholesky(between @ features.T + noise)
+        gain = solve(factor, between)
+        mean = self.mean + solve(factor, values - features @ self.mean) @ gain
+        return Estimate(mean, self.covariance - gain.T @ gain, self.time)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Where an output's response is linearised, and what is fixed about it."""
+
+    lag_s: float
+    dead_time_s: float
+    steady: Floats  # the coefficients of the steady terms
+    transient_s: float
+    stated_dead_time_s: float
+
+    def about(self, mean: Floats, basis: Basis, pace_s: float) -> "Dynamics":
+        """Linearised about these coefficients. The lag changes by at most a factor of e at a time."""
+        lag_s = self.lag_s * np.exp(np.clip(mean[LAG] - np.log(self.lag_s), -1.0, 1.0))
+        return Dynamics(
+            float(np.clip(lag_s, SHORTEST_LAG * pace_s, max(_LONGEST_LAG * pace_s, self.lag_s))),
+            float(np.clip(mean[DEAD_TIME], 0.0, self.stated_dead_time_s + _LONGEST_LAG * pace_s)),
+            mean[basis.steady],
+            self.transient_s,
+            self.stated_dead_time_s,
         )
 
 
-class Readings:
-    """One output's readings in the log, in order of time, and the estimator on them."""
+class Path:
+    """The way that the inputs took through a log, with all that the outputs share."""
 
-    def __init__(self, prior: OutputPrior, sites: Sites, table: Floats, model: Floats) -> None:
-        """`table` is this output's part of the log, and `model` the model's value at each site."""
-        self.prior, self._sites, self._model = prior, sites, model
-        self.rows: NDArray[np.intp] = np.flatnonzero(table[:, 0])
-        self.counts, self.values, first, last = table[self.rows].T
-        self.first, self.last = first - sites.now, last - sites.now
-        self._lagged: dict[float, _Lagged] = {}
+    def __init__(self, log: PlantLog, basis: Basis, pace_s: float) -> None:
+        self.log, self.basis, self.pace_s = log, basis, pace_s
+        self.terms = basis.steady_terms(log.inputs)
+        changes = np.diff(self.terms, axis=0)
+        self.steps = np.flatnonzero(changes.any(axis=1))  # the stretches after which an input changed
+        self.step_times, self.changes = (log.end[self.steps] + log.start[self.steps + 1]) / 2, changes[self.steps]
+        self.moves = self.changes[:, : len(basis.columns)]
+        self._travelled = np.append(0.0, np.cumsum((self.moves**2).sum(axis=1)))
+        self._transients: dict[tuple[bytes, float], Floats] = {}
 
-    def __len__(self) -> int:
-        return len(self.rows)
+    def travelled(self, times: Floats | float) -> Floats:
+        """The sum of the squared steps, in spans, up to each time."""
+        return np.asarray(self._travelled[np.searchsorted(self.step_times, times)])
 
-    def residuals(self, tuning: Tuning) -> Floats:
-        """Each reading less the lagged model."""
-        return self._parts(tuning.lag).residuals
+    def transients(self, spans: Floats, scale_s: float) -> Floats:
+        """`(readings, orders * inputs)`, for `(2, readings)` first and last times."""
+        if (key := (spans.tobytes(), scale_s)) not in self._transients:
+            shapes = transient_shapes(spans[..., None] - self.step_times, scale_s, self.basis.terms.orders)
+            self._transients[key] = (shapes @ self.moves).transpose(1, 0, 2).reshape(spans.shape[1], shapes.shape[0] * self.moves.shape[1])
+        return self._transients[key]
 
-    def travel(self, tuning: Tuning) -> Floats:
-        """How far the lagged inputs have moved since the reading before, in spans."""
-        lagged = self._parts(tuning.lag).weights @ self._sites.z
-        distances: Floats = np.linalg.norm(np.diff(lagged, axis=0, prepend=lagged[:1]), axis=1)
-        return distances
 
-    def whitened(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Floats, Floats]:
-        """The Cholesky factor of the readings' covariance, and the residuals divided by it."""
-        parts = self._parts(tuning.lag)
-        covariance = parts.fixed + np.exp(2 * tuning.size) * (
-            parts.slopes + np.exp(2 * tuning.bends) * parts.bends
-        )
-        covariance += np.exp(2 * tuning.drift) * parts.drift + np.exp(2 * tuning.noise) * self._wandering
-        if jumps:
-            covariance += self._jumps(jumps)
-        diagonal = covariance.diagonal() + np.exp(2 * tuning.unsettled) * parts.unsettled
-        for jitter in (1e-11, 1e-8, 1e-5, 1e-2, 10.0):
-            np.fill_diagonal(covariance, diagonal * (1 + jitter))
-            factor, failed = lapack.dpotrf(covariance, lower=1)
-            if not failed:
-                break
-        return factor, lapack.dtrtrs(factor, parts.residuals, lower=1)[0]
+class Design:
+    """Some readings of one output, as `target = features @ coefficients + noise`."""
 
-    def cost(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> float:
-        """The negative logarithm of the settings' posterior probability."""
-        factor, white = self.whitened(tuning, jumps)
-        doubts = {"lag": self.prior.lag_doubt, **_DOUBTS}
-        offsets = np.array([getattr(tuning, key) / doubt for key, doubt in doubts.items()])
-        return float(
-            white @ white / 2 + np.log(factor.diagonal()).sum() + 2.5 * np.log1p(offsets**2 / 4).sum()
-        )
+    def __init__(
+        self, path: Path, column: int, rows: NDArray[np.intp], model: Floats, dynamics: Dynamics, swing: float
+    ) -> None:
+        """`model` is the model's output at each stretch. `swing` is a typical change of it in one span."""
+        basis, self.path, self._dynamics = path.basis, path, dynamics
+        self.counts, self.values, first, last = path.log.outputs[rows, column].T
+        spans = np.stack([first, np.maximum(last, first + 1e-4 * path.pace_s)])
+        self.first, self.last, self.times = first, last, (first + last) / 2
+        elapsed = spans[..., None] - path.step_times
+        answered, by_lag, by_dead_time = lag_shapes(elapsed - dynamics.dead_time_s, dynamics.lag_s)
+        model_steps = np.diff(model)[path.steps]
+        self._steps = steps = model_steps + path.changes @ dynamics.steady
 
-    def tuned(self, tuning: Tuning, jumps: list[tuple[float, float]]) -> tuple[Tuning, float]:
-        """Better settings and their cost: each setting in turn goes downhill, by steps that double."""
-        best = self.cost(tuning, jumps)
-        # Only a move can show a slope to be wrong. At rest, a huge one would turn an input's noise into
-        # an explanation of any disturbance.
-        is_at_rest = self.travel(tuning)[-_RECENT:].sum() < _AT_REST
-        for key in ("lag", *_DOUBTS) if self.prior.lag_s else ("size", "bends", "noise", "drift"):
-            highest = _LAG_RANGE if key == "lag" else _TUNING_RANGE
-            lowest = _LEAST_SIZE if key == "size" else -highest
-            if key in _MOST:
-                highest = getattr(tuning, key) if is_at_rest else _MOST[key]
-            # A small error in the lag shows plainly after a large move.
-            for step in _TUNING_STEP * np.array([1, -1, 0.3, -0.3] if key == "lag" else [1, -1]):
-                start = tuning
-                for doubling in range(_TUNING_ROUNDS):
-                    value = min(max(getattr(tuning, key) + step * 2**doubling, lowest), highest)
-                    trial = tuning.model_copy(update={key: round(float(value), 6)})
-                    if not (cost := self.cost(trial, jumps)) < best:
-                        break
-                    tuning, best = trial, cost
-                if tuning is not start:
-                    break
-        return tuning, best
-
-    def posterior(self, tuning: Tuning, factor: Floats, white: Floats) -> Posterior:
-        """From the result of `whitened`, or from its leading part, to leave the latest readings out."""
-        prior, weights, size = (
-            self.prior,
-            self._parts(tuning.lag).weights[: len(white)],
-            np.exp(2 * tuning.size),
-        )
-        slopes, bends = (
-            size * prior.slopes**2 + prior.known_slopes**2,
-            size * (np.exp(tuning.bends) * LENGTH * prior.bends) ** 2,
-        )
-        level = np.full((len(white), 1), prior.level**2)
-        between = np.hstack([level, weights @ self._sites.z * slopes, bends * weights])
-        explained = lapack.dtrtrs(factor, between, lower=1)[0]
-        return Posterior(white @ explained, explained, prior.level**2, slopes, bends)
-
-    @cached_property
-    def _wandering(self) -> Floats:
-        memory_s, middle = self.prior.noise_memory_s, (self.first + self.last) / 2
-        if not memory_s:
-            return np.diag(self.prior.noise**2 / self.counts)
-        averaged = np.maximum(1 / (1 + (self.last - self.first) / (2 * memory_s)), 1 / self.counts)
-        spread = self.prior.noise * np.sqrt(averaged)
-        apart = np.minimum(np.abs(middle[:, None] - middle) / memory_s, 40.0)
-        result: Floats = np.outer(spread, spread) * np.exp(-apart)
-        return result
-
-    def _jumps(self, jumps: list[tuple[float, float]]) -> Floats:
-        times, sizes = np.array(jumps).T
-        before = (times[:, None] - self._sites.now - self.first) / np.maximum(self.last - self.first, 1e-9)
-        steps = np.clip(before, 0, 1) * sizes[:, None]
-        # A jump may fall within a stretch, or come through the lag. So the level walks on for a while.
-        ends = np.minimum(times - self._sites.now + self.prior.jump_s, 0.0)[:, None]
-        to_come = sizes**2 @ np.clip((ends - (self.first + self.last) / 2) / self.prior.jump_s, 0, 1)
-        covariance = steps.T @ steps + np.minimum.outer(to_come, to_come)
-        result: Floats = covariance * self._sites.kernel[np.ix_(self.rows, self.rows)]
-        return result
-
-    @cached_property
-    def _at_sites(self) -> Floats:
-        """`(4, sites, sites)`: the fixed part, the slopes, the bends and the drift, before the lag."""
-        prior, sites = self.prior, self._sites
-        sized, known = sites.z * prior.slopes, sites.z * prior.known_slopes
-        slopes, bends = (
-            sized @ sized.T * sites.trend,
-            (LENGTH * prior.bends) ** 2 * sites.kernel * sites.trend,
-        )
-        return np.stack([prior.level**2 + known @ known.T, slopes, bends, prior.drift**2 * sites.walk])
-
-    def _parts(self, lag: float) -> _Lagged:
-        if lag not in self._lagged:
-            prior, sites, lag_s = self.prior, self._sites, self.prior.lag_s * np.exp(lag)
-            first, last = self.first - prior.dead_time_s, self.last - prior.dead_time_s
-            weights = sites.weights(first, last, lag_s)
-            fixed, slopes, bends, drift = weights @ self._at_sites @ weights.T
-            residuals = self.values - weights @ self._model
-            # The model of a mean is not the mean of the model; and a result of unknown age is half believed.
-            noise = (prior.swing * sites.blur[self.rows]) ** 2 + (self.counts < 1) * (residuals / 2) ** 2
-            fixed += np.diag(noise + prior.fast_noise**2 / self.counts)
-            # Effects that cancel in the end need not cancel on the way, so the distance counts too.
-            to_come = sites.weights(first, last, 2 * lag_s) - self._unlagged
-            unsettled = (to_come @ self._model) ** 2 + prior.swing**2 * ((to_come @ sites.z) ** 2).sum(axis=1)
-            self._lagged[lag] = _Lagged(
-                weights, residuals, fixed, slopes, bends, drift, _UNSETTLED**2 * unsettled
+        self.features = features = np.zeros((len(rows), basis.size))
+        features[:, [LEVEL, DRIFT]] = 1.0
+        features[:, basis.steady] = path.terms[0] + answered @ path.changes
+        self.residuals = self.target = self.values - model[0] - answered @ model_steps
+        self.unsettled = np.zeros(len(rows))
+        if basis.terms.orders and dynamics.transient_s:
+            features[:, LAG], features[:, DEAD_TIME] = by_lag @ steps, by_dead_time @ steps
+            features[:, basis.transients] = transients = path.transients(
+                spans - dynamics.stated_dead_time_s, dynamics.transient_s
             )
-        return self._lagged[lag]
+            self.target = self.target + features[:, [LAG, DEAD_TIME]] @ [
+                np.log(dynamics.lag_s),
+                dynamics.dead_time_s,
+            ]
+            self.unsettled = (transients[:, : len(basis.columns)] ** 2).sum(axis=1)
+        # The model of a mean is not the mean of the model.
+        self.known_noise = (swing * path.log.blur[rows]) ** 2
+        # If a result's sample time is unknown, add noise of half its residual.
+        self.known_noise += (self.counts < 1) * (self.residuals / 2) ** 2
 
-    @cached_property
-    def _unlagged(self) -> Floats:
-        if dead_time_s := self.prior.dead_time_s:
-            return self._sites.weights(self.first - dead_time_s, self.last - dead_time_s, 0.0)
-        return self._sites.eye[self.rows]
+    def is_far_from(self, other: Dynamics) -> bool:
+        """Whether it should be linearised anew."""
+        own = self._dynamics
+        shift_s = abs(other.lag_s - own.lag_s) + abs(other.dead_time_s - own.dead_time_s)
+        steps = np.linalg.norm(self.path.changes @ (other.steady - own.steady))
+        return bool(shift_s > _LINEAR * own.lag_s + 0.01 * self.path.pace_s or steps > 2 * _LINEAR * np.linalg.norm(self._steps))
+
+
+class Batch:
+    """The readings of a design, taken in after an earlier estimate."""
+
+    def __init__(self, design: Design, earlier: Estimate, change_sizes: Floats) -> None:
+        """`change_sizes` is `(coefficients,)`: the variance of each one's change, at a fitted size of 1."""
+        path, times, basis = design.path, design.times, design.path.basis
+        self.design, self._earlier, self._change_sizes = design, earlier, change_sizes
+        self._start = float(times.min(initial=np.inf)) if earlier.time is None else earlier.time
+        self._age = np.maximum(times - self._start, 0.0)
+        self._travel = np.maximum(path.travelled(times) - path.travelled(self._start), 0.0)
+        self._fading = self._faded(self._age)
+        features = design.features.copy()
+        features[:, UPSET] = self._fading
+        self._between = features @ earlier.covariance
+        self._fixed = self._between @ features.T + np.diag(design.known_noise)
+        self.gaps = design.target - features @ earlier.mean
+        # A change of the slopes turns about the point at which the plant stood, and leaves the level there.
+        self._pivot = np.zeros(basis.size)
+        self._pivot[basis.steady] = path.terms[max(int(np.searchsorted(path.log.start, self._start)) - 1, 0)]
+        self._changed = features - self._pivot
+        self._parts = (basis.slopes, basis.bends, basis.transients)
+
+        apart = np.abs(times[:, None] - times) / path.pace_s
+        lasted = (design.last - design.first) / path.pace_s
+        averaged = np.sqrt(np.maximum(1 / (1 + lasted / (2 * WANDER_MEMORY)), 1 / np.maximum(design.counts, 1)))
+        scaled = self._changed * np.sqrt(change_sizes)
+        self._shapes = np.stack(
+            [
+                np.diag(1 / design.counts),
+                np.outer(averaged, averaged) * np.exp(-np.minimum(apart / WANDER_MEMORY, 50.0)),
+                np.diag(design.unsettled),
+                np.exp(-np.minimum(apart / _UPSET_MEMORY, 50.0)) - np.outer(self._fading, self._fading),
+                np.minimum.outer(self._age, self._age),
+                np.minimum.outer(self._travel, self._travel),
+                *(scaled[:, part] @ scaled[:, part].T for part in self._parts),
+            ]
+        ).reshape(len(VARIANCES), len(times) ** 2)
+
+    def whitened(self, variances: Floats, jumps: Jumps = ()) -> tuple[Floats, Floats]:
+        """The Cholesky factor of the readings' covariance, and their gaps divided by it."""
+        covariance = self._fixed + (variances @ self._shapes).reshape(self._fixed.shape)
+        for time, size in jumps:
+            loose = size**2 * self._after_jump(self.design.last, time)
+            covariance += np.minimum.outer(loose, loose)
+        factor = cholesky(covariance)
+        return factor, solve(factor, self.gaps)
+
+    def evidence(self, variances: Floats, factor: Floats, white: Floats) -> tuple[Floats, Floats]:
+        """For each variance: how much of the gaps it explains, and how much it would be expected to."""
+        inverse = lapack.dtrtri(factor, lower=1)[0]
+        weights = white @ inverse
+        explained = self._shapes @ np.outer(weights, weights).ravel()
+        expected = self._shapes @ (inverse.T @ inverse).ravel()
+        return variances * np.maximum(explained, 0.0), variances * np.maximum(expected, 0.0)
+
+    def estimate(
+        self, variances: Floats, factor: Floats, white: Floats, until: float, jumps: Jumps = ()
+    ) -> Estimate:
+        """At the time `until`. A leading part of what `whitened` gave leaves the latest readings out."""
+        earlier, path, kept, pivot = self._earlier, self.design.path, len(white), self._pivot
+        age = max(until - self._start, 0.0)
+        faded, changes = float(self._faded(np.array(age))), self._change_sizes.copy()
+        for part, variance in zip(self._parts, variances[len(NOISES) :], strict=True):
+            changes[part] *= variance
+
+        mean, covariance = earlier.mean.copy(), earlier.covariance + np.diag(changes)
+        mean[UPSET] *= faded
+        covariance[UPSET] *= faded
+        covariance[:, UPSET] *= faded
+        covariance[LEVEL] -= pivot * changes
+        covariance[:, LEVEL] -= pivot * changes
+        travel = max(float(path.travelled(until) - path.travelled(self._start)), 0.0)
+        covariance[LEVEL, LEVEL] += pivot**2 @ changes + variances[_TRAVEL] * travel
+        covariance[DRIFT, DRIFT] += variances[_DRIFT] * age
+        covariance[UPSET, UPSET] += variances[_UPSET] * (1 - faded**2)
+
+        between = self._between + self._changed * changes
+        between[:, LEVEL] += variances[_TRAVEL] * self._travel - self._changed @ (pivot * changes)
+        between[:, DRIFT] += variances[_DRIFT] * self._age
+        since = np.exp(-np.abs(age - self._age) / (_UPSET_MEMORY * path.pace_s))
+        between[:, UPSET] = faded * between[:, UPSET] + variances[_UPSET] * (since - faded * self._fading)
+        for time, size in jumps:
+            covariance[DRIFT, DRIFT] += size**2 * float(self._after_jump(np.array(until), time))
+            between[:, DRIFT] += size**2 * self._after_jump(self.design.last, time)
+
+        gain = solve(factor, between[:kept])
+        return Estimate(mean + white @ gain, covariance - gain.T @ gain, until)
+
+    def _faded(self, age: Floats) -> Floats:
+        """What is left of the earlier estimate's upset."""
+        if self._earlier.time is None:
+            return np.zeros_like(age)
+        return np.exp(-np.minimum(age / (_UPSET_MEMORY * self.design.path.pace_s), 50.0))
+
+    def _after_jump(self, times: Floats, jump: float) -> Floats:
+        """The variance that a jump of size 1 has added to the drift since the start."""
+
+        def added(at: Floats) -> Floats:
+            return (at > jump) * (1 + np.clip((at - jump) / (_JUMP_LASTS * self.design.path.pace_s), 0, 1))
+
+        return np.maximum(added(times) - added(np.array(self._start)), 0.0)
+
+
+def refitted(variances: Floats, explained: Floats, expected: Floats, usual: Floats, weights: Floats) -> Floats:
+    """One step toward the likeliest variances. Each `usual` one counts as `weights` readings."""
+    return (variances * explained + weights * usual) / (expected + weights)
+
+
+def surprise(factor: Floats, white: Floats) -> float:
+    """The negative logarithm of the readings' likelihood, but for a constant."""
+    return float(white @ white / 2 + np.log(factor.diagonal()).sum())
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """Overwrites its argument's diagonal."""
+    np.fill_diagonal(covariance, covariance.diagonal() * (1 + _ROUNDING))
+    factor, failed = lapack.dpotrf(covariance, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError(f"the covariance of the readings is not positive at reading {failed}")
+    return np.asarray(factor)
+
+
+def solve(factor: Floats, values: Floats) -> Floats:
+    return np.asarray(lapack.dtrtrs(factor, values, lower=1)[0]) if len(values) else values
+
+
+@lru_cache(maxsize=64)
+def _covariance(packed: bytes) -> Floats:
+    values = np.frombuffer(packed, "<f4")
+    size = int((2 * len(values)) ** 0.5)
+    root = np.zeros((size, size))
+    root[np.tril_indices(size)] = values
+    return root @ root.T

@@ -141,6 +141,7 @@ def output_health(
         bias = np.nan_to_num(belief.present_outputs - raw, posinf=0.0, neginf=0.0)
         numbers[:] = learned.measured, belief.present_outputs, learned.residuals, errors, bias
     has_readings = memory.plant_log().counts.max(axis=0, initial=0.0) >= 1
+    has_readings |= [known.knowledge is not None for known in memory.outputs.values()]
     table = {}
     for (name, tag), row, is_learned in zip(
         plant.config.outputs.items(), numbers.T.tolist(), has_readings, strict=True

@@ -13,8 +13,12 @@ from advisor.advice.checked.observation import Observation
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
+from advisor.model.text_codes import number_in
 
-_STRETCH = 0.5  # of the window: the longest that a new stretch runs
+# Of the window: the longest that a stretch runs, and the least that it runs while inputs only creep.
+_STRETCH, _SHORTEST_STRETCH = 0.25, 0.1
+_CLEAR_STEP = 0.02  # spans
+_BACKLOG = 400  # stretches, which may gather while the plant cannot be judged
 _CHANGE_IN_NOISE = 4.5  # standard deviations of a sample
 _LEAST_CHANGE = {True: 1e-4, False: 0.02}  # in spans, for a setpoint and for a measured input
 _LONGEST_BUSY = 8  # windows: for so long, a window with no move in it is waited for, to judge the noise by
@@ -29,20 +33,26 @@ def take_in(
     config = plant.config
     memory = _with_noise(plant, seen, _after_reset(config, seen, memory))
     log, prior = memory.plant_log(), None
-    times, inputs, outputs = _new_samples(plant, seen, memory)
+    times, inputs, entered, outputs = _new_samples(plant, seen, memory)
     known = [seen.latest[name] for name in config.inputs if name in seen.latest]
     point = inputs[-1] if len(inputs) else np.array(known)
     if len(point) == len(config.inputs):
         prior = prior_at(plant, point, Noise.of(memory.noise, list(config.outputs), pace_of(plant)))
         change = least_change(plant, prior, Noise.of(memory.noise, list(config.inputs), prior.pace_s))
-        log.extend(times, inputs, outputs, change, _STRETCH * prior.pace_s)
+        if len(times):
+            first = _first_samples(plant, prior, log, times, np.hstack([inputs, entered]), change)
+            newer = PlantLog.of_samples(times, inputs, entered, outputs, np.union1d([0], first).astype(int), prior.per_span)
+            log.extend(newer, prior.per_span, continues=first[:1] != [0])
         memory = _with_results(config, seen, memory, log)
-        log.compact(prior.per_span, prior.swings, prior.pace_s, prior.memory_s)
+        log.compact(prior.per_span, prior.pace_s, _BACKLOG)
     for name, since in [*_frozen_since(plant, seen, memory).items(), *suspects.items()]:
         if name in config.inputs:
             log.forget(slice(None), since)
         elif name in config.outputs:
             log.forget(list(config.outputs).index(name), since)
+            memory = memory.model_copy(
+                update={"outputs": memory.outputs | {name: memory.outputs[name].with_drift_as_at(since)}}
+            )
     logged_until = float(times[-1]) if len(times) else memory.logged_until
     return memory.with_log(log).model_copy(update={"logged_until": logged_until}), prior
 
@@ -58,6 +68,29 @@ def longest_gap_s(config: Config, seen: Observation) -> float:
     """Between samples, for the plant to count as watched meanwhile."""
     usual_s = float(np.median(np.diff(seen.times))) if len(seen.times) > 1 else 0.0
     return max(config.steady_state.window_s or config.schedule.interval_s, 1.5 * usual_s)
+
+
+def _first_samples(
+    plant: PlantModel, prior: Prior, log: PlantLog, times: Floats, values: Floats, change: Floats
+) -> list[int]:
+    """The samples that begin a stretch. `values` are the inputs, and then the values entered."""
+    is_setpoint = np.array([name in plant.config.setpoints for name in plant.config.inputs])
+    # A swinging load is followed well enough by stretches of the usual length.
+    small = np.append(np.where(is_setpoint, change, 3 * change), 1e-6 / prior.per_span)
+    clear = np.maximum(small, np.tile(_CLEAR_STEP / prior.per_span, 2))
+    stays = np.append(~(np.abs(np.diff(values, axis=0)) > 1e-3 * small).any(axis=1), False)
+    first, at, since, level = list[int](), 0, -np.inf, values[0]
+    if len(log):
+        since, level = log.start[-1], np.append(log.inputs[-1], log.entered[-1])
+    while at < len(times):
+        lasted, moved = (times[at:] - since) / prior.pace_s, np.abs(values[at:] - level)
+        ends = (lasted >= _STRETCH) | (moved > clear).any(axis=1)
+        ends |= (moved > small).any(axis=1) & ((lasted >= _SHORTEST_STRETCH) | stays[at:])
+        if not ends.any():
+            break
+        first.append(at := at + int(np.argmax(ends)))
+        since, level, at = times[at], values[at], at + 1
+    return first
 
 
 def _frozen_since(plant: PlantModel, seen: Observation, memory: Memory) -> dict[str, float]:
@@ -108,8 +141,8 @@ def _was_moved(plant: PlantModel, seen: Observation, memory: Memory, recent: NDA
     )
 
 
-def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[Floats, Floats, Floats]:
-    """Times, inputs and continuous outputs of the samples to log."""
+def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[Floats, Floats, Floats, Floats]:
+    """Times, inputs, values entered and continuous outputs of the samples to log."""
     config, split = plant.config, len(plant.config.inputs)
     names = [*config.inputs, *config.outputs]
     noise, raw = Noise.of(memory.noise, names, pace_of(plant)), seen.columns(config, names)
@@ -125,7 +158,8 @@ def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[
         if name in seen.faults and name in seen.latest:
             inputs[np.isnan(inputs[:, column]) & is_running, column] = seen.latest[name]
     new &= ~np.isnan(inputs).any(axis=1)
-    return seen.times[new], inputs[new], outputs[new]
+    entered = number_in(seen.columns(config, [tag.entered or "" for tag in config.inputs.values()]))
+    return seen.times[new], inputs[new], entered[new], outputs[new]
 
 
 def _with_results(config: Config, seen: Observation, memory: Memory, log: PlantLog) -> Memory:

@@ -4,27 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.advice.belief.belief import Belief, model_outputs
-from advisor.advice.belief.estimator import Posterior, Readings, Sites
+from advisor.advice.belief.basis import Basis
+from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs
+from advisor.advice.belief.estimator import Estimate, Path
+from advisor.advice.belief.handover import with_terms
+from advisor.advice.belief.held import held_setpoints
 from advisor.advice.belief.intake import least_change
-from advisor.advice.belief.log import PlantLog
-from advisor.advice.belief.memory import Memory
-from advisor.advice.belief.noise import Noise, held_setpoints
+from advisor.advice.belief.log import FOLDED_AT_ONCE, RECENT, PlantLog
+from advisor.advice.belief.memory import Memory, OutputMemory, packed
+from advisor.advice.belief.noise import Noise
 from advisor.advice.belief.prior import Prior, pace_of, prior_at
+from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.review import Tolerance, review
+from advisor.advice.belief.visits import Visits
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
 _TUNED_IN_TURN = 2  # outputs for each new stretch, beside those that were a surprise
 _YOUNG_LOG = 24  # stretches: up to here each new one changes the settings much, and tuning is cheap
-
-
-@dataclass(frozen=True)
-class Visits:
-    """Operating points at which the plant has been measured."""
-
-    inputs: Floats  # (n, inputs)
-    watched_s: Floats  # (n,)
+_SETTLED = 0.15  # of a move's effect: the estimator allows for the rest. It is two lags of a plain response
+_SHARP = 0.005  # the most blur of a stretch that stands for one operating point
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,8 @@ class Learned:
 
     belief: Belief
     memory: Memory
-    log: PlantLog  # with each setpoint at its mean for as long as it stood
+    log: PlantLog  # with each setpoint held for as long as it was not moved
+    visits: Visits
     input_errors: Floats
     least_change: Floats  # of an input, that one sample can show
     measured: Floats  # the outputs at the present inputs; NaN where there is no such reading
@@ -41,16 +41,6 @@ class Learned:
     doubts: Floats  # the gap of a lone reading that is set aside for now; else 0
     noise: Floats  # of the mean of one window
     settling_s: Floats  # from a move until the output shows it
-
-    @property
-    def visits(self) -> Visits:
-        config, log = self.belief.plant.config, self.log
-        used = [name in self.belief.plant.formulas.outputs_used for name in config.outputs]
-        is_slow = np.array([tag.analyser for tag in config.outputs.values()])
-        read = ((log.counts >= 1) | (is_slow & self.belief.is_measured))[:, used].all(axis=1)
-        read &= log.blur < 0.0056
-        spacing_s = config.steady_state.sample_period or config.schedule.interval_s
-        return Visits(log.inputs[read], (log.end - log.start + spacing_s)[read])
 
     @property
     def recent_inputs(self) -> Floats:
@@ -64,7 +54,7 @@ class Learned:
     def last_change(self) -> float | None:
         """When a setpoint last moved, if the samples show it."""
         log, columns = self.log, self.belief.plant.setpoint_columns
-        if not len(log) or (np.abs(self.belief.present - log.inputs[-1]) > self.least_change).any():
+        if not len(log) or (np.abs(self.belief.present - log.inputs[-1]) > self.least_change)[columns].any():
             return None
         moved = (np.abs(log.inputs - log.inputs[-1]) > self.least_change)[:, columns].any(axis=1)
         return float(log.end[np.flatnonzero(moved)[-1]]) if moved.any() else None
@@ -73,69 +63,73 @@ class Learned:
 def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> Learned:
     """`latest` stands in for the inputs where the log does not reach the present."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
-    change, held, errors = least_change(plant, prior, noise), _held(plant, memory, prior), noise.of_a_sample
-    present, here = latest, np.zeros(len(log), dtype=bool)
+    change, (held, errors) = least_change(plant, prior, noise), _held(plant, memory, prior, latest, now)
+    present, here = latest, np.zeros(len(held), dtype=bool)
     if len(log) and now - log.end[-1] <= prior.pace_s:
-        present, errors, here = _present(plant, held, noise, change, now)
-    sites, model = _sites(plant, prior, held.log, present, now)
+        present, errors, here = _present(plant, held, errors, noise, change, now)
+    memory = with_terms(plant, memory, prior, present)
+    basis, model, every = _readings(plant, memory, prior, held)
 
-    count = len(prior.outputs)
-    outputs, posteriors = dict(memory.outputs), []
+    count, outputs, beliefs = len(prior.outputs), dict(memory.outputs), []
     measured, residuals, doubts = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     recent_from = min(memory.reviewed_until, now - prior.pace_s)
     has_grown = len(log) > 0 and log.start[-1] > memory.reviewed_until
-    for column, (name, known) in enumerate(memory.outputs.items()):
-        readings, posterior = _readings(prior, sites, log, model, column), None
+    for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         if len(readings):
             is_its_turn = len(log) <= _YOUNG_LOG or (column - memory.tuned) % count < _TUNED_IN_TURN
             tolerance = _tolerance(plant, prior, name, column, float(model[readings.rows[-1], column]))
             found = review(readings, known, tolerance, recent_from, now, tune=has_grown and is_its_turn)
-            known, posterior, doubts[column] = found.memory, found.posterior, found.doubt
+            known, estimate, doubts[column] = found.memory, found.estimate, found.doubt
             if (weights := readings.counts * here[readings.rows]).any():
                 measured[column] = readings.values @ weights / weights.sum()
-                residuals[column] = readings.residuals(known.tuning) @ weights / weights.sum()
+                residuals[column] = readings.residuals(known) @ weights / weights.sum()
             log.outputs[readings.rows[found.rejected], column] = 0.0
-        posteriors.append(posterior or Posterior.unmeasured(prior.outputs[column], len(log), known.bias))
+        else:
+            estimate = readings.estimate(known, np.empty((0, 0)), np.empty(0), now)
         outputs[name] = known
+        beliefs.append(_output_belief(readings, known, estimate))
 
-    belief = Belief(plant, prior, present, sites.z, posteriors)
-    bias = np.nan_to_num(
-        belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0
-    )
+    belief = Belief(plant, prior, basis, present, beliefs)
+    bias = np.nan_to_num(belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0)
     for name, level in zip(outputs, bias.tolist(), strict=True):
         outputs[name] = outputs[name].model_copy(update={"bias": level})
-    memory = memory.with_log(log).model_copy(
-        update={
-            "outputs": outputs,
-            "reviewed_until": now,
-            "tuned": (memory.tuned + has_grown * _TUNED_IN_TURN) % count,
-        }
-    )
-    noises, settling_s = _noise_and_settling(plant, prior, memory)
+    tuned = (memory.tuned + has_grown * _TUNED_IN_TURN) % count
+    memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now, "tuned": tuned})
+    visits = memory.visits() + _visits_in(belief, held, memory.folded_until, np.inf)
+    if np.count_nonzero(log.end > memory.folded_until) >= RECENT + FOLDED_AT_ONCE:
+        memory = _folded(belief, memory, log, held, every)
+    log.compact(prior.per_span, prior.pace_s)
     return Learned(
-        belief, memory, held.log, errors, change, measured, residuals - bias, doubts, noises, settling_s
+        belief=belief,
+        memory=memory.with_log(log),
+        log=held,
+        visits=visits,
+        input_errors=errors,
+        least_change=change,
+        measured=measured,
+        residuals=residuals - bias,
+        doubts=doubts,
+        noise=np.array([_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]),
+        settling_s=_settling_s(belief, memory),
     )
 
 
 def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) -> Belief:
     """The belief that a cycle left in `memory`, learning nothing more."""
     prior = prior_at(plant, present, Noise.of(memory.noise, list(plant.config.outputs), pace_of(plant)))
-    log = _held(plant, memory, prior).log
-    sites, model = _sites(plant, prior, log, present, now)
-    posteriors = []
-    for column, known in enumerate(memory.outputs.values()):
-        readings = _readings(prior, sites, log, model, column)
-        if kept := int(np.searchsorted(readings.last, (known.doubted_from or np.inf) - now - 1e-3)):
-            factor, white = readings.whitened(known.tuning, known.jumps)
-            posteriors.append(readings.posterior(known.tuning, factor[:kept, :kept], white[:kept]))
-        else:
-            posteriors.append(Posterior.unmeasured(prior.outputs[column], len(log), known.bias))
-    return Belief(plant, prior, present, sites.z, posteriors)
+    memory = with_terms(plant, memory, prior, present)
+    basis, _, every = _readings(plant, memory, prior, _held(plant, memory, prior, present, now)[0])
+    beliefs = []
+    for known, readings in zip(memory.outputs.values(), every, strict=True):
+        kept = int(np.searchsorted(readings.last, (known.doubted_from or np.inf) - 1e-3))
+        factor, white = readings.whitened(known) if kept else (np.empty((0, 0)), np.empty(0))
+        estimate = readings.estimate(known, factor[:kept, :kept], white[:kept], now)
+        beliefs.append(_output_belief(readings, known, estimate))
+    return Belief(plant, prior, basis, present, beliefs)
 
 
-def lags_of(prior: Prior, memory: Memory) -> Floats:
-    pairs = zip(prior.outputs, memory.outputs.values(), strict=True)
-    return np.array([output.lag_s * np.exp(known.tuning.lag) for output, known in pairs])
+def visits_of(belief: Belief, memory: Memory) -> Visits:
+    return memory.visits() + _visits_in(belief, memory.plant_log(), memory.folded_until, np.inf)
 
 
 def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
@@ -145,55 +139,77 @@ def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
     return 0.25 * max(abs(value), float(np.ptp(plant.config.outputs[name].valid_range or 0)))
 
 
-@dataclass(frozen=True)
-class _Held:
-    log: PlantLog
-    errors: Floats
-
-
-def _held(plant: PlantModel, memory: Memory, prior: Prior) -> _Held:
+def _held(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> tuple[PlantLog, Floats]:
+    """The log, with its setpoints held, and the inputs' errors. An empty log gets a stretch with no readings."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     if not len(log):
-        return _Held(log, noise.of_a_sample)
-    log.inputs[:], errors = held_setpoints(
-        log, plant.setpoint_columns, noise, least_change(plant, prior, noise)
-    )
-    return _Held(log, errors)
+        log = PlantLog.empty(len(memory.inputs), len(memory.outputs), 1)
+        log.start[:], log.end[:], log.samples[:], log.inputs[:] = now, now, 1.0, latest
+        return log, noise.of_a_sample
+    least = least_change(plant, prior, noise)
+    log.inputs[:], errors = held_setpoints(log, plant.setpoint_columns, noise, least, prior.pace_s)
+    return log, errors
 
 
 def _present(
-    plant: PlantModel, held: _Held, noise: Noise, change: Floats, now: float
+    plant: PlantModel, log: PlantLog, held_errors: Floats, noise: Noise, change: Floats, now: float
 ) -> tuple[Floats, Floats, Floats]:
     """The inputs, their errors, and the stretches of the last window in which they had these values."""
-    log, columns = held.log, plant.setpoint_columns
+    columns = plant.setpoint_columns
     alike = (np.abs(log.inputs - log.inputs[-1]) <= change).all(axis=1)
     alike &= log.end > now - plant.config.steady_state.window_s
     alike[-1] = True
     here = np.logical_and.accumulate(alike[::-1])[::-1]
-    present = log.inputs[-1] + np.average(
-        log.inputs[here] - log.inputs[-1], axis=0, weights=log.samples[here]
-    )
-    errors = np.sqrt(
-        noise.of_means(log.samples[here].sum(keepdims=True), log.end[-1:] - log.start[here][0])[0]
-    )
-    present[columns], errors[columns] = log.inputs[-1, columns], held.errors[columns]
+    present = log.inputs[-1] + np.average(log.inputs[here] - log.inputs[-1], axis=0, weights=log.samples[here])
+    errors = np.sqrt(noise.of_means(log.samples[here].sum(keepdims=True), log.end[-1:] - log.start[here][0])[0])
+    present[columns], errors[columns] = log.inputs[-1, columns], held_errors[columns]
     return present, errors, here
 
 
-def _sites(
-    plant: PlantModel, prior: Prior, log: PlantLog, present: Floats, now: float
-) -> tuple[Sites, Floats]:
-    # A wild reading must not overflow the arithmetic; this far off, a site tells nothing anyway.
-    z = np.clip((log.inputs - present) * prior.per_span, -30, 30)
-    return Sites(log, z, now, prior.memory_s), model_outputs(plant, prior, log.inputs)
+def _readings(plant: PlantModel, memory: Memory, prior: Prior, log: PlantLog) -> tuple[Basis, Floats, list[Readings]]:
+    """The basis, the model's outputs at each stretch, and each output's readings."""
+    assert memory.terms is not None
+    basis, model = Basis(memory.terms, list(plant.config.inputs)), model_outputs(plant, prior, log.inputs)
+    path, rescaled, every = Path(log, basis, prior.pace_s), basis.rescaled(prior.per_span), []
+    for column, (name, known) in enumerate(memory.outputs.items()):
+        start, sizes = Start.of(plant, prior, basis, name, known.knowledge), prior.outputs[column].change_sizes(basis, rescaled)
+        every.append(Readings(path, column, model[:, column], prior, start, sizes))
+    return basis, model, every
 
 
-def _readings(prior: Prior, sites: Sites, log: PlantLog, model: Floats, column: int) -> Readings:
-    """Without those at which the model has no value."""
-    has_value = np.abs(model[:, column]) < 1e20
-    stand_in = np.median(model[has_value, column]) if has_value.any() and not has_value.all() else 0.0
-    values = np.where(has_value, model[:, column], stand_in)
-    return Readings(prior.outputs[column], sites, log.outputs[:, column] * has_value[:, None], values)
+def _output_belief(readings: Readings, known: OutputMemory, estimate: Estimate | None) -> OutputBelief:
+    dynamics = readings.dynamics(known.tuning)
+    if estimate is None:
+        return OutputBelief(readings.start.estimate, dynamics, 0.0, known.bias)
+    return OutputBelief(estimate, dynamics, readings.variances(known)["travel"], None)
+
+
+def _visits_in(belief: Belief, log: PlantLog, after: float, until: float) -> Visits:
+    """The stretches in which every output that the advice rests on was measured."""
+    config = belief.plant.config
+    used = [name in belief.plant.formulas.outputs_used for name in config.outputs]
+    is_slow = np.array([tag.analyser for tag in config.outputs.values()])
+    rows = ((log.counts >= 1) | (is_slow & belief.is_measured))[:, used].all(axis=1)
+    rows &= (log.end > after) & (log.end <= until) & (log.blur < _SHARP)
+    spacing_s = config.steady_state.sample_period or config.schedule.interval_s
+    return Visits(log.inputs[rows], (log.end - log.start + spacing_s)[rows])
+
+
+def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every: list[Readings]) -> Memory:
+    """Moves the readings of all but the recent stretches out of the `log`, and into each output's knowledge."""
+    old, outputs = len(log) - RECENT, {}
+    until = float(log.end[old - 1])
+    visits = (memory.visits() + _visits_in(belief, held, memory.folded_until, until)).thinned(belief.prior.per_span)
+    model = model_outputs(belief.plant, belief.prior, visits.inputs) if len(visits.inputs) else np.empty((0, len(every)))
+    for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
+        # Only sound readings are folded, up to the first that was set aside.
+        is_due = (readings.rows < old) & (log.counts[readings.rows, column] >= 1)
+        is_due &= readings.last < (known.doubted_from or np.inf)
+        if count := int(np.logical_and.accumulate(is_due).sum()):
+            known = readings.folded(known, count)
+            log.outputs[: readings.rows[count - 1] + 1, column] = 0.0
+        outputs[name] = known.model_copy(update={"at_visits": packed(model[:, column])})
+    return memory.with_visits(visits).model_copy(update={"outputs": outputs, "folded_until": until})
 
 
 def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: float) -> Tolerance:
@@ -201,20 +217,22 @@ def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: f
     if (stated := plant.config.outputs[name].max_bias) is not None:
         return Tolerance(stated, stated, np.inf)
     # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
-    return Tolerance(
-        np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2)
-    )
+    return Tolerance(np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2))
 
 
-def _noise_and_settling(plant: PlantModel, prior: Prior, memory: Memory) -> tuple[Floats, Floats]:
-    config, rows = plant.config, []
-    samples = max(config.steady_state.window_s / (config.steady_state.sample_period or np.inf), 1.0)
-    for tag, output, known, lag_s in zip(
-        config.outputs.values(), prior.outputs, memory.outputs.values(), lags_of(prior, memory), strict=True
-    ):
-        wandering = (output.noise * np.exp(known.tuning.noise)) ** 2 / (2.0 if output.noise_memory_s else 1.0)
-        drift = (output.drift * np.exp(known.tuning.drift)) ** 2 * prior.pace_s
-        delay_s = output.dead_time_s + tag.analyser * (tag.dead_time_s + known.result_interval_s)
-        rows.append(((output.fast_noise**2 / samples + wandering + drift) ** 0.5, delay_s + 2 * lag_s))
-    noise, settling_s = np.array(rows).T
-    return noise, settling_s
+def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemory) -> float:
+    """What one window's mean can show of a change."""
+    steady_state, fitted = plant.config.steady_state, readings.variances(known)
+    samples = steady_state.window_s / (steady_state.sample_period or np.inf) if readings.prior.is_watched else 1
+    slow = fitted["wander"] / 2 + fitted["upset"] / 3 + fitted["drift"] * pace_of(plant)
+    return float((fitted["white"] / max(samples, 1) + slow) ** 0.5)
+
+
+def _settling_s(belief: Belief, memory: Memory) -> Floats:
+    plant, waits = belief.plant, []
+    for column, (name, tag) in enumerate(plant.config.outputs.items()):
+        wait_s = tag.analyser * (tag.dead_time_s + memory.outputs[name].result_interval_s)
+        if name in plant.formulas.outputs_used:
+            wait_s += belief.responses(column).settling_s(plant.setpoint_columns, _SETTLED)
+        waits.append(wait_s)
+    return np.array(waits)

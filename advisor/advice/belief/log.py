@@ -1,18 +1,23 @@
-"""What the plant has shown: its history, cut into a bounded number of stretches.
+"""What the plant has shown lately, cut into stretches within which the inputs hardly change.
 
-Within a stretch the inputs hardly change. The log holds measurements alone, so it outlives the model.
+The log holds measurements alone, so it outlives the model. Older readings are folded into each output's
+estimate and struck from the log; their stretches stay, ever coarser, to show how the inputs had moved.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from advisor.model.arrays import Floats
 
-MAX_STRETCHES = 80  # room for about 50 operating points. A cycle's cost grows with the cube of this
-# What it costs to merge stretches as long as they are old, as a squared distance in spans. The last hours
-# thus stay in fine detail, and a week at one operating point becomes a few stretches.
+# The latest stretches are read anew in each cycle, so that a fault can be taken out again. That is some
+# ten windows, and a cycle's cost grows with its square.
+RECENT, FOLDED_AT_ONCE = 40, 24
+MAX_STRETCHES, _UNMERGED = 104, RECENT + FOLDED_AT_ONCE + 8
+# What it costs to merge stretches as long as they are old, as a squared distance in spans.
 _COST_OF_TIME = 0.002
+_HEAD = 4
 
 
 @dataclass
@@ -24,10 +29,35 @@ class PlantLog:
 
     @classmethod
     def empty(cls, input_count: int, output_count: int, rows: int = 0) -> "PlantLog":
-        return cls(np.zeros((rows, 4 + input_count + 4 * output_count)), input_count)
+        return cls(np.zeros((rows, _HEAD + 2 * input_count + 4 * output_count)), input_count)
+
+    @classmethod
+    def of_samples(
+        cls, times: Floats, inputs: Floats, entered: Floats, outputs: Floats, first: NDArray[np.intp], per_span: Floats
+    ) -> "PlantLog":
+        """A stretch begins at each of the samples `first`. `entered` and `outputs` are NaN where unknown."""
+        log = cls.empty(inputs.shape[1], outputs.shape[1], len(first))
+        if not len(first):
+            return log
+        sizes = np.diff(first, append=len(times))
+        log.start[:], log.end[:], log.samples[:] = times[first], times[first + sizes - 1], sizes
+        for values, means in ((entered, log.entered), (inputs, log.inputs)):
+            gaps = values - np.repeat(values[first], sizes, axis=0)  # so that a constant stays exact
+            means[:] = values[first] + np.add.reduceat(gaps, first) / sizes[:, None]
+        scatter = (inputs - np.repeat(log.inputs, sizes, axis=0)) * per_span
+        log.blur[:] = np.add.reduceat(np.einsum("ij,ij->i", scatter, scatter), first) / sizes
+        is_known = ~np.isnan(outputs)
+        counts, when = np.add.reduceat(is_known.astype(float), first), np.where(is_known, times[:, None], np.nan)
+        means = np.add.reduceat(np.where(is_known, outputs, 0.0), first) / np.maximum(counts, 1)
+        ends = [np.nan_to_num(end.reduceat(when, first)) for end in (np.fmin, np.fmax)]
+        log.outputs[:] = np.stack([counts, means, *ends], axis=2)
+        return log
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def __getitem__(self, rows: slice) -> "PlantLog":
+        return PlantLog(self.table[rows], self.input_count)
 
     @property
     def start(self) -> Floats:
@@ -43,45 +73,34 @@ class PlantLog:
 
     @property
     def blur(self) -> Floats:
-        """The mean squared distance, in spans, of the operating points that were merged into it."""
+        """The mean squared distance, in spans, of its samples' inputs from their mean."""
         return self.table[:, 3]
 
     @property
     def inputs(self) -> Floats:
-        return self.table[:, 4 : 4 + self.input_count]
+        return self.table[:, _HEAD : _HEAD + self.input_count]
+
+    @property
+    def entered(self) -> Floats:
+        """For each input, the value in its `entered` tag; NaN without one."""
+        return self.table[:, self.table.shape[1] - self.input_count :]
 
     @property
     def outputs(self) -> Floats:
         """`(stretches, outputs, 4)`: the count of readings, their mean, and the first and last one's time."""
-        columns = self.table[:, 4 + self.input_count :]
+        columns = self.table[:, _HEAD + self.input_count : self.table.shape[1] - self.input_count]
         return columns.reshape(len(self), columns.shape[1] // 4, 4)
 
     @property
     def counts(self) -> Floats:
         return self.outputs[:, :, 0]
 
-    def extend(
-        self, times: Floats, inputs: Floats, outputs: Floats, change: Floats, longest_s: float
-    ) -> None:
-        """Adds samples. A stretch ends when an input has moved by its `change`, or after `longest_s`."""
-        rows, at = list(self.table), 0
-        while at < len(times):
-            first, since = inputs[at], times[at]
-            continues = False
-            if rows and at == 0:
-                last = rows[-1][4 : 4 + self.input_count]
-                continues = times[0] - rows[-1][0] < longest_s and bool(
-                    np.all(np.abs(first - last) <= change)
-                )
-                first, since = (last, rows[-1][0]) if continues else (first, since)
-            ends = (np.abs(inputs[at + 1 :] - first) > change).any(axis=1) | (
-                times[at + 1 :] - since >= longest_s
-            )
-            stop = at + 1 + (int(np.argmax(ends)) if ends.any() else len(ends))
-            row = self._summary(times[at:stop], inputs[at:stop], outputs[at:stop])
-            rows.append(self._merged(rows.pop(), row, 0.0) if continues else row)
-            at = stop
-        self.table = np.array(rows).reshape(-1, self.table.shape[1])
+    def extend(self, newer: "PlantLog", per_span: Floats, *, continues: bool) -> None:
+        """If `continues`, the first of the newer stretches is the rest of the last one."""
+        joint = len(self) - 1
+        self.table = np.vstack([self.table, newer.table])
+        if continues:
+            self._merge([joint], per_span)
 
     def add_result(self, output: int, sampled: float, value: float, weight: float = 1.0) -> None:
         """Files an analyser's result under the time of its sample, if the plant was watched then."""
@@ -93,44 +112,30 @@ class PlantLog:
         readings = self.outputs[:, outputs]
         readings[readings[..., 3] >= since] = 0.0
 
-    def shift(self, seconds: float) -> None:
-        self.table[:, :2] += seconds
-        self.outputs[:, :, 2:] += seconds
+    def compact(self, per_span: Floats, pace_s: float, most: int = MAX_STRETCHES) -> None:
+        """Merges old neighbours until the log fits, each time the pairs whose merging loses least."""
+        while (excess := len(self) - most) > 0:
+            old = self[: len(self) - _UNMERGED]
+            age, lasted = self.end[-1] - old.end[1:] + pace_s, old.end[1:] - old.start[:-1]
+            cost = ((np.diff(old.inputs, axis=0) * per_span) ** 2).sum(axis=1) * pace_s / age
+            cost += _COST_OF_TIME * (lasted / age) ** 2
+            cost += old.counts[1:].any(axis=1) | old.counts[:-1].any(axis=1)  # readings yet to be folded
+            pairs: list[int] = []
+            for at in np.argsort(cost)[: (excess + 1) // 2].tolist():
+                if at - 1 not in pairs and at + 1 not in pairs:
+                    pairs.append(at)
+            self._merge(pairs, per_span)
 
-    def compact(self, per_span: Floats, output_spans: Floats, pace_s: float, memory_s: float) -> None:
-        """Merges neighbours until the log fits, each time the pair whose merging loses least."""
-        while len(self) > MAX_STRETCHES:
-            distance = ((np.diff(self.inputs, axis=0) * per_span) ** 2).sum(axis=1)
-            both = (self.counts[1:] > 0) & (self.counts[:-1] > 0)
-            differs = (both * (np.diff(self.outputs[:, :, 1], axis=0) / output_spans) ** 2).max(axis=1)
-            # A stretch's worth grows with its length, until drift matters more than noise.
-            worth = 1 / (1 + pace_s / (self.end - self.start + 0.02 * pace_s))
-            age = self.end[-1] - self.end[1:]
-            cost = (distance + differs) / (1 / worth[1:] + 1 / worth[:-1]) / (1 + age / memory_s) ** 4
-            cost += _COST_OF_TIME * ((self.end[1:] - self.start[:-1]) / (age + pace_s)) ** 2
-            # Several at once where many are due, but never two that share a stretch.
-            merged: list[int] = []
-            for at in np.argsort(cost)[: (len(self) - MAX_STRETCHES + 1) // 2].tolist():
-                if at - 1 not in merged and at + 1 not in merged:
-                    self.table[at] = self._merged(self.table[at], self.table[at + 1], distance[at])
-                    merged.append(at)
-            self.table = np.delete(self.table, np.array(merged) + 1, axis=0)
-
-    def _summary(self, times: Floats, inputs: Floats, outputs: Floats) -> Floats:
-        known = ~np.isnan(outputs)
-        counts = known.sum(axis=0)
-        means = np.where(known, outputs, 0.0).sum(axis=0) / np.maximum(counts, 1)
-        first, last = times[known.argmax(axis=0)], times[::-1][known[::-1].argmax(axis=0)]
-        readings = np.column_stack([counts, means, first, last]) * (counts > 0)[:, None]
-        level = inputs[0] + (inputs - inputs[0]).mean(axis=0)  # exact for a constant
-        return np.concatenate([[times[0], times[-1], len(times), 0.0], level, readings.ravel()])
-
-    def _merged(self, old: Floats, new: Floats, distance: float) -> Floats:
-        share, split = new[2] / (old[2] + new[2]), 4 + self.input_count
-        row: Floats = old + share * (new - old)
-        row[:4] = old[0], new[1], old[2] + new[2], row[3] + share * (1 - share) * distance
-        row[split:] = _pooled(old[split:].reshape(-1, 4), new[split:].reshape(-1, 4)).ravel()
-        return row
+    def _merge(self, pairs: list[int], per_span: Floats) -> None:
+        """Each of these stretches with the next."""
+        for at in pairs:
+            old, new = self.table[at : at + 2].copy()
+            share, readings = new[2] / (old[2] + new[2]), _pooled(self.outputs[at], self.outputs[at + 1])
+            distance = (((self.inputs[at + 1] - self.inputs[at]) * per_span) ** 2).sum()
+            self.table[at] += share * (new - old)
+            self.table[at, :_HEAD] = old[0], new[1], old[2] + new[2], self.blur[at] + share * (1 - share) * distance
+            self.outputs[at] = readings
+        self.table = np.delete(self.table, np.array(pairs) + 1, axis=0)
 
 
 def _pooled(old: Floats, new: Floats) -> Floats:

@@ -1,27 +1,40 @@
 """What the belief keeps from one cycle to the next, and across a restart."""
 
-import numpy as np
-from pydantic import ConfigDict
+from typing import Any
 
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, model_validator
+
+from advisor.advice.belief.basis import DRIFT
 from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.visits import Visits
 from advisor.advice.records import Record
 from advisor.config import Config
 from advisor.config.tags import Tag
+from advisor.model.arrays import Floats
+from advisor.model.knowledge import Knowledge, Terms
+
+_BASE64 = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
 
 class Tuning(Record):
-    """An output's fitted settings, each as the logarithm of its ratio to the prior's."""
+    """What was last fitted to the readings in the log. Whatever is missing is at its usual value."""
 
-    size: float = 0.0
-    bends: float = 0.0  # on top of `size`
-    noise: float = 0.0
-    drift: float = 0.0
-    lag: float = 0.0
-    unsettled: float = 0.0
+    model_config = _BASE64
+
+    variances: dict[str, float] = {}
+    lag_s: float | None = None  # with the next two, where the response is linearised
+    dead_time_s: float | None = None
+    steady: bytes = b""
 
 
 class OutputMemory(Record):
+    model_config = _BASE64
+
     sensor: str
+    knowledge: Knowledge | None = None  # of all readings that have left the log; None before the first has
+    drifts: list[tuple[float, float]] = []  # the drift at earlier times, to go back to if the meter is faulty
+    at_visits: bytes = b""  # the model's output at each visit, by which `knowledge` passes to a new model
     tuning: Tuning = Tuning()
     jumps: list[tuple[float, float]] = []  # time and size of the steps in its level that no input explains
     doubted_from: float | None = None  # a lone surprising reading, which the next will confirm or refute
@@ -29,45 +42,65 @@ class OutputMemory(Record):
     result: float | None = None  # an analyser's latest, so that each is taken in once
     result_time: float | None = None
     result_interval_s: float = 0.0
-    bias: float = 0.0  # the residual's latest level, which serves for as long as the log has no reading
+    bias: float = 0.0  # the residual's latest level, which serves for as long as there is no reading
+
+    def with_drift_as_at(self, time: float) -> "OutputMemory":
+        if self.knowledge is None or not self.drifts or self.drifts[-1][0] <= time:
+            return self
+        drifts = [each for each in self.drifts if each[0] <= time]
+        mean = unpacked(self.knowledge.mean).copy()
+        mean[DRIFT] = drifts[-1][1] if drifts else 0.0
+        knowledge = self.knowledge.model_copy(update={"mean": packed(mean)})
+        return self.model_copy(update={"knowledge": knowledge, "drifts": drifts})
 
 
 class Memory(Record):
-    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+    model_config = _BASE64
 
     inputs: list[str] = []  # with `outputs`, the log's columns
     outputs: dict[str, OutputMemory] = {}
-    log: bytes = b""
+    stretches: bytes = b""
+    visited: bytes = b""  # from the stretches up to `folded_until`
+    terms: Terms | None = None  # of the outputs' knowledge
+    has_new_model: bool = False  # that knowledge is of an earlier model's errors
     noise: dict[str, list[tuple[float, float]]] = {}  # by tag, of the last windows: fast noise, and all noise
     noise_time: float | None = None  # when the last full window was taken in
+    since: float | None = None  # of the first stretch
+    folded_until: float = -1e18
     logged_until: float = -1e18
     reviewed_until: float = -1e18
     tuned: int = 0  # the output whose settings are next to be fitted
     reset_time: float = 0.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_2(cls, stored: Any) -> Any:
+        """Its log had no columns for the values entered. All its readings are read anew."""
+        if not (isinstance(stored, dict) and stored.get("log")):
+            return stored
+        try:
+            count = len(stored["inputs"])
+            log = TypeAdapter(bytes, config=_BASE64).validate_strings(stored["log"], strict=True)
+            table = unpacked(log).reshape(-1, 4 + count + 4 * len(stored["outputs"]))
+        except (KeyError, TypeError):
+            raise ValueError("the log of measurements is incomplete") from None
+        return {**stored, "stretches": packed(np.hstack([table, np.full((len(table), count), np.nan)]))}
+
     def plant_log(self) -> PlantLog:
         log = PlantLog.empty(len(self.inputs), len(self.outputs))
-        log.table = np.frombuffer(self.log, "<f8").reshape(-1, log.table.shape[1]).copy()
+        log.table = unpacked(self.stretches).reshape(-1, log.table.shape[1]).copy()
         return log
 
     def with_log(self, log: PlantLog) -> "Memory":
-        return self.model_copy(update={"log": log.table.astype("<f8").tobytes()})
+        since = float(log.start[0]) if self.since is None and len(log) else self.since
+        return self.model_copy(update={"stretches": packed(log.table), "since": since})
 
-    def shifted(self, seconds: float) -> "Memory":
-        log = self.plant_log()
-        log.shift(seconds)
-        outputs = {
-            name: known.model_copy(
-                update={
-                    "jumps": [(time + seconds, size) for time, size in known.jumps],
-                    "doubted_from": None,
-                    "result_time": None,
-                }
-            )
-            for name, known in self.outputs.items()
-        }
-        times = {key: getattr(self, key) + seconds for key in ("logged_until", "reviewed_until")}
-        return self.with_log(log).model_copy(update={"outputs": outputs, **times})
+    def visits(self) -> Visits:
+        table = unpacked(self.visited).reshape(-1, len(self.inputs) + 1)
+        return Visits(table[:, 1:], table[:, 0])
+
+    def with_visits(self, visits: Visits) -> "Memory":
+        return self.model_copy(update={"visited": packed(np.column_stack([visits.watched_s, visits.inputs]))})
 
     def fitted_to(self, config: Config, *, same_inputs: bool, same_model: bool) -> "Memory":
         """With the config's columns, less what a changed sensor or model has voided."""
@@ -78,20 +111,28 @@ class Memory(Record):
                 outputs[name] = OutputMemory(sensor=sensor_of(tag))
                 continue
             kept.append(name)
-            of_the_model = {"tuning": Tuning(lag=known.tuning.lag), "mismatch": None, "bias": 0.0}
+            of_the_model = {"tuning": Tuning(), "mismatch": None, "bias": 0.0}
             outputs[name] = known if same_model else known.model_copy(update=of_the_model)
-        fitted = self.model_copy(update={"inputs": list(config.inputs), "outputs": outputs})
-        if not (same_inputs and self.log):
-            return fitted.model_copy(update={"log": b"", "noise": self.noise if same_inputs else {}})
-        if self.inputs == fitted.inputs and kept == list(self.outputs) == list(outputs):
+        columns = {"inputs": list(config.inputs), "outputs": outputs}
+        if not same_inputs:
+            return Memory(reset_time=self.reset_time, logged_until=self.logged_until).model_copy(update=columns)
+        fitted = self.model_copy(update={**columns, "has_new_model": self.has_new_model or not same_model})
+        if not self.stretches or (self.inputs == fitted.inputs and kept == list(self.outputs) == list(outputs)):
             return fitted
-        old = self.plant_log()
+        old, visits, order = self.plant_log(), self.visits(), list(map(self.inputs.index, config.inputs))
         log = PlantLog.empty(len(config.inputs), len(outputs), len(old))
-        log.table[:, :4] = old.table[:, :4]
-        log.inputs[:] = old.inputs[:, [self.inputs.index(name) for name in config.inputs]]
+        log.table[:, :4], log.inputs[:], log.entered[:] = old.table[:, :4], old.inputs[:, order], old.entered[:, order]
         for name in kept:
             log.outputs[:, list(outputs).index(name)] = old.outputs[:, list(self.outputs).index(name)]
-        return fitted.with_log(log)
+        return fitted.with_log(log).with_visits(Visits(visits.inputs[:, order], visits.watched_s))
+
+
+def packed(values: Floats) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def unpacked(values: bytes) -> Floats:
+    return np.frombuffer(values, "<f8")
 
 
 def sensor_of(tag: Tag) -> str:

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.estimator import WANDER_MEMORY
 from advisor.model.arrays import Floats
 
 LEAST_SAMPLES = 8
 _WINDOWS_KEPT = 8
-WANDER_MEMORY = 0.3  # of the window: slower noise cannot be told from drift
 _SPIKE = 6.0  # standard deviations
-_STEP = 3.5  # standard errors: the least change of a setpoint that is taken for real
 
 Estimates = dict[str, list[tuple[float, float]]]
 
@@ -76,33 +74,6 @@ def without_spikes(samples: Floats, noise: Noise) -> Floats:
     usual = np.clip(samples, np.fmin(before, after), np.fmax(before, after))
     is_spike = (np.abs(samples - usual) > _SPIKE * 1.5 * noise.fast) & (noise.known > 0)
     return np.where(is_spike, np.nan, samples)
-
-
-def held_setpoints(
-    log: PlantLog, columns: Sequence[int], noise: Noise, least: Floats
-) -> tuple[Floats, Floats]:
-    """The log's inputs, with each setpoint at its mean for as long as it was not moved; and its last error.
-
-    Or the estimator would take the noise of a setpoint's meter for moves to which the plant did not answer.
-    """
-    inputs = log.inputs.copy()
-    variances = noise.of_means(log.samples, log.end - log.start)
-    errors = np.sqrt(variances[-1])
-    for column in columns:
-        if not variances[0, column]:
-            continue
-        values, weights = inputs[:, column].tolist(), (1 / variances[:, column]).tolist()
-        mean, weight, since = values[0], weights[0], 0
-        for at in range(1, len(values)):
-            gap = values[at] - mean
-            if abs(gap) > min(_STEP * (1 / weight + 1 / weights[at]) ** 0.5, least[column]):
-                inputs[since:at, column] = mean
-                mean, weight, since = values[at], weights[at], at
-            else:
-                weight += weights[at]
-                mean += gap * weights[at] / weight
-        inputs[since:, column], errors[column] = mean, weight**-0.5
-    return inputs, errors
 
 
 def _spread(deviations: Floats) -> Floats:

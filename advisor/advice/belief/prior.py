@@ -5,19 +5,29 @@ from functools import lru_cache
 
 import numpy as np
 
+from advisor.advice.belief.basis import DEAD_TIME, LAG, LEVEL, Basis
+from advisor.advice.belief.estimator import SHORTEST_LAG, Estimate
 from advisor.advice.belief.noise import Noise
+from advisor.config import Config
+from advisor.config.variables import Output
 from advisor.model.arrays import Floats
+from advisor.model.card import Lag
 from advisor.model.plant import PlantModel
 
-# One standard deviation of a slope's error, as a share of the slope. A model that was fitted to the plant
-# is trusted further than one that came from elsewhere. Measurements soon overrule either.
+# These are first guesses, which the readings soon overrule. Those marked "tuned" were chosen on seeds 0 to 9
+# of the closed-loop benchmarks.
+# One standard deviation of a slope's error, as a share of the slope: for a model that was fitted to the
+# plant, and for one that came from elsewhere (tuned).
 _SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.65
+_BENDS = 0.8  # of the slopes' error: by how much it changes in one span (tuned)
+_TRANSIENTS, _NEXT_ORDER = 0.15, 0.7  # the first transient shape, of the slope; and each next, of the last
+_UNSETTLED, _TRAVEL = 0.1, 0.03  # of the swing: the misfit in a transient, and on the way across a span
+_UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the swing
 _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby
-_BENDS = 0.7  # of the slopes' error: the part that changes from place to place
 _LEAST_RELEVANCE = 0.01
-_UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the output's swing
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
-_MEMORY_S = 30 * 86400.0  # after this long, a measurement says little of the plant's slopes
+_DEAD_TIME_DOUBT = 0.2  # of the lag
+_MEMORY_S = 30 * 86400.0  # in this time the plant's slopes may change by as much as the model is wrong
 
 
 @dataclass(frozen=True)
@@ -25,19 +35,32 @@ class OutputPrior:
     """Standard deviations, in the output's unit. Slopes are for one span, as `Prior.per_span` has it."""
 
     swing: float  # how far the model's output moves when a typical setpoint crosses its bounds
-    level: float
-    slopes: Floats  # (inputs,): scaled by the fitted size
-    bends: float  # of the smooth rest, scaled by the fitted size
-    known_slopes: Floats  # (inputs,): the doubt that training states, which stays
+    sizes: Floats  # (inputs,): of the slopes themselves
+    error_share: float  # of those sizes
+    known_slopes: Floats  # (inputs,): the doubt that training states
     held_out: float
-    fast_noise: float
-    noise: float  # wandering, or an analyser's
-    noise_memory_s: float
-    drift: float  # in one second; it grows with the root of time
+    noises: dict[str, float]  # variances, by the estimator's names
+    is_watched: bool  # its white noise has been measured, from sample to sample
     lag_s: float
     lag_doubt: float
     dead_time_s: float
-    jump_s: float  # how long a jump takes to play out
+
+    def estimate(self, basis: Basis, per_span: Floats) -> Estimate:
+        """Before any reading. The doubt about the slopes comes as the first batch's change."""
+        mean, doubts = np.zeros((2, basis.size))
+        mean[[LAG, DEAD_TIME]] = np.log(self.lag_s), self.dead_time_s
+        doubts[LEVEL] = self.swing + 3 * self.held_out
+        doubts[[LAG, DEAD_TIME]] = self.lag_doubt, _DEAD_TIME_DOUBT * self.lag_s
+        doubts[basis.slopes] = (self.known_slopes * per_span)[basis.columns] / basis.per_span
+        return Estimate(mean, np.diag(doubts**2))
+
+    def change_sizes(self, basis: Basis, rescaled: Floats) -> Floats:
+        """`(coefficients,)` variances. `rescaled` is from `Basis.rescaled`."""
+        sizes, doubts = self.sizes[basis.columns] * rescaled[: len(self.sizes)], np.zeros(basis.size)
+        doubts[basis.slopes] = self.error_share * sizes
+        doubts[basis.bends] = self.error_share * self.swing * _BENDS * basis.bend_sizes * rescaled[len(sizes) :]
+        doubts[basis.transients] = np.outer(_TRANSIENTS * _NEXT_ORDER ** np.arange(basis.terms.orders), sizes).flat
+        return doubts**2
 
 
 @dataclass(frozen=True)
@@ -109,30 +132,47 @@ def _output_prior(
     density = fast**2 * sample_s + wandering**2 * 2 * noise.memory_s
     drift = density**0.5 / max(config.bias.time_constant_s, 0.01 * sample_s)
 
-    lag_s, doubt, dead_time_s = config.steady_state.window_s / 4, _LAG_DOUBT_GUESSED, tag.dead_time_s
-    if tag.time_constant_s is not None:
-        lag_s, doubt = tag.time_constant_s, _LAG_DOUBT_STATED
-    elif trained and (lag := trained.lag) and config.steady_state.window_s:
-        lag_s, dead_time_s = max(lag.time_constant_s, 0.1 * lag_s), dead_time_s or lag.dead_time_s
-        doubt = float(np.clip(lag.error_s / lag_s, _LAG_DOUBT_STATED, _LAG_DOUBT_GUESSED))
-    if tag.analyser:
-        dead_time_s -= tag.dead_time_s  # its results are filed under the time of their sample
+    noises = first_noises(swing, wandering, drift)
+    noises |= {"white": max(fast, 0.1 * wandering) ** 2} if is_watched else {"wander": 0.01 * wandering**2}
+    lag_s, doubt, dead_time_s = first_lag(tag, config, trained.lag if trained else None)
     return OutputPrior(
         swing=swing,
-        level=swing + 3 * held_out,
-        slopes=share * np.sqrt((slopes**2 + swing**2) / 2),
-        bends=share * swing * _BENDS,
+        sizes=np.sqrt((slopes**2 + swing**2) / 2),
+        error_share=share,
         known_slopes=known,
         held_out=held_out,
-        fast_noise=fast,
-        noise=wandering,
-        noise_memory_s=noise.memory_s * is_watched,
-        drift=drift,
+        noises=noises,
+        is_watched=is_watched,
         lag_s=lag_s,
         lag_doubt=doubt,
         dead_time_s=dead_time_s,
-        jump_s=pace_of(plant) / 2 + 3 * lag_s,
     )
+
+
+def first_noises(swing: float, noise: float, drift: float) -> dict[str, float]:
+    """Variances. `drift` is its standard deviation in one second."""
+    return {
+        "white": noise**2,
+        "wander": noise**2,
+        "unsettled": (_UNSETTLED * swing) ** 2,
+        "upset": (noise / 2) ** 2,
+        "drift": drift**2,
+        "travel": (_TRAVEL * swing) ** 2,
+    }
+
+
+def first_lag(tag: Output, config: Config, trained: Lag | None) -> tuple[float, float, float]:
+    """The lag, the standard deviation of its logarithm, and the dead time."""
+    window_s = config.steady_state.window_s
+    lag_s, doubt, dead_time_s = window_s / 4, _LAG_DOUBT_GUESSED, tag.dead_time_s
+    if tag.time_constant_s is not None:
+        lag_s, doubt = tag.time_constant_s, _LAG_DOUBT_STATED
+    elif trained and window_s:
+        lag_s, dead_time_s = max(trained.time_constant_s, 0.1 * lag_s), dead_time_s or trained.dead_time_s
+        doubt = float(np.clip(trained.error_s / lag_s, _LAG_DOUBT_STATED, _LAG_DOUBT_GUESSED))
+    if tag.analyser:
+        dead_time_s -= tag.dead_time_s  # its results are filed under the time of their sample
+    return max(lag_s, SHORTEST_LAG * (window_s or config.schedule.interval_s)), doubt, dead_time_s
 
 
 def _spans(plant: PlantModel, inputs: Floats) -> Floats:

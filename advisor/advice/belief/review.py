@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.advice.belief.estimator import Posterior, Readings
+from advisor.advice.belief.estimator import Estimate
 from advisor.advice.belief.memory import OutputMemory
+from advisor.advice.belief.readings import Readings
 from advisor.model.arrays import Floats
 
 _SURPRISE = 4.0  # standard errors
@@ -32,7 +33,7 @@ class Tolerance:
 @dataclass(frozen=True)
 class Review:
     memory: OutputMemory
-    posterior: Posterior | None  # None where no reading is left
+    estimate: Estimate | None  # None where the plant has never been measured
     rejected: slice  # the readings to strike from the log
     doubt: float = 0.0  # the gap of a lone reading that is set aside for now
 
@@ -48,39 +49,38 @@ def review(
 ) -> Review:
     """The readings after `recent_from` are judged by those before."""
     judged_from = recent_from if known.doubted_from is None else min(recent_from, known.doubted_from - 1e-3)
-    count, old = len(readings), int(np.searchsorted(readings.last, judged_from - now))
+    count, old = len(readings), int(np.searchsorted(readings.last, judged_from))
     known = known.model_copy(update={"doubted_from": None})
-    factor, white = readings.whitened(known.tuning, known.jumps)
+    factor, white = readings.whitened(judged := known)
     gaps, errors = factor[old:, old:] @ white[old:], np.linalg.norm(factor[old:, old:], axis=1)
     surprises = old + np.flatnonzero(np.abs(gaps) > _SURPRISE * errors)
     first = int(surprises[0]) if len(surprises) else count
     is_lone = len(surprises) == 1 and readings.counts[first] <= 1 and old > 0
 
     def result(memory: OutputMemory, kept: int, rejected: slice = slice(0), doubt: float = 0.0) -> Review:
-        posterior = readings.posterior(memory.tuning, factor[:kept, :kept], white[:kept]) if kept else None
-        return Review(memory, posterior, rejected, doubt)
+        estimate = readings.estimate(judged, factor[:kept, :kept], white[:kept], now)
+        return Review(memory, estimate, rejected, doubt)
 
     if is_lone and first < count - 1:
         return result(known, first, slice(first, first + 1))
     before = known
     if len(surprises) or tune:
-        tuning, cost = readings.tuned(known.tuning, known.jumps)
-        if len(surprises):
-            tuning, cost = readings.tuned(tuning, known.jumps)
+        tuning, cost = readings.tuned(known, afresh=len(surprises) > 0)
         jumps = known.jumps
         if len(surprises) and old:
-            jump = now + float(readings.first[first]) - 1e-3, float(np.abs(gaps).max())
+            jump = float(readings.first[first]) - 1e-3, float(np.abs(gaps).max())
             jumps = [*jumps, jump][-_JUMPS_KEPT:]
-        travel = readings.travel(tuning)[max(old - 1, 0) :].sum()
+        travel = readings.travel(max(old - 1, 0))
         unlikely = _COST_OF_A_COINCIDENCE if travel > _MOVING else _COST_OF_A_JUMP
         is_gross = np.abs(gaps).max(initial=0) > tolerance.sudden + _STEEPEST * readings.prior.swing * travel
-        if jumps is known.jumps or (cost < readings.cost(known.tuning, jumps) + unlikely and not is_gross):
+        jumped = known.model_copy(update={"jumps": jumps})
+        if jumps is known.jumps or (cost < readings.cost(jumped) + unlikely and not is_gross):
             known = known.model_copy(update={"tuning": tuning})
         elif is_lone and known.mismatch is None:
-            doubted = known.model_copy(update={"doubted_from": now + float(readings.last[first])})
+            doubted = known.model_copy(update={"doubted_from": float(readings.last[first])})
             return result(doubted, first, doubt=abs(float(gaps[-1])))
         else:
-            known = known.model_copy(update={"jumps": jumps})
+            known = jumped
 
     if old < count:
         gap = _mismatch(readings, known, tolerance, gaps, old, has_jumped=_has_jumped(known, recent_from))
@@ -90,10 +90,10 @@ def review(
             return result(
                 before.model_copy(update={"mismatch": gap, "jumps": jumps}), kept, slice(kept, None)
             )
-        if readings.last[-1] + now > recent_from + 1e-3 or known.mismatch is None:
+        if readings.last[-1] > recent_from + 1e-3 or known.mismatch is None:
             known = known.model_copy(update={"mismatch": None})
     if (known.tuning, known.jumps) != (before.tuning, before.jumps):
-        factor, white = readings.whitened(known.tuning, known.jumps)
+        factor, white = readings.whitened(judged := known)
     return result(known, count)
 
 
@@ -104,7 +104,7 @@ def _has_jumped(known: OutputMemory, since: float) -> bool:
 def _mismatch(
     readings: Readings, known: OutputMemory, tolerance: Tolerance, gaps: Floats, old: int, *, has_jumped: bool
 ) -> float | None:
-    from_model, unexpected = float(readings.residuals(known.tuning)[-1]), float(gaps[-1])
+    from_model, unexpected = float(readings.residuals(known)[-1]), float(gaps[-1])
     if abs(from_model) > (tolerance.from_model if old else min(tolerance.from_model, tolerance.at_first)):
         return from_model
     is_sudden = old and (has_jumped or known.mismatch is not None) and abs(unexpected) > tolerance.sudden

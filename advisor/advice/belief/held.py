@@ -1,0 +1,66 @@
+"""Each setpoint's value while it was not moved.
+
+The estimator would otherwise take the noise of a setpoint's meter for moves to which the plant did not
+answer, and a loop's reply to an upset for the cause of that upset.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.noise import Noise
+from advisor.model.arrays import Floats
+
+_STEP = 3.5  # standard errors: the least change of a measured setpoint that is taken for real
+_ASTRAY = 7.0  # median deviations, or 4.7 standard ones: a loop this far off its usual gap does not follow
+
+
+def held_setpoints(
+    log: PlantLog, columns: Sequence[int], noise: Noise, least: Floats, pace_s: float
+) -> tuple[Floats, Floats]:
+    """The log's inputs with the setpoints held, and the standard errors of the last row."""
+    inputs = log.inputs.copy()
+    variances = noise.of_means(log.samples, log.end - log.start)
+    errors = np.sqrt(variances[-1])
+    for column in columns:
+        measured, variance = log.inputs[:, column], variances[:, column]
+        from_tag = _as_entered(log, column, variance, pace_s)
+        if variance[0] and np.isnan(from_tag).any():
+            inputs[:, column], errors[column] = _levels(measured, variance, least[column])
+        inputs[:, column] = np.where(np.isnan(from_tag), inputs[:, column], from_tag)
+        if variance[0] and not np.isnan(from_tag[-1]):
+            errors[column] = (1 / variance[~np.isnan(from_tag)]).sum() ** -0.5
+    return inputs, errors
+
+
+def _as_entered(log: PlantLog, column: int, variances: Floats, pace_s: float) -> Floats:
+    """The value entered plus the loop's usual offset; NaN where it is unknown, or was not followed."""
+    entered, gaps = log.entered[:, column], log.inputs[:, column] - log.entered[:, column]
+    is_new = np.append(True, entered[1:] != entered[:-1])
+    hold = np.cumsum(is_new) - 1
+    # A loop is given half a window to reach a new value.
+    is_settled = ((log.end - log.start[is_new][hold] >= pace_s / 2) | (hold == 0)) & ~np.isnan(gaps)
+    if not is_settled.any():
+        return np.full(len(log), np.nan)
+    offset = np.median(gaps[is_settled])
+    off = np.abs(gaps - offset)
+    usual = np.maximum(_ASTRAY * np.median(off[is_settled]), _STEP * np.sqrt(variances))
+    astray = np.bincount(hold, is_settled & (off > usual)) > np.bincount(hold, is_settled) / 2
+    return np.where(astray[hold] | (is_settled & (off > 2 * usual)), np.nan, entered + offset)
+
+
+def _levels(measured: Floats, variances: Floats, least: float) -> tuple[Floats, float]:
+    """The mean of each run of values that noise can explain, and the standard error of the last."""
+    levels, values, weights = np.empty(len(measured)), measured.tolist(), (1 / variances).tolist()
+    mean, weight, since = values[0], weights[0], 0
+    for at in range(1, len(values)):
+        gap = values[at] - mean
+        if abs(gap) > min(_STEP * (1 / weight + 1 / weights[at]) ** 0.5, least):
+            levels[since:at] = mean
+            mean, weight, since = values[at], weights[at], at
+        else:
+            weight += weights[at]
+            mean += gap * weights[at] / weight
+    levels[since:] = mean
+    return levels, weight**-0.5
