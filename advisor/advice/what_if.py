@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.belief.learn import Visits, belief_at, lags_of
+from advisor.advice.belief.learn import belief_at, visits_of
 from advisor.advice.checked.today import with_limits
 from advisor.advice.impossible import impossible_at
 from advisor.advice.planning.region import is_trusted
@@ -69,8 +69,7 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
         config.constraints, titles, both.constraints[1], plant.limit_low, plant.limit_high, strict=True
     )
     broken = list(filter(None, (_broken(*limit) for limit in limits)))
-    log = state.fitted_to(plant).memory.plant_log()
-    if not is_trusted(belief, Visits(log.inputs, log.end - log.start), typed):
+    if not is_trusted(belief, visits_of(belief, state.fitted_to(plant).memory), typed):
         message = "The model was not trained on such a point, so this prediction may be far out."
         broken.append(BrokenLimit(name=None, message=message))
     broken += [
@@ -93,21 +92,26 @@ def learning(plant: PlantModel, advice: Advice, state: State) -> Learning:
     except InputError:
         return Learning()
     config, memory = plant.config, state.fitted_to(plant).memory
-    table, log = np.stack(belief.slopes(plant.setpoint_columns)).T.tolist(), memory.plant_log()
-    rows = zip(config.outputs.items(), table, lags_of(belief.prior, memory), belief.is_measured, strict=True)
+    table = np.stack(belief.slopes(plant.setpoint_columns)).T.tolist()
+    rows = enumerate(
+        zip(config.outputs.items(), table, map(belief.responses, range(len(table))), strict=True)
+    )
     outputs = {
         name: LearnedOutput(
             slopes={
                 setpoint: Slope(model=model, learned=learned, uncertainty=error)
                 for setpoint, (model, learned, error) in zip(config.setpoints, slopes, strict=True)
             },
-            time_constant_s=lag_s,
-            measured=is_measured,
+            responses={each: responses.of_input(at) for at, each in enumerate(config.inputs)}
+            if config.steady_state.window_s
+            else {},
+            time_constant_s=belief.lag_s(column),
+            measured=belief.is_measured[column],
             unit=tag.unit,
         )
-        for (name, tag), slopes, lag_s, is_measured in rows
+        for column, ((name, tag), slopes, responses) in rows
     }
-    return Learning(since=utc(log.start[0]) if len(log) else None, outputs=outputs)
+    return Learning(since=None if memory.since is None else utc(memory.since), outputs=outputs)
 
 
 def _belief(plant: PlantModel, advice: Advice, state: State) -> Belief:

@@ -15,7 +15,7 @@ LEVEL, DRIFT, UPSET, LAG, DEAD_TIME = range(SCALARS)
 # Budgets, which keep a cycle's cost and the state's size bounded. Every input has its square, and two shapes.
 _MOST_BENDS, _MOST_TRANSIENTS, _MOST_ORDERS = 60, 64, 8
 _FULL_DEGREES = {3: 12, 4: 6}  # products of this many factors are considered for up to so many inputs
-_FARTHEST = 3.0  # spans: a wild reading must not overflow the polynomial
+FARTHEST = 3.0  # spans: a wild reading must not overflow the polynomial
 _HIGHER_DEGREE = 0.7  # the expected size of a term, against that of a term with one factor fewer
 
 
@@ -55,7 +55,7 @@ class Basis:
 
     def scaled(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to z, in the order of the terms."""
-        return np.clip((inputs[:, self.columns] - self._centre) * self.per_span, -_FARTHEST, _FARTHEST)
+        return np.clip((inputs[:, self.columns] - self._centre) * self.per_span, -FARTHEST, FARTHEST)
 
     def steady_terms(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, steady terms)`: z, and then the bends."""

@@ -54,7 +54,9 @@ class Belief:
         self._level = means @ at_present
         self.present_variances: Floats = np.maximum(with_level @ at_present, 0.0)
         for column, each in enumerate(outputs):
-            if each.unmeasured_bias is not None:  # nothing checks the model, so it is as good as training says
+            if (
+                each.unmeasured_bias is not None
+            ):  # nothing checks the model, so it is as good as training says
                 self._level[column], self._shared[column] = each.unmeasured_bias, 0.0
                 self.present_variances[column] = prior.outputs[column].held_out ** 2
         # What came with time alone may be the meter's doing, unless `max_bias` says how far to believe it.
@@ -118,7 +120,10 @@ class Belief:
         return model, corrected, np.sqrt(self.variances(above).change) / step
 
     def responses(self, output: int) -> Responses:
-        each, model = self._each[output], self._model_slopes[:, output] * np.isnan(self.prior.constants[output])
+        each, model = (
+            self._each[output],
+            self._model_slopes[:, output] * np.isnan(self.prior.constants[output]),
+        )
         return Responses(self._basis, each.estimate, each.dynamics, self.present, np.nan_to_num(model))
 
     def lag_s(self, output: int) -> float:
@@ -144,7 +149,9 @@ class Belief:
     def _model_slopes(self) -> Floats:
         """`(inputs, outputs)`"""
         steps = np.outer([_SLOPE_STEP, _FLAT_STEP, _WIDE_STEP], self.prior.spans)
-        is_whole = [name in self.plant.trained and self.plant.trained[name].whole for name in self.plant.config.inputs]
+        is_whole = [
+            name in self.plant.trained and self.plant.trained[name].whole for name in self.plant.config.inputs
+        ]
         steps[2] = np.maximum(steps[2], is_whole)
         shifts = steps[:, :, None] * np.eye(len(self.present))
         points = self.present + np.stack([shifts, -shifts]).reshape(-1, len(self.present))

@@ -110,7 +110,10 @@ class Path:
         self.terms = basis.steady_terms(log.inputs)
         changes = np.diff(self.terms, axis=0)
         self.steps = np.flatnonzero(changes.any(axis=1))  # the stretches after which an input changed
-        self.step_times, self.changes = (log.end[self.steps] + log.start[self.steps + 1]) / 2, changes[self.steps]
+        self.step_times, self.changes = (
+            (log.end[self.steps] + log.start[self.steps + 1]) / 2,
+            changes[self.steps],
+        )
         self.moves = self.changes[:, : len(basis.columns)]
         self._travelled = np.append(0.0, np.cumsum((self.moves**2).sum(axis=1)))
         self._transients: dict[tuple[bytes, float], Floats] = {}
@@ -123,7 +126,11 @@ class Path:
         """`(readings, orders * inputs)`, for `(2, readings)` first and last times."""
         if (key := (spans.tobytes(), scale_s)) not in self._transients:
             shapes = transient_shapes(spans[..., None] - self.step_times, scale_s, self.basis.terms.orders)
-            self._transients[key] = (shapes @ self.moves).transpose(1, 0, 2).reshape(spans.shape[1], shapes.shape[0] * self.moves.shape[1])
+            self._transients[key] = (
+                (shapes @ self.moves)
+                .transpose(1, 0, 2)
+                .reshape(spans.shape[1], shapes.shape[0] * self.moves.shape[1])
+            )
         return self._transients[key]
 
 
@@ -168,7 +175,10 @@ class Design:
         own = self._dynamics
         shift_s = abs(other.lag_s - own.lag_s) + abs(other.dead_time_s - own.dead_time_s)
         steps = np.linalg.norm(self.path.changes @ (other.steady - own.steady))
-        return bool(shift_s > _LINEAR * own.lag_s + 0.01 * self.path.pace_s or steps > 2 * _LINEAR * np.linalg.norm(self._steps))
+        return bool(
+            shift_s > _LINEAR * own.lag_s + 0.01 * self.path.pace_s
+            or steps > 2 * _LINEAR * np.linalg.norm(self._steps)
+        )
 
 
 class Batch:
@@ -195,7 +205,9 @@ class Batch:
 
         apart = np.abs(times[:, None] - times) / path.pace_s
         lasted = (design.last - design.first) / path.pace_s
-        averaged = np.sqrt(np.maximum(1 / (1 + lasted / (2 * WANDER_MEMORY)), 1 / np.maximum(design.counts, 1)))
+        averaged = np.sqrt(
+            np.maximum(1 / (1 + lasted / (2 * WANDER_MEMORY)), 1 / np.maximum(design.counts, 1))
+        )
         scaled = self._changed * np.sqrt(change_sizes)
         self._shapes = np.stack(
             [
@@ -274,9 +286,21 @@ class Batch:
         return np.maximum(added(times) - added(np.array(self._start)), 0.0)
 
 
-def refitted(variances: Floats, explained: Floats, expected: Floats, usual: Floats, weights: Floats) -> Floats:
-    """One step toward the likeliest variances. Each `usual` one counts as `weights` readings."""
-    return (variances * explained + weights * usual) / (expected + weights)
+def refitted(
+    variances: Floats, explained: Floats, expected: Floats, usual: Floats | float, weights: Floats | float
+) -> Floats:
+    """One step toward the likeliest variances. Each is log-normal about its usual value, as `unusual` says."""
+    above = np.log(variances / usual)
+    return (
+        variances
+        * (explained + weights * (1 + np.maximum(-above, 0)))
+        / (expected + weights * (1 + np.maximum(above, 0)))
+    )
+
+
+def unusual(variances: Floats, usual: Floats, weights: Floats) -> float:
+    """The negative logarithm of their prior. Each usual value counts as `weights` readings."""
+    return float(weights @ np.log(variances / usual) ** 2 / 4)
 
 
 def surprise(factor: Floats, white: Floats) -> float:

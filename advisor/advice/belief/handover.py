@@ -29,7 +29,9 @@ def with_terms(plant: PlantModel, memory: Memory, prior: Prior, present: Floats)
         if known.knowledge is not None and memory.terms is not None and (usable := np.abs(gaps) < 1e20).any():
             old, start = Estimate.of(known.knowledge), Start.of(plant, prior, basis, name, None)
             own, before = prior.outputs[column], _features(Basis(memory.terms, names), points[usable])
-            doubts = own.change_sizes(basis, basis.rescaled(prior.per_span)) * start.variances.get(CHANGES[0], 1.0)
+            doubts = own.change_sizes(basis, basis.rescaled(prior.per_span)) * start.variances.get(
+                CHANGES[0], 1.0
+            )
             new = replace(start.estimate, covariance=start.estimate.covariance + np.diag(doubts)).given(
                 _features(basis, points[usable]),
                 gaps[usable] + before @ old.mean,
@@ -54,7 +56,9 @@ def _terms_for(plant: PlantModel, prior: Prior, present: Floats) -> Terms:
     config, centre = plant.config, present.copy()
     for at, name in enumerate(config.inputs):
         trained = plant.trained.get(name)
-        centre[at] = np.mean(plant.full_bounds.get(name) or ((trained.low, trained.high) if trained else centre[at]))
+        centre[at] = np.mean(
+            plant.full_bounds.get(name) or ((trained.low, trained.high) if trained else centre[at])
+        )
     is_setpoint = [name in config.setpoints for name in config.inputs]
     return choose_terms(
         list(config.inputs), centre, prior.per_span, is_setpoint, has_time=config.steady_state.window_s > 0

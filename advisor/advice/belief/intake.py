@@ -41,7 +41,9 @@ def take_in(
         change = least_change(plant, prior, Noise.of(memory.noise, list(config.inputs), prior.pace_s))
         if len(times):
             first = _first_samples(plant, prior, log, times, np.hstack([inputs, entered]), change)
-            newer = PlantLog.of_samples(times, inputs, entered, outputs, np.union1d([0], first).astype(int), prior.per_span)
+            newer = PlantLog.of_samples(
+                times, inputs, entered, outputs, np.union1d([0], first).astype(int), prior.per_span
+            )
             log.extend(newer, prior.per_span, continues=first[:1] != [0])
         memory = _with_results(config, seen, memory, log)
         log.compact(prior.per_span, prior.pace_s, _BACKLOG)
@@ -141,7 +143,9 @@ def _was_moved(plant: PlantModel, seen: Observation, memory: Memory, recent: NDA
     )
 
 
-def _new_samples(plant: PlantModel, seen: Observation, memory: Memory) -> tuple[Floats, Floats, Floats, Floats]:
+def _new_samples(
+    plant: PlantModel, seen: Observation, memory: Memory
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Times, inputs, values entered and continuous outputs of the samples to log."""
     config, split = plant.config, len(plant.config.inputs)
     names = [*config.inputs, *config.outputs]

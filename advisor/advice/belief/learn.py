@@ -90,7 +90,9 @@ def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: 
         beliefs.append(_output_belief(readings, known, estimate))
 
     belief = Belief(plant, prior, basis, present, beliefs)
-    bias = np.nan_to_num(belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0)
+    bias = np.nan_to_num(
+        belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0
+    )
     for name, level in zip(outputs, bias.tolist(), strict=True):
         outputs[name] = outputs[name].model_copy(update={"bias": level})
     tuned = (memory.tuned + has_grown * _TUNED_IN_TURN) % count
@@ -109,7 +111,9 @@ def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: 
         measured=measured,
         residuals=residuals - bias,
         doubts=doubts,
-        noise=np.array([_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]),
+        noise=np.array(
+            [_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]
+        ),
         settling_s=_settling_s(belief, memory),
     )
 
@@ -139,7 +143,9 @@ def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
     return 0.25 * max(abs(value), float(np.ptp(plant.config.outputs[name].valid_range or 0)))
 
 
-def _held(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> tuple[PlantLog, Floats]:
+def _held(
+    plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float
+) -> tuple[PlantLog, Floats]:
     """The log, with its setpoints held, and the inputs' errors. An empty log gets a stretch with no readings."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     if not len(log):
@@ -160,19 +166,28 @@ def _present(
     alike &= log.end > now - plant.config.steady_state.window_s
     alike[-1] = True
     here = np.logical_and.accumulate(alike[::-1])[::-1]
-    present = log.inputs[-1] + np.average(log.inputs[here] - log.inputs[-1], axis=0, weights=log.samples[here])
-    errors = np.sqrt(noise.of_means(log.samples[here].sum(keepdims=True), log.end[-1:] - log.start[here][0])[0])
+    present = log.inputs[-1] + np.average(
+        log.inputs[here] - log.inputs[-1], axis=0, weights=log.samples[here]
+    )
+    errors = np.sqrt(
+        noise.of_means(log.samples[here].sum(keepdims=True), log.end[-1:] - log.start[here][0])[0]
+    )
     present[columns], errors[columns] = log.inputs[-1, columns], held_errors[columns]
     return present, errors, here
 
 
-def _readings(plant: PlantModel, memory: Memory, prior: Prior, log: PlantLog) -> tuple[Basis, Floats, list[Readings]]:
+def _readings(
+    plant: PlantModel, memory: Memory, prior: Prior, log: PlantLog
+) -> tuple[Basis, Floats, list[Readings]]:
     """The basis, the model's outputs at each stretch, and each output's readings."""
     assert memory.terms is not None
     basis, model = Basis(memory.terms, list(plant.config.inputs)), model_outputs(plant, prior, log.inputs)
     path, rescaled, every = Path(log, basis, prior.pace_s), basis.rescaled(prior.per_span), []
     for column, (name, known) in enumerate(memory.outputs.items()):
-        start, sizes = Start.of(plant, prior, basis, name, known.knowledge), prior.outputs[column].change_sizes(basis, rescaled)
+        start, sizes = (
+            Start.of(plant, prior, basis, name, known.knowledge),
+            prior.outputs[column].change_sizes(basis, rescaled),
+        )
         every.append(Readings(path, column, model[:, column], prior, start, sizes))
     return basis, model, every
 
@@ -199,8 +214,14 @@ def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every
     """Moves the readings of all but the recent stretches out of the `log`, and into each output's knowledge."""
     old, outputs = len(log) - RECENT, {}
     until = float(log.end[old - 1])
-    visits = (memory.visits() + _visits_in(belief, held, memory.folded_until, until)).thinned(belief.prior.per_span)
-    model = model_outputs(belief.plant, belief.prior, visits.inputs) if len(visits.inputs) else np.empty((0, len(every)))
+    visits = (memory.visits() + _visits_in(belief, held, memory.folded_until, until)).thinned(
+        belief.prior.per_span
+    )
+    model = (
+        model_outputs(belief.plant, belief.prior, visits.inputs)
+        if len(visits.inputs)
+        else np.empty((0, len(every)))
+    )
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         # Only sound readings are folded, up to the first that was set aside.
         is_due = (readings.rows < old) & (log.counts[readings.rows, column] >= 1)
@@ -217,13 +238,17 @@ def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: f
     if (stated := plant.config.outputs[name].max_bias) is not None:
         return Tolerance(stated, stated, np.inf)
     # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
-    return Tolerance(np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2))
+    return Tolerance(
+        np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2)
+    )
 
 
 def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemory) -> float:
     """What one window's mean can show of a change."""
     steady_state, fitted = plant.config.steady_state, readings.variances(known)
-    samples = steady_state.window_s / (steady_state.sample_period or np.inf) if readings.prior.is_watched else 1
+    samples = (
+        steady_state.window_s / (steady_state.sample_period or np.inf) if readings.prior.is_watched else 1
+    )
     slow = fitted["wander"] / 2 + fitted["upset"] / 3 + fitted["drift"] * pace_of(plant)
     return float((fitted["white"] / max(samples, 1) + slow) ** 0.5)
 

@@ -33,7 +33,13 @@ class PlantLog:
 
     @classmethod
     def of_samples(
-        cls, times: Floats, inputs: Floats, entered: Floats, outputs: Floats, first: NDArray[np.intp], per_span: Floats
+        cls,
+        times: Floats,
+        inputs: Floats,
+        entered: Floats,
+        outputs: Floats,
+        first: NDArray[np.intp],
+        per_span: Floats,
     ) -> "PlantLog":
         """A stretch begins at each of the samples `first`. `entered` and `outputs` are NaN where unknown."""
         log = cls.empty(inputs.shape[1], outputs.shape[1], len(first))
@@ -47,7 +53,10 @@ class PlantLog:
         scatter = (inputs - np.repeat(log.inputs, sizes, axis=0)) * per_span
         log.blur[:] = np.add.reduceat(np.einsum("ij,ij->i", scatter, scatter), first) / sizes
         is_known = ~np.isnan(outputs)
-        counts, when = np.add.reduceat(is_known.astype(float), first), np.where(is_known, times[:, None], np.nan)
+        counts, when = (
+            np.add.reduceat(is_known.astype(float), first),
+            np.where(is_known, times[:, None], np.nan),
+        )
         means = np.add.reduceat(np.where(is_known, outputs, 0.0), first) / np.maximum(counts, 1)
         ends = [np.nan_to_num(end.reduceat(when, first)) for end in (np.fmin, np.fmax)]
         log.outputs[:] = np.stack([counts, means, *ends], axis=2)
@@ -133,7 +142,12 @@ class PlantLog:
             share, readings = new[2] / (old[2] + new[2]), _pooled(self.outputs[at], self.outputs[at + 1])
             distance = (((self.inputs[at + 1] - self.inputs[at]) * per_span) ** 2).sum()
             self.table[at] += share * (new - old)
-            self.table[at, :_HEAD] = old[0], new[1], old[2] + new[2], self.blur[at] + share * (1 - share) * distance
+            self.table[at, :_HEAD] = (
+                old[0],
+                new[1],
+                old[2] + new[2],
+                self.blur[at] + share * (1 - share) * distance,
+            )
             self.outputs[at] = readings
         self.table = np.delete(self.table, np.array(pairs) + 1, axis=0)
 

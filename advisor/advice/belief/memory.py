@@ -115,13 +115,21 @@ class Memory(Record):
             outputs[name] = known if same_model else known.model_copy(update=of_the_model)
         columns = {"inputs": list(config.inputs), "outputs": outputs}
         if not same_inputs:
-            return Memory(reset_time=self.reset_time, logged_until=self.logged_until).model_copy(update=columns)
+            return Memory(reset_time=self.reset_time, logged_until=self.logged_until).model_copy(
+                update=columns
+            )
         fitted = self.model_copy(update={**columns, "has_new_model": self.has_new_model or not same_model})
-        if not self.stretches or (self.inputs == fitted.inputs and kept == list(self.outputs) == list(outputs)):
+        if not self.stretches or (
+            self.inputs == fitted.inputs and kept == list(self.outputs) == list(outputs)
+        ):
             return fitted
         old, visits, order = self.plant_log(), self.visits(), list(map(self.inputs.index, config.inputs))
         log = PlantLog.empty(len(config.inputs), len(outputs), len(old))
-        log.table[:, :4], log.inputs[:], log.entered[:] = old.table[:, :4], old.inputs[:, order], old.entered[:, order]
+        log.table[:, :4], log.inputs[:], log.entered[:] = (
+            old.table[:, :4],
+            old.inputs[:, order],
+            old.entered[:, order],
+        )
         for name in kept:
             log.outputs[:, list(outputs).index(name)] = old.outputs[:, list(self.outputs).index(name)]
         return fitted.with_log(log).with_visits(Visits(visits.inputs[:, order], visits.watched_s))

@@ -58,8 +58,12 @@ class OutputPrior:
         """`(coefficients,)` variances. `rescaled` is from `Basis.rescaled`."""
         sizes, doubts = self.sizes[basis.columns] * rescaled[: len(self.sizes)], np.zeros(basis.size)
         doubts[basis.slopes] = self.error_share * sizes
-        doubts[basis.bends] = self.error_share * self.swing * _BENDS * basis.bend_sizes * rescaled[len(sizes) :]
-        doubts[basis.transients] = np.outer(_TRANSIENTS * _NEXT_ORDER ** np.arange(basis.terms.orders), sizes).flat
+        doubts[basis.bends] = (
+            self.error_share * self.swing * _BENDS * basis.bend_sizes * rescaled[len(sizes) :]
+        )
+        doubts[basis.transients] = np.outer(
+            _TRANSIENTS * _NEXT_ORDER ** np.arange(basis.terms.orders), sizes
+        ).flat
         return doubts**2
 
 

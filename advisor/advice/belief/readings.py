@@ -16,6 +16,7 @@ from advisor.advice.belief.estimator import (
     Path,
     refitted,
     surprise,
+    unusual,
 )
 from advisor.advice.belief.memory import OutputMemory, Tuning, packed, unpacked
 from advisor.advice.belief.prior import OutputPrior, Prior
@@ -23,7 +24,7 @@ from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge
 from advisor.model.plant import PlantModel
 
-_WEIGHT, _WEIGHT_IF_MEASURED = 2.0, 20.0  # a usual variance counts as so many readings
+_WEIGHT, _WEIGHT_IF_MEASURED = 0.6, 20.0  # a usual variance counts as so many readings
 _LEAST_OF_FIRST_GUESS = 0.01  # however calm the plant has been, this share of each noise is still expected
 _MOST_CHANGE = 25.0**2  # however wrong the model has been, 25 times the first doubt is enough
 _ROUNDS, _ROUNDS_AFRESH, _CONVERGED = 3, 12, 0.15  # the last is a change in a logarithm
@@ -39,9 +40,14 @@ class Start:
     variances: dict[str, float]  # those that were fitted before
 
     @classmethod
-    def of(cls, plant: PlantModel, prior: Prior, basis: Basis, name: str, learned: Knowledge | None) -> "Start":
+    def of(
+        cls, plant: PlantModel, prior: Prior, basis: Basis, name: str, learned: Knowledge | None
+    ) -> "Start":
         """From what was learned live, or else from the model's history, or else from the prior."""
-        own, window_s = prior.outputs[list(plant.config.outputs).index(name)], plant.config.steady_state.window_s
+        own, window_s = (
+            prior.outputs[list(plant.config.outputs).index(name)],
+            plant.config.steady_state.window_s,
+        )
         tag, trained = plant.config.outputs[name], plant.predictions.get(name)
         stated_s = 0.0 if tag.analyser else tag.dead_time_s
         if learned is None and trained and plant.card and plant.card.terms == basis.terms:
@@ -54,7 +60,9 @@ class Start:
         dynamics = Dynamics(own.lag_s, own.dead_time_s, estimate.mean[basis.steady], 0.0, stated_s)
         if window_s:
             lag_s = float(np.exp(np.clip(estimate.mean[LAG], -20, np.log(own.lag_s) + 5)))
-            dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(estimate.mean, basis, window_s)
+            dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(
+                estimate.mean, basis, window_s
+            )
         return cls(estimate, dynamics, learned.variances if learned else {})
 
 
@@ -96,7 +104,9 @@ class Readings:
         usual = self.start.dynamics
         if tuning.lag_s is None or tuning.dead_time_s is None or not usual.transient_s:
             return usual
-        return replace(usual, lag_s=tuning.lag_s, dead_time_s=tuning.dead_time_s, steady=unpacked(tuning.steady))
+        return replace(
+            usual, lag_s=tuning.lag_s, dead_time_s=tuning.dead_time_s, steady=unpacked(tuning.steady)
+        )
 
     def residuals(self, known: OutputMemory) -> Floats:
         """Each reading less the model, as the output would have followed that."""
@@ -116,19 +126,27 @@ class Readings:
         """From the result of `whitened`, or its leading part. None if the plant has never been measured."""
         if not len(white) and self.start.estimate.time is None:
             return None
-        return self._batch(known.tuning).estimate(self._variances(known.tuning), factor, white, now, known.jumps)
+        return self._batch(known.tuning).estimate(
+            self._variances(known.tuning), factor, white, now, known.jumps
+        )
 
     def cost(self, known: OutputMemory) -> float:
         """The negative logarithm of the tuning's posterior probability."""
-        ratios = self._variances(known.tuning) / self._usual
-        return surprise(*self.whitened(known)) + float(self._weights @ (np.log(ratios) + 1 / ratios)) / 2
+        return surprise(*self.whitened(known)) + unusual(
+            self._variances(known.tuning), self._usual, self._weights
+        )
 
     def tuned(self, known: OutputMemory, *, afresh: bool) -> tuple[Tuning, float]:
         """A better tuning; and its cost, if `afresh`. Small steps cannot find a plant that has changed much."""
         if not afresh:
             return self._improved(known, _ROUNDS).tuning, 0.0
-        doubting = known.tuning.model_copy(update={"variances": self.variances(known) | dict.fromkeys(CHANGES, 1.0)})
-        found = [self._improved(each, _ROUNDS_AFRESH) for each in (known, known.model_copy(update={"tuning": doubting}))]
+        doubting = known.tuning.model_copy(
+            update={"variances": self.variances(known) | dict.fromkeys(CHANGES, 1.0)}
+        )
+        found = [
+            self._improved(each, _ROUNDS_AFRESH)
+            for each in (known, known.model_copy(update={"tuning": doubting}))
+        ]
         return min(((each.tuning, self.cost(each)) for each in found), key=lambda pair: pair[1])
 
     def folded(self, known: OutputMemory, count: int) -> OutputMemory:
@@ -164,17 +182,25 @@ class Readings:
             if dynamics.transient_s:
                 mean = batch.estimate(old, factor, white, float(self.last[-1]), known.jumps).mean
                 if batch.design.is_far_from(better := dynamics.about(mean, path.basis, path.pace_s)):
-                    update |= {"lag_s": better.lag_s, "dead_time_s": better.dead_time_s, "steady": packed(better.steady)}
+                    update |= {
+                        "lag_s": better.lag_s,
+                        "dead_time_s": better.dead_time_s,
+                        "steady": packed(better.steady),
+                    }
             tuning = tuning.model_copy(update=update)
             if len(update) == 1 and np.abs(np.log(new / old)).max() < _CONVERGED:
                 break
         return known.model_copy(update={"tuning": tuning})
 
     def _variances(self, tuning: Tuning) -> Floats:
-        return np.array([tuning.variances.get(name, usual) for name, usual in zip(VARIANCES, self._usual, strict=True)])
+        return np.array(
+            [tuning.variances.get(name, usual) for name, usual in zip(VARIANCES, self._usual, strict=True)]
+        )
 
     def _batch(self, tuning: Tuning) -> Batch:
         if (key := (tuning.lag_s, tuning.dead_time_s, tuning.steady)) not in self._batches:
-            design = Design(self._path, self._column, self.rows, self._model, self.dynamics(tuning), self.prior.swing)
+            design = Design(
+                self._path, self._column, self.rows, self._model, self.dynamics(tuning), self.prior.swing
+            )
             self._batches[key] = Batch(design, self.start.estimate, self._change_sizes)
         return self._batches[key]

@@ -56,7 +56,10 @@ class Responses:
         features[:, first :: len(basis.columns)] = self._shapes.T
         variances = np.einsum("ij,ij->i", features @ self._estimate.covariance, features)
         values, errors = (
-            [float(f"{value:.4g}") for value in np.nan_to_num(part * self._per_span[column], posinf=0, neginf=0)]
+            [
+                float(f"{value:.4g}")
+                for value in np.nan_to_num(part * self._per_span[column], posinf=0, neginf=0)
+            ]
             for part in (self._values[:, column], np.sqrt(np.maximum(variances, 0.0)))
         )
         return StepResponse(times_s=self.times_s.round(2).tolist(), values=values, uncertainty=errors)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.belief.learn import Visits
+from advisor.advice.belief.visits import Visits
 from advisor.advice.records import Reason
 from advisor.advice.wording import amount
 from advisor.model.arrays import Floats

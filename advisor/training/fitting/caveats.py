@@ -5,21 +5,22 @@ import numpy as np
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.model.card import Caveat
+from advisor.model.formulas import Formulas
 from advisor.training.exports.series import mean_between, quantiles
 from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.movement import Movement
 
 _LEAST_SKILL = 0.5  # the share of an output's variation that must be explained
-_LEAST_STEP_SKILL = 0.2  # and of its changes across steps, in which there is far more noise
+_FLAT = 6.0  # an output that stays so many standard deviations inside its limits is held flat
 _QUIET = 0.01  # held-out rows in which the model expects less than this share of the usual variance
 
 
-def setpoint_caveats(config: Config, moved: dict[str, Movement], from_steps: Mask, x: Floats) -> list[Caveat]:
+def setpoint_caveats(config: Config, moved: dict[str, Movement], x: Floats) -> list[Caveat]:
     caveats, never_held, groups = [], [], []
     for name, movement in moved.items():
         at, title = list(config.inputs).index(name), config.title(name)
-        is_sound = from_steps[at].any() and movement.manner == "held"
+        is_sound = movement.is_stepped and movement.manner == "held"
         if movement.manner == "rests":
             (low, high), (least, most) = quantiles(x[:, [at]], [0.01, 0.99])[:, 0], config.bounds[name]
             message = (
@@ -77,21 +78,43 @@ def sign_caveats(config: Config, contradicted: Mask) -> list[Caveat]:
 
 
 def output_caveats(
-    config: Config, trained: Rows, held: Rows, predicted: Floats, step_skills: Floats
+    config: Config, trained: Rows, held: Rows, predicted: Floats, *, is_stepped: bool
 ) -> list[Caveat]:
-    """`predicted` is for the held-out rows' calm inputs, and a step skill is NaN for too few steps."""
+    """`predicted` is for the held-out rows. With `is_stepped`, clean steps show every setpoint's effect."""
     caveats = []
     for at, name in enumerate(config.outputs):
-        known = ~np.isnan(held.calm_y[:, at])
-        usual = float(np.nanvar(trained.calm_y[:, at]))
-        caveats += _judge_output(
-            name, config.title(name), held.calm_y[known, at], predicted[known, at], usual, step_skills[at]
+        known, usual = ~np.isnan(held.y[:, at]), float(np.nanvar(trained.y[:, at]))
+        is_flat = usual > 0 and room_of(config, name, np.append(trained.y[:, at], held.y[:, at])) > _FLAT
+        found = _judge_output(
+            name, config.title(name), held.y[known, at], predicted[known, at], usual, is_stepped
         )
+        caveats += [] if is_flat else found
     return caveats
 
 
+def room_of(config: Config, name: str, values: Floats) -> float:
+    """How many standard deviations an output keeps from its limits; 0 if more than limits rest on it."""
+    formulas = Formulas(config)
+    others = [
+        formula
+        for key, formula in formulas.constraints.items()
+        if config.constraints[key].value.strip() != name
+    ]
+    limits = [limit for limit in config.constraints.values() if limit.value.strip() == name]
+    if not limits or name in formulas.outputs_in([*formulas.objectives.values(), *others]):
+        return 0.0
+    mean = float(np.nanmean(values))
+    gaps = [
+        side * (end - mean)
+        for each in limits
+        for side, end in ((-1, each.min), (1, each.max))
+        if end is not None
+    ]
+    return min(gaps) / max(float(np.nanstd(values)), 1e-9 * abs(mean), 1e-30)
+
+
 def _judge_output(
-    name: str, title: str, measured: Floats, predicted: Floats, usual: float, step_skill: float
+    name: str, title: str, measured: Floats, predicted: Floats, usual: float, is_stepped: bool
 ) -> list[Caveat]:
     variance, errors = max(float(np.var(measured)), usual), measured - predicted
     if variance <= (1e-6 * np.mean(measured)) ** 2 and np.allclose(predicted, measured):
@@ -104,7 +127,7 @@ def _judge_output(
     fails = skill < _LEAST_SKILL or (r2 <= 0 and not is_quiet)
     # Tracking alone follows any slow signal, so the model is credited only with what it adds.
     tracked_skill = 1 - tracked_error / (np.mean(_less_slow_part(measured) ** 2) + 1e-300)
-    follows_moves = tracked_skill >= _LEAST_SKILL or step_skill >= _LEAST_STEP_SKILL
+    follows_moves = tracked_skill >= _LEAST_SKILL or is_stepped
     if fails and not follows_moves:
         how = "no better than by its mean" if r2 <= 0 else f"only to {max(skill, 0):.0%} of its variation"
         message = (

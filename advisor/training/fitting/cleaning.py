@@ -1,7 +1,7 @@
-"""Keeps the rows that show the plant running, at rest, and measured properly."""
+"""Keeps the rows that show the plant running, and measured properly."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,39 +10,38 @@ from advisor.config import Config
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.formulas import Formulas
+from advisor.model.text_codes import number_in
 from advisor.training.exports.history import READER_RULES, History
-from advisor.training.exports.series import mean_between, noise, quantiles, running_median, spread
+from advisor.training.exports.series import quantiles
 from advisor.training.fitting.judging import JudgedTag, Mask, judge_tags, shut_down
 
 # How far beyond the middle nine tenths a value is wild, in widths of that band. Outputs may have long tails.
 _INPUT_FENCE, _OUTPUT_FENCE = 2.0, 10.0
 _USUAL_LIMIT = 8.0  # the `training.outlier_limit` at which the fences stand there
-_MOVED_SHARE = 0.15  # of a tag's spread, within one settling time
-_MOVED_SIGMAS = 5.0
-THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
-_FEWEST_ANALYSES = 100
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows in time order. The `calm` values are averages over the steady stretch around each row."""
+    """Rows in time order."""
 
     x: Floats
     y: Floats  # NaN where that output is unknown
-    calm_x: Floats
-    calm_y: Floats
     position: Floats  # the time, or else the row number
 
     @classmethod
     def of(cls, values: Floats, inputs: int, position: Floats) -> "Rows":
-        x, y = values[:, :inputs], values[:, inputs:]
-        return cls(x, y, x, y, position)
+        return cls(values[:, :inputs], values[:, inputs:], position)
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: slice | Mask) -> "Rows":
-        return Rows(self.x[rows], self.y[rows], self.calm_x[rows], self.calm_y[rows], self.position[rows])
+        return Rows(self.x[rows], self.y[rows], self.position[rows])
+
+    def sample(self) -> Floats:
+        """The inputs over which a slope is averaged."""
+        return self.x[np.random.default_rng(0).permutation(len(self))[:_SAMPLE]]
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,9 @@ class Dropped:
 
 @dataclass(frozen=True)
 class Cleaned:
-    rows: Rows  # at rest
-    series: Rows  # on the move too, with each output at the time when it was read
+    rows: Rows  # with each output moved back by its dead time
+    series: Rows  # with each output at the time when it was read
+    entered: Floats  # like `series.x`: each setpoint's value entered; NaN where that is unknown
     dropped: list[Dropped]
     notes: list[str]
 
@@ -92,6 +92,10 @@ def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
     for name in config.outputs:
         for cause, rows, why, key in _faults(name, judged[name], history, config):
             drop(cause, rows & unmeasured, why, key)
+    entered = np.full((len(values), inputs), np.nan)
+    for column, setpoint in zip(entered.T, config.inputs.values(), strict=True):
+        if setpoint.entered in judged:
+            column[:] = number_in(judged[setpoint.entered].values)
     del judged
     notes = [] if formulas.running else _notes_on_zeros(values)
     for name, rows in zip(names, _wild(values, inputs, config.training.outlier_limit).T, strict=True):
@@ -103,6 +107,7 @@ def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
         drop("transient", starting, "the plant has just started", "training.settle_s")
     _drop_held_values(values[:, inputs:], config)
     series = Rows.of(values[kept], inputs, position[kept])
+    entered = entered[kept]
 
     _undo_dead_times(values[:, inputs:], history, config)
     unmeasured = np.asarray(np.isnan(values[:, inputs:]).all(axis=1))
@@ -111,10 +116,7 @@ def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
             drop("missing", unmeasured, f"{name} has no new result", f"outputs.{name}.analyser")
         elif tag.dead_time_s:
             drop("missing", unmeasured, f"{name} has no value that late", f"outputs.{name}.dead_time_s")
-    if settle_s:
-        unsettled = _unsettled(values, position, settle_s, config)
-        drop("transient", unsettled, f"a tag moved in the last {settle_s:g} s", "training.settle_s")
-    return Cleaned(Rows.of(values[kept], inputs, position[kept]), series, dropped, notes)
+    return Cleaned(Rows.of(values[kept], inputs, position[kept]), series, entered, dropped, notes)
 
 
 def _faults(name: str, tag: JudgedTag, history: History, config: Config) -> list[tuple[str, Mask, str, str]]:
@@ -178,9 +180,8 @@ def _wild(values: Floats, inputs: int, limit: float) -> Mask:
 def _drop_held_values(outputs: Floats, config: Config) -> None:
     """An analyser's value belongs to the row in which it arrived, and not to those in which it was held."""
     for column, tag in zip(outputs.T, config.outputs.values(), strict=True):
-        repeated = np.diff(column, prepend=np.nan) == 0
-        if tag.analyser and np.count_nonzero(~repeated & ~np.isnan(column)) >= _FEWEST_ANALYSES:
-            column[repeated] = np.nan
+        if tag.analyser:
+            column[np.diff(column, prepend=np.nan) == 0] = np.nan
 
 
 def settling_time(history: History, config: Config) -> float:
@@ -189,32 +190,5 @@ def settling_time(history: History, config: Config) -> float:
     return settle_s if history.period is not None and history.period <= settle_s / 2 else 0.0
 
 
-def _unsettled(values: Floats, times: Floats, settle_s: float, config: Config) -> Mask:
-    """Rows in which a tag differs from its value one settling time before by more than it usually does."""
-    before = np.searchsorted(times, times - settle_s)
-    tags = [*config.inputs.values(), *config.outputs.values()]
-    unsettled = np.zeros(len(times), dtype=bool)
-    for column, tag, size in zip(values.T, tags, spread(values), strict=True):
-        level = running_median(column, 3)
-        change = np.abs(level - level[before])
-        # The calmest third of the changes shows the noise, even where the plant moves for most of the time.
-        usual = quantiles(change[:, None], [1 / 3])[0, 0] / THIRD_OF_NORMAL
-        least = _MOVED_SHARE * size if tag.steady_tolerance is None else tag.steady_tolerance
-        unsettled |= change > max(least, _MOVED_SIGMAS * usual)
-    return unsettled
-
-
 def _just_started(stopped: Mask, times: Floats, settle_s: float) -> Mask:
     return np.asarray(times - np.maximum.accumulate(np.where(stopped, times, -np.inf)) <= settle_s)
-
-
-def averaged(rows: Rows, settle_s: float) -> Rows:
-    """Noise on an input flattens its fitted effect, so average it out, unless each row is a new point."""
-    size = spread(rows.x)
-    if not settle_s or not size.any() or np.median(noise(rows.x)[size > 0] / size[size > 0]) > 0.5:
-        return rows
-    first = np.searchsorted(rows.position, rows.position - settle_s / 2)
-    stop = np.searchsorted(rows.position, rows.position + settle_s / 2, side="right")
-    calm_y = mean_between(rows.y, first, stop)
-    calm_y[np.isnan(rows.y)] = np.nan
-    return replace(rows, calm_x=mean_between(rows.x, first, stop), calm_y=calm_y)

@@ -1,4 +1,4 @@
-"""Fits a network and a linear baseline to the rows at rest."""
+"""Fits a network and a linear baseline to rows of steady states."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,11 +48,11 @@ def step_count(rows: Rows, settings: Training) -> int:
 
 
 def fit_linear(rows: Rows) -> Model:
-    x_scale, y_scale = _Scale.of(rows.calm_x), _Scale.of(rows.calm_y)
-    x = np.column_stack([x_scale(rows.calm_x), np.ones(len(rows))])
+    x_scale, y_scale = _Scale.of(rows.x), _Scale.of(rows.y)
+    x = np.column_stack([x_scale(rows.x), np.ones(len(rows))])
     whole = x.T @ x + 1e-6 * len(x) * np.diag([1.0] * (x.shape[1] - 1) + [0.0])
     weights = []
-    for y in y_scale(rows.calm_y).T:
+    for y in y_scale(rows.y).T:
         left_out = x[np.isnan(y)]
         weights.append(np.linalg.lstsq(whole - left_out.T @ left_out, x.T @ np.nan_to_num(y))[0])
     return Model(_unscaled([np.column_stack(weights)], x_scale, y_scale)[0])
@@ -61,10 +61,10 @@ def fit_linear(rows: Rows) -> Model:
 def fit_nonlinear(
     rows: Rows, settings: Training, steps: int, prior: float, on_steps: Callable[[int], None]
 ) -> Model:
-    x_scale, y_scale = _Scale.of(rows.calm_x), _Scale.of(rows.calm_y)
+    x_scale, y_scale = _Scale.of(rows.x), _Scale.of(rows.y)
     layers = fit_network(
-        x_scale(rows.calm_x),
-        y_scale(rows.calm_y),
+        x_scale(rows.x),
+        y_scale(rows.y),
         settings.hidden,
         steps=steps,
         prior=prior,
@@ -92,7 +92,7 @@ def choose_prior(rows: Rows, settings: Training, steps: int, on_steps: Callable[
     least_misfit, chosen = np.inf, lasting
     for factor in PRIOR_FACTORS:
         model = fit_nonlinear(kept, settings, trial_steps(steps), factor * lasting, on_steps)
-        squares = np.nansum((others.calm_y - model(others.calm_x)) ** 2, axis=0)
+        squares = np.nansum((others.y - model(others.x)) ** 2, axis=0)
         if (misfit := np.sum(np.log(squares + 1e-300))) >= least_misfit:
             break
         least_misfit, chosen = misfit, factor * lasting
@@ -101,7 +101,7 @@ def choose_prior(rows: Rows, settings: Training, steps: int, on_steps: Callable[
 
 def _rows_per_fact(rows: Rows, rough: Model) -> float:
     """For how many rows an error lasts: so many rows are worth one independent one (by batch means)."""
-    errors = rows.calm_y - rough(rows.calm_x)
+    errors = rows.y - rough(rows.x)
     edges = np.linspace(0, len(rows), _STRETCHES + 1).astype(int)
     variance = np.nanvar(errors, axis=0)
     lasting = np.nanvar(mean_between(errors, edges[:-1], edges[1:]), axis=0)
@@ -109,9 +109,9 @@ def _rows_per_fact(rows: Rows, rough: Model) -> float:
     return max(1.0, len(rows) / _STRETCHES * float(np.median(ratios)))
 
 
-def spikes(rows: Rows, rough: Model, limit: float) -> Mask:
-    """`(rows, outputs)`: readings far from the model, where their neighbours are not."""
-    errors = rows.y - rough(rows.x)
+def spikes(rows: Rows, rough: Model | None, limit: float) -> Mask:
+    """`(rows, outputs)`: readings far from any model, where their neighbours are not."""
+    errors = rows.y - (rough(rows.x) if rough else 0.0)
     for column in errors.T:
         column -= running_median(column, 5)
     # The median is one of the five, which hides a fifth of the errors.

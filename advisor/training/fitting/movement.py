@@ -21,6 +21,8 @@ Manner = Literal[
     "wanders",  # it is always on the move, as under a controller
 ]
 
+_FEWEST_STEPS = 5
+_ALONE = 0.3  # beside a step made alone, no other input moves by more than this share of it
 TOGETHER = 0.95  # the share of a setpoint's variation that other inputs explain
 _LEAST_TRAVEL = 0.08  # of a setpoint's bounds
 _UNRELATED = 0.3  # the correlation of one row with the next
@@ -31,6 +33,8 @@ _NEGLIGIBLE = 0.02  # of an objective's or a limit's variation
 @dataclass(frozen=True)
 class Movement:
     manner: Manner
+    steps: int  # clean ones
+    is_stepped: bool  # they are enough to tell its effect, and not only made along with others
     partners: list[str]  # it moved only along with these; it is among them
     answers: str | None  # the output that foretells its moves
     all_gain: bool  # it was never held, and by the fit one end of its range is better in every way
@@ -56,6 +60,8 @@ def movements(
     return {
         name: Movement(
             manner,
+            int(np.count_nonzero(steps.sizes[:, names.index(name)])),
+            _is_stepped(steps, names.index(name), x.std(axis=0)),
             next((group for group in groups if name in group), []),
             None if manner in ("rests", "designed") else _output_answered(config, name, manner, grid, steps),
             manner in ("jumps", "wanders") and _is_all_gain(config, name, x, model),
@@ -75,6 +81,16 @@ def _manner(config: Config, name: str, x: Floats, grid: Grid, steps: Steps, *, t
     if np.mean(np.diff(column) ** 2) >= 2 * (1 - _UNRELATED) * np.var(column):
         return "jumps" if timed else "designed"
     return "held" if is_held(grid, at, steps.sizes[:, at]) else "wanders"
+
+
+def _is_stepped(steps: Steps, at: int, spreads: Floats) -> bool:
+    sizes = steps.sizes / np.where(spreads > 0, spreads, np.inf)
+    own, others = sizes[:, at], np.delete(sizes, at, axis=1)
+    if np.count_nonzero(own) < _FEWEST_STEPS:
+        return False
+    alone = np.all(np.abs(others) < _ALONE * np.abs(own[:, None]), axis=1) & (own != 0)
+    is_apart = np.var(unexplained(own[:, None], others)) >= (1 - TOGETHER) * np.var(own)
+    return bool(is_apart or np.count_nonzero(alone) >= _FEWEST_STEPS)
 
 
 def _quick_changes(grid: Grid, values: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """From a history to a tested model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,11 +12,13 @@ from advisor.config import Config
 from advisor.config.tags import Tag
 from advisor.config.variables import Input
 from advisor.model.arrays import Floats
-from advisor.model.card import Lag, ModelCard, Prediction, Variable
+from advisor.model.card import ModelCard, Prediction, Variable
 from advisor.model.formulas import Formulas
 from advisor.training.exports.history import History
+from advisor.training.exports.reader import read_history
 from advisor.training.fitting.caveats import output_caveats, setpoint_caveats, sign_caveats
-from advisor.training.fitting.cleaning import Dropped, Rows, averaged, clean, settling_time
+from advisor.training.fitting.cleaning import Cleaned, Dropped, Rows, clean, settling_time
+from advisor.training.fitting.description import Description, describe, levelled
 from advisor.training.fitting.enough import check_config_fits, split
 from advisor.training.fitting.export import to_onnx
 from advisor.training.fitting.fit import (
@@ -28,36 +32,36 @@ from advisor.training.fitting.fit import (
 )
 from advisor.training.fitting.gains import judge_gains
 from advisor.training.fitting.judging import Mask
-from advisor.training.fitting.lags import assumed_lag, estimate_lag
 from advisor.training.fitting.model import Model
 from advisor.training.fitting.movement import Movement, movements
 from advisor.training.fitting.region import fit_envelope
-from advisor.training.fitting.scores import Score, scores, step_skills
+from advisor.training.fitting.scores import Score, scores
 from advisor.training.fitting.signs import declared_signs, honour_signs
-from advisor.training.fitting.slopes import reconcile
-from advisor.training.fitting.steps import Grid, Responses, Steps, find_steps, responses
+from advisor.training.fitting.steps import Grid, find_steps
+from advisor.training.fitting.stretches import stretches_of
 from advisor.training.operation import past_operation
 from advisor.training.traces import recent_traces
 
 OnProgress = Callable[[float], None]  # is told the share of the work that is done
 
-_FITTING_SHARE = 0.8  # of the work
-_NO_LAG = Lag(time_constant_s=0.0, error_s=0.0)
+_RESPONSES_SHARE, _NETWORK_SHARE = 0.4, 0.4  # of the work
 
 
 @dataclass(frozen=True)
 class Trained:
     history: History
     dropped: list[Dropped]
+    rows_used: int
+    rows_held_out: int
+    # Where the history shows transients, these two are means of short stretches, as if they had settled.
     trained: Rows
     held: Rows
-    model: Model
-    network_scores: list[Score]
+    model: Model  # from all rows
+    before_held: Model  # without the held-out ones, which score it
+    network_scores: list[Score]  # of the curved model, be that a polynomial alone or with a network
     linear_scores: list[Score]
     use_linear: Mask
     movements: dict[str, Movement]
-    from_steps: Mask  # (inputs, outputs): the gains that steps have settled
-    step_counts: list[int]  # of each input
     card: ModelCard
 
     def onnx(self) -> bytes:
@@ -70,132 +74,164 @@ def tags_to_train_on(config: Config, formulas: Formulas) -> dict[str, Tag]:
     return {**config.inputs, **config.outputs, **signals}
 
 
+def read_for_training(
+    paths: Sequence[Path], config: Config, on_progress: OnProgress = lambda share: None
+) -> History:
+    """With the values entered too, where the export has them."""
+    tags = tags_to_train_on(config, Formulas(config))
+    spare = {tag.entered for tag in config.setpoints.values() if tag.entered} - tags.keys()
+    tags |= {name: tag for name, tag in config.signals.items() if name in spare}
+    return read_history(paths, tags, config.data, frozenset(spare), on_progress, config.signals)
+
+
 def train_model(history: History, config: Config, on_progress: OnProgress = lambda share: None) -> Trained:
     # The matrices are too small to share out, and one thread gives the same sums on every run.
     with threadpool_limits(1):
-        cleaned = clean(history, config, Formulas(config))
-        rows, dropped, settle_s = cleaned.rows, cleaned.dropped, settling_time(history, config)
+        cleaned, settle_s = clean(history, config, Formulas(config)), settling_time(history, config)
         history = replace(history, notes=[*history.notes, *cleaned.notes])
-        check_config_fits(history, dropped, config)
-        steps = step_count(split(rows, dropped, config)[0], config.training)
-        rough_steps, done = max(300, steps // 10), 0
+        check_config_fits(history, cleaned.dropped, config)
+        cleaned = _without_spikes(cleaned, config, settle_s)
+        parts = split(cleaned.rows, cleaned.dropped, config)
+        stretches = stretches_of(
+            cleaned, config, history.period or 1.0, settle_s, float(parts[1].position[0])
+        )
+        series = replace(cleaned.series, x=stretches.inputs) if settle_s else cleaned.series
+        done = 0.0
 
-        all_steps = rough_steps + len(PRIOR_FACTORS) * trial_steps(steps) + steps
-
-        def count(more: int) -> None:
+        def advance(share: float) -> None:
             nonlocal done
-            done += more
-            on_progress(_FITTING_SHARE * done / all_steps)
+            on_progress(done := done + share)
 
-        rough = fit_nonlinear(rows, config.training, rough_steps, 1.0, count)
-        spiked = np.asarray(spikes(rows, rough, config.training.outlier_limit).any(axis=1))
-        if spiked.any():
-            dropped.append(
-                Dropped("outlier", int(spiked.sum()), "an output spikes", "training.outlier_limit")
-            )
-        cleaned.series.y[np.isin(cleaned.series.position, rows.position[spiked])] = np.nan
-        grid = Grid.of(cleaned.series, history.period or 1.0, settle_s)
-        trained, held = (averaged(part, settle_s) for part in split(rows[~spiked], dropped, config))
-        series = cleaned.series
+        def settled(description: Description) -> tuple[Rows, Rows]:
+            return description.settled_rows(stretches) if settle_s else parts
+
+        description = describe(
+            stretches,
+            config,
+            lambda alone: _network(settled(alone)[0], config, advance),
+            lambda: advance(_RESPONSES_SHARE / len(config.outputs)),
+        )
+        grid = Grid.of(series, history.period or 1.0, settle_s)
+        result = _tested(history, cleaned.dropped, parts, settled(description), grid, description, config)
         operation = past_operation(
             config, series.x, series.y, None if history.times is None else series.position
         )
-        del cleaned, rows, series
-        prior = choose_prior(trained, config.training, steps, count)
-        done = all_steps - steps
-        network = fit_nonlinear(trained, config.training, steps, prior, count)
-        result = _tested(history, dropped, trained, held, grid, network, config)
         on_progress(1.0)
         return replace(result, card=result.card.model_copy(update={"operation": operation}))
+
+
+def _without_spikes(cleaned: Cleaned, config: Config, settle_s: float) -> Cleaned:
+    """Rows that lie close in time show a spike by themselves; others need a rough model."""
+    rows, series, settings, rough = cleaned.rows, cleaned.series, config.training, None
+    steps = step_count(split(rows, cleaned.dropped, config)[0], settings)
+    if not settle_s:
+        rough = fit_nonlinear(rows, settings, max(300, steps // 10), 1.0, lambda _: None)
+    spiked, dropped = np.asarray(spikes(rows, rough, settings.outlier_limit).any(axis=1)), cleaned.dropped
+    if spiked.any():
+        dropped = [
+            *dropped,
+            Dropped("outlier", int(spiked.sum()), "an output spikes", "training.outlier_limit"),
+        ]
+    if settle_s:
+        series.y[spikes(series, None, settings.outlier_limit)] = np.nan
+    else:
+        series.y[np.isin(series.position, rows.position[spiked])] = np.nan
+    return replace(cleaned, rows=rows[~spiked], dropped=dropped)
+
+
+def _network(rows: Rows, config: Config, advance: OnProgress) -> Model:
+    steps = step_count(rows, config.training)
+    all_steps = len(PRIOR_FACTORS) * trial_steps(steps) + steps
+
+    def count(more: int) -> None:
+        advance(_NETWORK_SHARE * more / all_steps)
+
+    return fit_nonlinear(
+        rows, config.training, steps, choose_prior(rows, config.training, steps, count), count
+    )
 
 
 def _tested(
     history: History,
     dropped: list[Dropped],
-    trained: Rows,
-    held: Rows,
+    as_read: tuple[Rows, Rows],
+    settled: tuple[Rows, Rows],
     grid: Grid,
-    fitted: Model,
+    description: Description,
     config: Config,
 ) -> Trained:
-    timed, steps = history.times is not None, find_steps(grid)
-    lags, across = _dynamics(grid, steps, config, timed=timed)
-    network, linear = (reconcile(model, trained, held, across) for model in (fitted, fit_linear(trained)))
-    by_network, by_linear = (scores(held.y, fit.model(held.x)) for fit in (network, linear))
-    use_linear = ~(
-        _misfit(network.model, by_network, held, across) < _misfit(linear.model, by_linear, held, across)
-    )
-    fit = linear.where(use_linear, network)
-    model, contradicted = honour_signs(fit, declared_signs(config), trained)
+    (trained, held), timed = settled, history.times is not None
+    fitted = levelled(description.model(with_held_out=True), trained, held)
+    before_held = levelled(description.model(with_held_out=False), trained)
+    moved = movements(config, trained.x, grid, find_steps(grid), fitted, timed=timed)
+    is_stepped = np.array([name in moved and moved[name].is_stepped for name in config.inputs])
+    errors = np.sqrt(description.slope_variances(trained.sample()))
+    model, contradicted = honour_signs(fitted, errors, is_stepped, declared_signs(config), trained)
 
-    moved = movements(config, trained.calm_x, grid, steps, fit.model, timed=timed)
     # Judged before the declared signs: a history that contradicts them is no test of them.
-    caveats = output_caveats(
-        config, trained, held, fit.model(held.calm_x), step_skills(fit.model, held, across)
+    moving = [each for each in moved.values() if each.manner != "rests"]
+    is_tried = bool(grid.settle_s and moving) and all(
+        each.is_stepped and each.manner == "held" for each in moving
     )
+    caveats = output_caveats(config, trained, held, before_held(held.x), is_stepped=is_tried)
     unpredicted = {caveat.names[0] for caveat in caveats if caveat.code == "output_not_predicted"}
-    gains = judge_gains(config, model, fit, moved, trained, contradicted, unpredicted)
-    outputs = zip(config.outputs.items(), trained.y.T, scores(held.y, model(held.x)), lags, strict=True)
+    gains, doubts = judge_gains(config, model, description, moved, trained, contradicted, unpredicted)
+    by_curve = scores(held.y, before_held(held.x))
+    shipped = scores(held.y, before_held(held.x) + model(held.x) - fitted(held.x))
+    outputs = []
+    for at, ((name, tag), column) in enumerate(zip(config.outputs.items(), as_read[0].y.T, strict=True)):
+        in_time = _in_time(config, description, model, trained, at) if grid.settle_s else {}
+        if timed and name not in unpredicted:
+            with_noises = grid.settle_s > 0 or not config.steady_state.window_s
+            in_time["knowledge"] = description.knowledge(
+                at, doubts[:, at], shipped[at].rmse, with_noises=with_noises
+            )
+        ends = {"low": np.nanmin(column), "high": np.nanmax(column)}
+        outputs.append(
+            Prediction(name=name, unit=tag.unit, gains=gains[name], **ends, **asdict(shipped[at]), **in_time)
+        )
     card = ModelCard(
         inputs=[
             Variable(
                 name=name, unit=tag.unit, low=column.min(), high=column.max(), whole=_is_whole(tag, column)
             )
-            for (name, tag), column in zip(config.inputs.items(), trained.x.T, strict=True)
+            for (name, tag), column in zip(config.inputs.items(), as_read[0].x.T, strict=True)
         ],
-        outputs=[
-            Prediction(
-                name=name,
-                unit=tag.unit,
-                low=np.nanmin(column),
-                high=np.nanmax(column),
-                gains=gains[name],
-                lag=lag,
-                **asdict(score),
-            )
-            for (name, tag), column, score, lag in outputs
-        ],
+        outputs=outputs,
         envelope=fit_envelope(trained.x, held.x, config.training.seed),
+        caveats=[*caveats, *setpoint_caveats(config, moved, trained.x), *sign_caveats(config, contradicted)],
         traces=recent_traces(history, config),
-        caveats=[
-            *caveats,
-            *setpoint_caveats(config, moved, fit.from_steps, trained.calm_x),
-            *sign_caveats(config, contradicted),
-        ],
+        terms=description.basis.terms if timed else None,
     )
-    counts = np.count_nonzero(steps.sizes, axis=0).tolist()
     return Trained(
-        history,
-        dropped,
-        trained,
-        held,
-        model,
-        by_network,
-        by_linear,
-        use_linear,
-        moved,
-        fit.from_steps,
-        counts,
-        card,
+        history=history,
+        dropped=dropped,
+        rows_used=sum(map(len, as_read)),
+        rows_held_out=len(as_read[1]),
+        trained=trained,
+        held=held,
+        model=model,
+        before_held=before_held,
+        network_scores=by_curve,
+        linear_scores=scores(held.y, fit_linear(trained)(held.x)),
+        use_linear=description.is_straight,
+        movements=moved,
+        card=card,
     )
 
 
-def _dynamics(
-    grid: Grid, steps: Steps, config: Config, *, timed: bool
-) -> tuple[list[Lag | None], list[Responses]]:
-    lags, across = [], []
-    for output, tag in enumerate(config.outputs.values()):
-        lags.append(estimate_lag(grid, steps, output, config) if timed else None)
-        across.append(
-            responses(grid, steps, output, (lags[-1] or assumed_lag(tag, config)) if timed else _NO_LAG)
-        )
-    return lags, across
-
-
-def _misfit(model: Model, by_levels: list[Score], held: Rows, across: list[Responses]) -> Floats:
-    """For each output, on held-out rows. The errors of its levels and of its steps count alike."""
-    of_steps = np.nan_to_num(1 - step_skills(model, held, across), nan=1.0)
-    return np.asarray(np.array([score.rmse for score in by_levels]) ** 2 * of_steps)
+def _in_time(
+    config: Config, description: Description, model: Model, rows: Rows, output: int
+) -> dict[str, Any]:
+    """The card's fields on how an output answers in time."""
+    responses = description.responses(output, model, rows.x.mean(axis=0))
+    setpoints = [at for at, name in enumerate(config.inputs) if name in config.setpoints]
+    tag = list(config.outputs.values())[output]
+    return {
+        "lag": description.lag(output),
+        "responses": {name: responses.of_input(at) for at, name in enumerate(config.inputs)},
+        "settling_s": responses.settling_s(setpoints) + tag.analyser * tag.dead_time_s,
+    }
 
 
 def _is_whole(tag: Input, column: Floats) -> bool:

@@ -18,7 +18,7 @@ _SWEEP = 61
 
 
 def training_report(result: Trained, config: Config) -> str:
-    typical = _typical_row(result.trained.calm_x)
+    typical = _typical_row(result.trained.x)
     return render(
         "training.html",
         config=config,
@@ -45,7 +45,7 @@ def _fits(result: Trained, config: Config) -> dict[str, list[Chart]]:
         for rows, label, colour in ((result.trained, "fitted", GREY), (result.held, "held out", BLUE)):
             known = np.flatnonzero(~np.isnan(rows.y[:, at]))
             shown = known[evenly(len(known), _POINTS)]
-            measured, predicted = rows.y[shown, at], result.model(rows.x[shown])[:, at]
+            measured, predicted = rows.y[shown, at], result.before_held(rows.x[shown])[:, at]
             when, axis = time_axis(result.history, rows.position[shown])
             parity.append(dots(measured, predicted, label, colour))
             residuals.append(dots(when, measured - predicted, label, colour))

@@ -5,10 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from advisor.model.arrays import Floats
-from advisor.training.fitting.cleaning import Rows
-from advisor.training.fitting.model import Model
-from advisor.training.fitting.slopes import FEWEST_STEPS
-from advisor.training.fitting.steps import Responses
 
 
 @dataclass(frozen=True)
@@ -25,15 +21,3 @@ def scores(measured: Floats, predicted: Floats) -> list[Score]:
     with np.errstate(all="ignore"):
         r2 = np.where(variance > rounding, 1 - error / variance, error <= rounding)
     return [Score(float(fit), float(np.sqrt(square))) for fit, square in zip(r2, error, strict=True)]
-
-
-def step_skills(model: Model, held: Rows, across: list[Responses]) -> Floats:
-    """For each output, the share of its changes across held-out steps that is explained; NaN for too few."""
-    skills = np.full(len(across), np.nan)
-    for output, steps in enumerate(across):
-        later = steps.position >= held.position[0]
-        if np.count_nonzero(later) > FEWEST_STEPS and steps.dy[later].any():
-            skills[output] = 1 - np.sum(steps.errors(model, output)[later] ** 2) / np.sum(
-                steps.dy[later] ** 2
-            )
-    return skills

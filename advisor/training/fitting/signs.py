@@ -8,7 +8,6 @@ from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.model import Model
 from advisor.training.fitting.regression import slopes_of
-from advisor.training.fitting.slopes import Reconciled, sample_of, with_tilt
 
 _SIGNS = {"+": 1.0, "-": -1.0, "0": 0.0}
 _CURVE_KEPT = (
@@ -27,24 +26,26 @@ def declared_signs(config: Config) -> Floats:
     )
 
 
-def honour_signs(fit: Reconciled, signs: Floats, rows: Rows) -> tuple[Model, Mask]:
-    """The model, and the declared signs that the history clearly contradicts."""
-    x, declared = sample_of(rows), ~np.isnan(signs)
-    slopes, error = fit.model.slopes(x).mean(axis=0), np.sqrt(fit.variance)
+def honour_signs(
+    fitted: Model, error: Floats, is_stepped: Mask, signs: Floats, rows: Rows
+) -> tuple[Model, Mask]:
+    """The model, and the declared signs that the history clearly contradicts. `error` is of the slopes."""
+    x, declared = rows.sample(), ~np.isnan(signs)
+    slopes = fitted.slopes(x).mean(axis=0)
     wrong = declared & (np.sign(slopes) != signs)
-    matters = np.abs(slopes) * x.std(axis=0)[:, None] > 0.1 * np.nanstd(rows.calm_y, axis=0)
+    matters = np.abs(slopes) * x.std(axis=0)[:, None] > 0.1 * np.nanstd(rows.y, axis=0)
     contradicted = wrong & matters & (np.abs(slopes) > 3 * error)
     if not declared.any():
-        return fit.model, contradicted
+        return fitted, contradicted
     # Against the declared sign, the history can tell no more than the order of a slope's size.
     wanted = np.where(wrong, signs * np.maximum(np.abs(slopes), error / 2), slopes)
-    fixed = declared | fit.from_steps
+    fixed = declared | is_stepped[:, None] | ~wrong.any(axis=0)
     # Advice leaves the rows, so each input is also tried at its values from other rows.
     probes = np.vstack([x, np.random.default_rng(0).permuted(x, axis=0)])
     stages = np.where(declared & (wrong | (wanted == 0)), len(_CURVE_KEPT) - 1, 0)
     while True:
-        model = _flattened(fit.model, np.array(_CURVE_KEPT)[stages], declared, x)
-        model = with_tilt(model, wanted - model.slopes(x).mean(axis=0), fixed, rows)
+        model = _flattened(fitted, np.array(_CURVE_KEPT)[stages], declared, x)
+        model = _with_tilt(model, wanted - model.slopes(x).mean(axis=0), fixed, rows)
         astray = np.any(model.slopes(probes) * signs < 0, axis=0) & (stages < len(_CURVE_KEPT) - 1)
         if not astray.any():
             return model, contradicted
@@ -66,3 +67,15 @@ def _flattened(model: Model, kept: Floats, declared: Mask, x: Floats) -> Model:
         mix[-1, :-1] = centre - centre @ mix[:-1, :-1]
         result += model.only(outputs).seeing(mix)
     return result
+
+
+def _with_tilt(model: Model, tilt: Floats, fixed: Mask, rows: Rows) -> Model:
+    """Tilts the `fixed` slopes. The other slopes, and the level, then follow the rows as well as they can."""
+    model = model.tilted(tilt * fixed, rows.x.mean(axis=0))
+    straight = np.zeros_like(model.straight)
+    for output, errors in enumerate((rows.y - model(rows.x)).T):
+        known, free = ~np.isnan(errors), np.flatnonzero(~fixed[:, output])
+        x = rows.x[known][:, free]
+        straight[free, output] = slopes_of(x, errors[known, None])[:, 0]
+        straight[-1, output] = np.mean(errors[known] - x @ straight[free, output])
+    return model + Model(straight)

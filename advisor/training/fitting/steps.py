@@ -1,21 +1,14 @@
-"""Finds the steps in a history, and what each output did across them.
-
-An unrecorded upset is slow, so it is nearly the same just before a step as just after it. It cancels in
-the difference, even if the operator made the step because of it.
-"""
+"""Finds the clean steps in a history, which tell cause from effect."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from advisor.model.arrays import Floats
-from advisor.model.card import Lag
 from advisor.training.exports.series import mean_between, quantiles
-from advisor.training.fitting.cleaning import THIRD_OF_NORMAL, Rows
+from advisor.training.fitting.cleaning import Rows
 from advisor.training.fitting.judging import Mask
-from advisor.training.fitting.model import Model
 
 Indices = NDArray[np.intp]
 
@@ -23,6 +16,7 @@ _MOST_ROWS_IN_WINDOW = 20
 _GAP_ROWS = 5  # across a gap this long, nothing is compared
 _STEP_SIGMAS, _STEP_SHARE = 6.0, 0.02  # the least step: of the input's noise, and of its range
 _IN_STEPS = 0.5  # the share of its movement that a held input makes in clean steps
+_THIRD_OF_NORMAL = 0.43  # a third of normal errors are within so many standard deviations
 _FLAT = 0.2  # how far an input may move on either side of a step, as a share of it
 
 
@@ -71,11 +65,6 @@ class Grid:
         unbroken = self.is_unbroken(first, first + 2 * self.window)
         return mean_between(values, first, first + self.window), unbroken[:-1]
 
-    def lagged(self, values: Floats, time_constant_s: float, dead_time_s: float = 0.0) -> Floats:
-        kept = np.exp(-self.period / time_constant_s) if time_constant_s else 0.0
-        smooth: Floats = lfilter([1 - kept], [1, -kept], values - values[0], axis=0) + values[0]
-        return smooth[np.maximum(np.arange(len(values)) - round(dead_time_s / self.period), 0)]
-
 
 @dataclass(frozen=True)
 class Steps:
@@ -84,34 +73,6 @@ class Steps:
     began: Indices  # the rows before this are from before the step
     ended: Indices  # and from this one on, the input is at its new value
     sizes: Floats  # (steps, inputs): 0 for an input that made no clean step
-
-    @property
-    def usual_hold(self) -> int:
-        return int(np.median(self.began[1:] - self.ended[:-1])) if len(self.began) > 1 else 0
-
-
-@dataclass(frozen=True)
-class Responses:
-    """One output's means on both sides of each step, and those of the inputs as it had felt them."""
-
-    x_before: Floats
-    x_after: Floats
-    y_before: Floats
-    y_after: Floats
-    stepped: Mask  # (steps, inputs)
-    position: Floats
-
-    @property
-    def dx(self) -> Floats:
-        return self.x_after - self.x_before
-
-    @property
-    def dy(self) -> Floats:
-        return self.y_after - self.y_before
-
-    def errors(self, model: Model, output: int) -> Floats:
-        """What the output did across each step, less what the model says."""
-        return self.dy - (model(self.x_after) - model(self.x_before))[:, output]
 
 
 def find_steps(grid: Grid) -> Steps:
@@ -137,7 +98,7 @@ def _steps_of(grid: Grid, column: int) -> tuple[Indices, Indices, Floats]:
     ahead = mean_between(x, rows, np.minimum(rows + span, len(rows)))[:, 0]
     change = np.abs(ahead - ahead[np.maximum(rows - span, 0)])
     # Rows that only fill a gap would pass for calm ones.
-    noise = np.quantile(change[np.diff(grid.position, prepend=-np.inf) > 0], 1 / 3) / THIRD_OF_NORMAL
+    noise = np.quantile(change[np.diff(grid.position, prepend=-np.inf) > 0], 1 / 3) / _THIRD_OF_NORMAL
     least = max(_STEP_SIGMAS * noise, _STEP_SHARE * float(np.ptp(quantiles(x, [0.001, 0.999]))))
     edges = np.flatnonzero(np.diff(change > least, prepend=False, append=False))
     began, ended = edges[::2], edges[1::2] - 1
@@ -155,22 +116,3 @@ def is_held(grid: Grid, column: int, sizes: Floats) -> bool:
     """Whether an input stays still between its steps."""
     means, unbroken = grid.blocks(grid.x[:, [column]])
     return bool(np.sum(sizes**2) >= _IN_STEPS * np.sum(np.diff(means[:, 0])[unbroken] ** 2))
-
-
-def responses(grid: Grid, steps: Steps, output: int, lag: Lag) -> Responses:
-    """Passing the inputs through the lag allows for what had yet to settle."""
-    # No plant is quite of the first order, so wait out the settling time as well, where the holds allow it.
-    settling = round((lag.dead_time_s + max(3 * lag.time_constant_s, grid.settle_s)) / grid.period)
-    after = steps.ended + min(settling, max(steps.usual_hold - grid.window, settling // 2))
-    whole = grid.is_unbroken(steps.began - grid.window, after + grid.window)
-    firsts = np.array([steps.began - grid.window, after])[:, whole]
-    rows = firsts[..., None] + np.arange(grid.window)
-    known = ~np.isnan(grid.y[rows, output])
-    measured = known.any(axis=2).all(axis=0)
-    rows, known = rows[:, measured], known[:, measured]
-    weights = known / known.sum(axis=2, keepdims=True)
-    felt = grid.lagged(grid.x, lag.time_constant_s, lag.dead_time_s)
-    x = np.einsum("abr,abri->abi", weights, felt[rows])
-    y = np.sum(weights * np.nan_to_num(grid.y[rows, output]), axis=2)
-    stepped = steps.sizes[whole][measured] != 0
-    return Responses(x[0], x[1], y[0], y[1], stepped, grid.position[rows[0, :, -1]])

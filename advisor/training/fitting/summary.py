@@ -23,15 +23,15 @@ def summary_of(result: Trained, config: Config) -> dict[str, Any]:
     return {
         "verdict": asdict(verdict_on(card, config)),
         "rows_read": history.rows_read,
-        "rows_used": len(result.trained) + len(result.held),
-        "rows_held_out": len(result.held),
+        "rows_used": result.rows_used,
+        "rows_held_out": result.rows_held_out,
         "rows_dropped": dict(by_cause),
         "rows_dropped_by_rule": [asdict(rule) for rule in result.dropped],
         "missing_values": {name: dict(found) for name, found in history.missing.items() if found},
         "setpoints": {name: _setpoint(result, config, name) for name in config.setpoints},
         "outputs": {
             output.name: {
-                **output.model_dump(include={"r2", "rmse", "unit", "gains", "lag"}),
+                **output.model_dump(include={"r2", "rmse", "unit", "gains", "lag", "settling_s"}),
                 "model": "linear" if is_linear else "network",
                 "network": asdict(network),
                 "linear": asdict(linear),
@@ -41,7 +41,7 @@ def summary_of(result: Trained, config: Config) -> dict[str, Any]:
         "outputs_used": [name for name in config.outputs if name in used],
         "step_tests": [asdict(test) for test in step_tests(card, config, history.period or 0.0)],
         "step_test_method": STEP_TEST_METHOD,
-        "held_out_in_envelope": inside(card.envelope, result.held.calm_x),
+        "held_out_in_envelope": inside(card.envelope, result.held.x),
         "warnings": [caveat.model_dump() for caveat in card.caveats],
         "notes": history.notes,
     }
@@ -51,7 +51,7 @@ def _setpoint(result: Trained, config: Config, name: str) -> dict[str, Any]:
     at = list(config.inputs).index(name)
     return {
         "unit": config.inputs[name].unit,
-        "steps": result.step_counts[at],
+        "steps": result.movements[name].steps,
         "whole": result.card.inputs[at].whole,
-        "doubt": doubt_in(result.movements[name], from_steps=bool(result.from_steps[at].any())).why,
+        "doubt": doubt_in(result.movements[name]).why,
     }

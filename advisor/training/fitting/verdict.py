@@ -7,7 +7,6 @@ from advisor.advice.wording import amount, duration
 from advisor.config import Config
 from advisor.model.card import ModelCard
 from advisor.model.verdict import gains_that_count
-from advisor.training.fitting.lags import assumed_lag
 
 STEP_TEST_METHOD = (
     "Put any controller that moves these setpoints in manual. Take them in turn, one step each, by the clock "
@@ -29,8 +28,8 @@ class StepTest:
 
 def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTest]:
     """One for each setpoint with an unknown gain. `period_s` is the time between the export's rows."""
-    lags = {
-        output.name: output.lag or assumed_lag(config.outputs[output.name], config) for output in card.outputs
+    settling = {
+        output.name: output.settling_s or _assumed_settling_s(config, output.name) for output in card.outputs
     }
     whole = {variable.name for variable in card.inputs if variable.whole}
     tests = []
@@ -42,7 +41,7 @@ def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTes
         if grain := tag.resolution or float(name in whole):
             size = grain * max(1, math.floor(size / grain + 1e-9))
         # It must settle, and then be measured for a while, in rows enough to show that it was held.
-        settling_s = max(lags[output].dead_time_s + 4 * lags[output].time_constant_s for output in outputs)
+        settling_s = 2 * max(settling[output] for output in outputs)
         hold_s = 300.0 * math.ceil(max(settling_s + 2 * config.steady_state.window_s, 4 * period_s, 1) / 300)
         message = (
             f"Step {name} by {amount(size, tag.unit)}, up and down in turn, {_STEPS} times. "
@@ -50,3 +49,8 @@ def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTes
         )
         tests.append(StepTest(name, outputs, size, hold_s, _STEPS, message))
     return tests
+
+
+def _assumed_settling_s(config: Config, name: str) -> float:
+    tag = config.outputs[name]
+    return tag.dead_time_s + 2 * (tag.time_constant_s or config.steady_state.window_s / 4)

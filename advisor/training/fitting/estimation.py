@@ -1,0 +1,219 @@
+"""Runs the daemon's estimator over a history, and fits what the daemon can only guess at first.
+
+That is the size of each noise, the time scale of the transients, and how large each kind of coefficient is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_factor, cho_solve
+
+from advisor.advice.belief.basis import DEAD_TIME, LAG, LEVEL, Basis
+from advisor.advice.belief.estimator import (
+    CHANGES,
+    NOISES,
+    SHORTEST_LAG,
+    Batch,
+    Design,
+    Dynamics,
+    Estimate,
+    refitted,
+    surprise,
+)
+from advisor.advice.belief.prior import first_lag, first_noises
+from advisor.config import Config
+from advisor.model.arrays import Floats
+from advisor.training.fitting.stretches import Chunk, Stretches
+
+Steady = Callable[[Floats], Floats]  # `(n, inputs)` to `(n,)`
+
+_TUNING_CHUNKS = 24  # so many, spread over the history, are enough to fit the settings
+_PASSES, _PASSES_OF_A_TRIAL, _SWEEPS = 7, 2, 3
+_SCALES = (1 / 32, 2.0)  # settling times: the range of the transients' time scale
+_CLEARLY_BETTER = 3.0  # in the logarithm of a likelihood: odds of 20 to 1
+_BENDS, _TRANSIENTS, _NEXT_ORDER = 0.6, 0.3, 0.8  # first guesses, of the slopes and of the last order
+# How many readings each first guess counts as: of the noises, of all coefficients together, of each kind of
+# them, and of each input's. A weight w leaves a size in doubt by a factor of exp((2 w) ** -0.5).
+_NOISE_WEIGHT, _WEIGHTS = 0.1, (0.1, 0.3, 0.8)
+_LEAST_NOISE = 1e-4  # of the output's spread
+
+
+@dataclass(frozen=True)
+class Settings:
+    dynamics: Dynamics
+    noises: Floats  # variances, in the order of NOISES
+    factors: list[Floats]  # for each family of `_families`, the factor on each group's variance
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One output's difference from a steady model."""
+
+    settings: Settings
+    prior: Estimate
+    estimate: Estimate  # from the whole history
+    before_held: Estimate  # without its held-out rows
+    surprise: float  # at all the readings, each predicted from those before it
+    held_surprise: float
+    designs: list[tuple[Design, bool]]  # and whether each is held out
+    explained: Floats  # by noise, as `Batch.evidence` gives them
+    expected: Floats
+
+    def is_better_than(self, other: "Fitted") -> bool:
+        return self.held_surprise < other.held_surprise - _CLEARLY_BETTER
+
+    def is_straight(self, basis: Basis) -> bool:
+        """Whether the history gives no clear sign of any bend (the Savage-Dickey ratio)."""
+        sizes = np.sqrt(self.prior.covariance.diagonal()[basis.bends])
+        values, vectors = np.linalg.eigh(
+            self.estimate.covariance[basis.bends, basis.bends] / np.outer(sizes, sizes)
+        )
+        values, along = np.maximum(values, 1e-14), self.estimate.mean[basis.bends] / sizes @ vectors
+        return bool((along**2 / values + np.log(values)).sum() / 2 < _CLEARLY_BETTER / 2)
+
+
+class OutputHistory:
+    def __init__(self, stretches: Stretches, config: Config, column: int) -> None:
+        self._stretches, self._column, basis = stretches, column, stretches.basis
+        self._chunks = [chunk for chunk in stretches.chunks if len(self._rows(chunk))]
+        tables = [chunk.path.log.outputs[self._rows(chunk), column] for chunk in self._chunks]
+        counts, values, times, _ = np.vstack([*tables, np.empty((0, 4))]).T
+        z = np.vstack([chunk.path.terms[chunk.first :, : len(basis.columns)] for chunk in stretches.chunks])
+        self._level = float(values.mean()) if len(values) else 0.0
+        self._spread = max(float(values.std()) if len(values) else 0.0, 1e-6 * abs(self._level), 1e-12)
+        self._swing = self._spread / max(float(np.sqrt(z.var(axis=0).sum())), 0.05)
+        scatter = float(np.median(np.abs(np.diff(values)) * np.sqrt(counts[1:]))) if len(values) > 1 else 0.0
+        noise = float(np.clip(scatter / 2, 0.01 * self._spread, self._spread))
+        drift = noise / (100 * stretches.pace_s) ** 0.5
+        self._usual = np.array([first_noises(self._swing, noise, drift)[name] for name in NOISES])
+
+        tag = list(config.outputs.values())[column]
+        lag_s, self._lag_doubt, dead_time_s = first_lag(tag, config, None)
+        flat = np.zeros(basis.steady.stop - basis.steady.start)
+        self._first = Dynamics(SHORTEST_LAG * float(np.diff(times).min(initial=1.0)), 0.0, flat, 0.0, 0.0)
+        self._lag = lag_s, dead_time_s, 0.2 * lag_s
+        if stretches.has_transients:
+            lag_s = stretches.pace_s / 4 if tag.time_constant_s is None else lag_s
+            self._first = Dynamics(lag_s, dead_time_s, flat, stretches.pace_s / 4, dead_time_s)
+            self._lag = lag_s, dead_time_s, 0.2 * lag_s if tag.dead_time_s else stretches.pace_s / 2
+        self._families = _families(basis, [name in config.setpoints for name in basis.terms.inputs])
+
+    def fit(self) -> Fitted:
+        """With no model to start from."""
+        factors = [np.ones(len(family)) for family in self._families]
+        few = self._chunks[:: 1 + (len(self._chunks) - 1) // _TUNING_CHUNKS or 1]
+        best = self._tuned(Settings(self._first, self._usual, factors), few, None, _PASSES)
+        for step in (2.0, 0.5) if self._stretches.has_transients else ():
+            start, pace_s = best, self._stretches.pace_s
+            while _SCALES[0] <= (scale_s := step * best.settings.dynamics.transient_s) / pace_s <= _SCALES[1]:
+                settings = replace(
+                    best.settings, dynamics=replace(best.settings.dynamics, transient_s=scale_s)
+                )
+                trial = self._tuned(settings, few, None, _PASSES_OF_A_TRIAL)
+                if trial.surprise > best.surprise - _CLEARLY_BETTER:
+                    break
+                best = trial
+            if best is not start:
+                break
+        return self._tuned(self._improved(best, with_sizes=True), self._chunks, None, 1)
+
+    def fit_around(self, model: Steady, alone: Fitted) -> Fitted:
+        """A model that was fitted to the same rows is no surer than they are, so the first doubts stay."""
+        flat = replace(alone.settings.dynamics, steady=0 * self._first.steady)
+        return self._tuned(replace(alone.settings, dynamics=flat), self._chunks, model, _PASSES_OF_A_TRIAL)
+
+    def _rows(self, chunk: Chunk) -> NDArray[np.intp]:
+        return chunk.first + np.flatnonzero(chunk.path.log.counts[chunk.first :, self._column])
+
+    def _tuned(self, settings: Settings, chunks: list[Chunk], model: Steady | None, passes: int) -> Fitted:
+        """So many rounds of improving the settings, and the result with the last."""
+        models = [model(each.path.log.inputs) if model else np.zeros(len(each.path.log)) for each in chunks]
+        fitted = self._passed(settings, chunks, models, 0.0 if model else self._level)
+        for _ in range(passes):
+            settings = self._improved(fitted, with_sizes=model is None)
+            fitted = self._passed(settings, chunks, models, 0.0 if model else self._level)
+        return fitted
+
+    def _passed(self, settings: Settings, chunks: list[Chunk], models: list[Floats], level: float) -> Fitted:
+        estimate = before_held = prior = self._prior(settings.factors, level)
+        variances, no_change = np.append(settings.noises, np.zeros(len(CHANGES))), np.zeros(len(prior.mean))
+        evidence, surprises, designs = np.zeros((2, len(variances))), [0.0, 0.0], []
+        for chunk, model in zip(chunks, models, strict=True):
+            design = Design(
+                chunk.path, self._column, self._rows(chunk), model, settings.dynamics, self._swing
+            )
+            batch = Batch(design, estimate, no_change)
+            factor, white = batch.whitened(variances)
+            evidence += batch.evidence(variances, factor, white)
+            surprises[chunk.is_held_out] += surprise(factor, white)
+            estimate = batch.estimate(variances, factor, white, float(design.last[-1]))
+            before_held = before_held if chunk.is_held_out else estimate
+            designs.append((design, chunk.is_held_out))
+        explained, expected = evidence[:, : len(NOISES)]
+        return Fitted(
+            settings, prior, estimate, before_held, sum(surprises), surprises[1], designs, explained, expected
+        )
+
+    def _improved(self, fitted: Fitted, *, with_sizes: bool) -> Settings:
+        old, stretches = fitted.settings, self._stretches
+        noises = refitted(old.noises, fitted.explained, fitted.expected, self._usual, _NOISE_WEIGHT)
+        noises[0] = max(noises[0], (_LEAST_NOISE * self._spread) ** 2)
+        dynamics = old.dynamics
+        if stretches.has_transients:
+            dynamics = dynamics.about(fitted.estimate.mean, stretches.basis, stretches.pace_s)
+        return Settings(dynamics, noises, self._resized(fitted) if with_sizes else old.factors)
+
+    def _prior(self, factors: list[Floats], level: float) -> Estimate:
+        basis, (lag_s, dead_time_s, dead_time_doubt) = self._stretches.basis, self._lag
+        mean, sizes = np.zeros((2, basis.size))
+        mean[[LEVEL, LAG, DEAD_TIME]] = level, np.log(lag_s), dead_time_s
+        sizes[[LEVEL, LAG, DEAD_TIME]] = 3 * self._spread + self._swing, self._lag_doubt, dead_time_doubt
+        sizes[basis.slopes], sizes[basis.bends] = self._swing, _BENDS * self._swing * basis.bend_sizes
+        if self._stretches.has_transients:
+            by_order = _TRANSIENTS * self._swing * _NEXT_ORDER ** np.arange(basis.terms.orders)
+            sizes[basis.transients] = np.repeat(by_order, len(basis.columns))
+        return Estimate(mean, np.diag(sizes**2 * self._scaling(factors)))
+
+    def _scaling(self, factors: list[Floats]) -> Floats:
+        logs = [np.log(each) @ family for each, family in zip(factors, self._families, strict=True)]
+        return np.asarray(np.exp(np.sum(logs, axis=0)))
+
+    def _resized(self, fitted: Fitted) -> list[Floats]:
+        """The likeliest factors. What the readings say of the coefficients does not depend on their prior."""
+        sizes = np.sqrt(fitted.prior.covariance.diagonal())
+        free = np.flatnonzero((sizes > 0) & self._families[0].any(axis=0))
+        sizes, factors = sizes[free], list(fitted.settings.factors)
+        values, vectors = np.linalg.eigh(
+            fitted.estimate.covariance[np.ix_(free, free)] / np.outer(sizes, sizes)
+        )
+        precision = vectors / np.clip(values, 1e-11, 1.0) @ vectors.T
+        pull, eye = precision @ (fitted.estimate.mean[free] / sizes), np.eye(len(free))
+        first = self._scaling(factors)[free]
+        for _ in range(_SWEEPS):
+            for at, (family, weight) in enumerate(zip(self._families, _WEIGHTS, strict=True)):
+                scale = np.sqrt(self._scaling(factors)[free] / first)
+                covariance = cho_solve(cho_factor(eye + (precision - eye) * np.outer(scale, scale)), eye)
+                explained, expected = (
+                    (covariance @ (scale * pull)) ** 2,
+                    np.maximum(1 - covariance.diagonal(), 0),
+                )
+                factors[at] = refitted(
+                    factors[at], family[:, free] @ explained, family[:, free] @ expected, 1.0, weight
+                )
+        return factors
+
+
+def _families(basis: Basis, is_setpoint: list[bool]) -> list[Floats]:
+    """Three ways to group the coefficients, each `(groups, coefficients)`: as one, by kind, and by input."""
+    count = len(is_setpoint)
+    terms = [("steady", [at]) for at in range(count)] + [("steady", bend) for bend in basis.terms.bends]
+    terms += [(f"order {order}", [at]) for order in range(basis.terms.orders) for at in range(count)]
+    kinds = [(kind, min(len(term), 3), frozenset(is_setpoint[at] for at in term)) for kind, term in terms]
+    tables = [
+        [[1.0] * len(terms)],
+        [[kind == group for kind in kinds] for group in dict.fromkeys(kinds)],
+        [[term.count(at) / len(term) for _, term in terms] for at in range(count)],
+    ]
+    return [np.pad(np.array(table, dtype=float), ((0, 0), (basis.steady.start, 0))) for table in tables]
