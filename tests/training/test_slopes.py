@@ -10,7 +10,7 @@ from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
 from advisor.training.exports.reader import read_history
 from advisor.training.fitting.pipeline import train_model
-from advisor.training.fitting.slopes import sample_of
+
 from advisor.training.fitting.summary import summary_of
 
 HISTORIES = Path(__file__).parent / "histories"
@@ -92,7 +92,7 @@ def test_steps_give_the_gain_that_an_operators_answers_hide_in_the_levels(kiln):
     assert (gain.value, gain.verdict) == (pytest.approx(GAINS["fuel"], rel=0.15), "known")
     assert caveats(result)["setpoint_follows_output"] == ["fuel", "heat"]
     assert "output_not_predicted" not in caveats(result)
-    slopes = graph_slopes(shipped(result, config), sample_of(result.trained), 0)
+    slopes = graph_slopes(shipped(result, config), result.trained.sample(), 0)
     assert slopes.mean() == pytest.approx(gain.value, rel=0.01)
 
 
