@@ -130,7 +130,7 @@ class Belief:
         each = self._each[output]
         if not each.dynamics.transient_s:
             return each.dynamics.lag_s * (each.dynamics.lag_s > SHORTEST_LAG * self.prior.pace_s)
-        return each.dynamics.about(each.estimate.mean, self._basis, self.prior.pace_s).lag_s
+        return each.dynamics.about(each.estimate, self._basis, self.prior.pace_s).lag_s
 
     def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
         """For the search's inner loop, which holds all other inputs at their present values."""

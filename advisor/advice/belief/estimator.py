@@ -17,8 +17,8 @@ So y is linear in all the coefficients but the lag and the dead time, and it is 
 coefficients are Gaussian, and a batch of readings updates them as a Kalman filter does. Each batch may also
 find that the slopes, the bends or the transients have changed since the last.
 
-The variance of each noise and each change is fitted by its marginal likelihood (MacKay 1992): it is scaled
-by the ratio of what it explains of the readings to what it would be expected to explain.
+The variance of each noise and each change is fitted to the readings' marginal likelihood, by Fisher scoring
+(Harville 1977).
 """
 
 from collections.abc import Sequence
@@ -46,6 +46,7 @@ WANDER_MEMORY, _UPSET_MEMORY = 0.3, 3.0
 _JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
 SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
 _LINEAR = 0.1  # a change of the lag by this share leaves an error of its square
+_DAMPING, _STEP_RANGE = 0.03, (0.1, 30.0)  # keep a step in the variances from overshooting
 _ROUNDING = 1e-10  # of a variance: keeps the factorisation clear of rounding errors
 
 Jumps = Sequence[tuple[float, float]]  # the time and size of each
@@ -90,8 +91,11 @@ class Dynamics:
     transient_s: float
     stated_dead_time_s: float
 
-    def about(self, mean: Floats, basis: Basis, pace_s: float) -> "Dynamics":
-        """Linearised about these coefficients. The lag changes by at most a factor of e at a time."""
+    def about(self, estimate: Estimate, basis: Basis, pace_s: float) -> "Dynamics":
+        """Linearised about this estimate. The lag changes by at most a factor of e at a time."""
+        mean, with_dead_time = estimate.mean, estimate.covariance[DEAD_TIME]
+        if mean[DEAD_TIME] < 0 < with_dead_time[DEAD_TIME]:  # no plant answers early
+            mean = mean - with_dead_time * mean[DEAD_TIME] / with_dead_time[DEAD_TIME]
         lag_s = self.lag_s * np.exp(np.clip(mean[LAG] - np.log(self.lag_s), -1.0, 1.0))
         return Dynamics(
             float(np.clip(lag_s, SHORTEST_LAG * pace_s, max(_LONGEST_LAG * pace_s, self.lag_s))),
@@ -230,13 +234,16 @@ class Batch:
         factor = cholesky(covariance)
         return factor, solve(factor, self.gaps)
 
-    def evidence(self, variances: Floats, factor: Floats, white: Floats) -> tuple[Floats, Floats]:
-        """For each variance: how much of the gaps it explains, and how much it would be expected to."""
-        inverse = lapack.dtrtri(factor, lower=1)[0]
-        weights = white @ inverse
-        explained = self._shapes @ np.outer(weights, weights).ravel()
-        expected = self._shapes @ (inverse.T @ inverse).ravel()
-        return variances * np.maximum(explained, 0.0), variances * np.maximum(expected, 0.0)
+    def evidence(self, variances: Floats, factor: Floats, white: Floats) -> Floats:
+        """Twice the Fisher information on the variances' logarithms; in a last row, twice the gradient."""
+        inverse, count = lapack.dtrtri(factor, lower=1)[0], len(white)
+        weights, used = white @ inverse, np.flatnonzero(variances)
+        shapes = self._shapes[used].reshape(-1, count, count) * variances[used, None, None]
+        shares = shapes @ (inverse.T @ inverse)
+        evidence = np.zeros((len(variances) + 1, len(variances)))
+        evidence[np.ix_(used, used)] = np.tensordot(shares, shares, axes=([1, 2], [2, 1]))
+        evidence[-1, used] = shapes @ weights @ weights - np.trace(shares, axis1=1, axis2=2)
+        return evidence
 
     def estimate(
         self, variances: Floats, factor: Floats, white: Floats, until: float, jumps: Jumps = ()
@@ -286,15 +293,12 @@ class Batch:
         return np.maximum(added(times) - added(np.array(self._start)), 0.0)
 
 
-def refitted(
-    variances: Floats, explained: Floats, expected: Floats, usual: Floats | float, weights: Floats | float
-) -> Floats:
-    """One step toward the likeliest variances. Each is log-normal about its usual value, as `unusual` says."""
-    above = np.log(variances / usual)
-    return (
-        variances
-        * (explained + weights * (1 + np.maximum(-above, 0)))
-        / (expected + weights * (1 + np.maximum(above, 0)))
+def refitted(variances: Floats, evidence: Floats, usual: Floats, weights: Floats) -> Floats:
+    """One step toward the likeliest variances. Each is log-normal about its usual one, as `unusual` says."""
+    information, gradient = evidence[:-1], evidence[-1] - weights * np.log(variances / usual)
+    steps = np.linalg.solve(information + np.diag(_DAMPING * information.diagonal() + weights), gradient)
+    return np.asarray(
+        variances * np.clip(np.where(steps > 0, 1 + steps, np.exp(np.minimum(steps, 0))), *_STEP_RANGE)
     )
 
 

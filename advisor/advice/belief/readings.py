@@ -60,9 +60,7 @@ class Start:
         dynamics = Dynamics(own.lag_s, own.dead_time_s, estimate.mean[basis.steady], 0.0, stated_s)
         if window_s:
             lag_s = float(np.exp(np.clip(estimate.mean[LAG], -20, np.log(own.lag_s) + 5)))
-            dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(
-                estimate.mean, basis, window_s
-            )
+            dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(estimate, basis, window_s)
         return cls(estimate, dynamics, learned.variances if learned else {})
 
 
@@ -176,12 +174,12 @@ class Readings:
         for _ in range(rounds):
             batch, old, dynamics = self._batch(tuning), self._variances(tuning), self.dynamics(tuning)
             factor, white = batch.whitened(old, known.jumps)
-            new = refitted(old, *batch.evidence(old, factor, white), self._usual, self._weights)
+            new = refitted(old, batch.evidence(old, factor, white), self._usual, self._weights)
             new[len(NOISES) :] = np.minimum(new[len(NOISES) :], _MOST_CHANGE)
             update: dict[str, object] = {"variances": dict(zip(VARIANCES, new.tolist(), strict=True))}
             if dynamics.transient_s:
-                mean = batch.estimate(old, factor, white, float(self.last[-1]), known.jumps).mean
-                if batch.design.is_far_from(better := dynamics.about(mean, path.basis, path.pace_s)):
+                estimate = batch.estimate(old, factor, white, float(self.last[-1]), known.jumps)
+                if batch.design.is_far_from(better := dynamics.about(estimate, path.basis, path.pace_s)):
                     update |= {
                         "lag_s": better.lag_s,
                         "dead_time_s": better.dead_time_s,

@@ -36,6 +36,8 @@ class Responses:
         self._shapes = np.zeros((basis.terms.orders, _POINTS))
         if orders:
             self._shapes = transient_shapes(spans - dynamics.stated_dead_time_s, dynamics.transient_s, orders)
+            away = estimate.mean[[LAG, DEAD_TIME]] - [np.log(dynamics.lag_s), dynamics.dead_time_s]
+            self._answered += away @ self._derivatives
         self._answered[-1], self._shapes[:, -1] = 1.0, 0.0
         own = np.empty((len(self._shapes), count))
         own[:, basis.columns] = estimate.mean[basis.transients].reshape(-1, count)

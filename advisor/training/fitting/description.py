@@ -90,14 +90,15 @@ class Description:
         slopes = model.slopes(point[None])[0, :, output]
         return Responses(self.basis, replace(fit.estimate, mean=mean), fit.settings.dynamics, point, slopes)
 
-    def lag(self, output: int) -> Lag | None:
+    def lag(self, output: int, pace_s: float) -> Lag | None:
         """The response that all inputs share; None where the history does not show it."""
         fit = self.fits[output]
-        dynamics, doubt = fit.settings.dynamics, float(fit.estimate.covariance[LAG, LAG]) ** 0.5
-        if not dynamics.transient_s or doubt > 0.9 * float(fit.prior.covariance[LAG, LAG]) ** 0.5:
+        doubt, at_first = (float(each.covariance[LAG, LAG]) ** 0.5 for each in (fit.estimate, fit.prior))
+        if doubt > 0.9 * at_first:
             return None
-        error_s = dynamics.lag_s * max(doubt, _LEAST_LAG_ERROR)
-        return Lag(time_constant_s=dynamics.lag_s, error_s=error_s, dead_time_s=dynamics.dead_time_s)
+        shared = fit.settings.dynamics.about(fit.estimate, self.basis, pace_s)
+        error_s = shared.lag_s * max(doubt, _LEAST_LAG_ERROR)
+        return Lag(time_constant_s=shared.lag_s, error_s=error_s, dead_time_s=shared.dead_time_s)
 
     def knowledge(self, output: int, doubts: Floats, level_error: float, *, with_noises: bool) -> Knowledge:
         """Of the shipped model's error. `doubts` is `(inputs,)`: of its slopes, beyond the scatter of the data."""

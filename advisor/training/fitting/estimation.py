@@ -30,13 +30,14 @@ from advisor.training.fitting.stretches import Chunk, Stretches
 Steady = Callable[[Floats], Floats]  # `(n, inputs)` to `(n,)`
 
 _TUNING_CHUNKS = 24  # so many, spread over the history, are enough to fit the settings
-_PASSES, _PASSES_OF_A_TRIAL, _SWEEPS = 7, 2, 3
+_PASSES, _PASSES_OF_A_TRIAL, _SWEEPS = 5, 1, 4
 _SCALES = (1 / 32, 2.0)  # settling times: the range of the transients' time scale
 _CLEARLY_BETTER = 3.0  # in the logarithm of a likelihood: odds of 20 to 1
 _BENDS, _TRANSIENTS, _NEXT_ORDER = 0.6, 0.3, 0.8  # first guesses, of the slopes and of the last order
 # How many readings each first guess counts as: of the noises, of all coefficients together, of each kind of
 # them, and of each input's. A weight w leaves a size in doubt by a factor of exp((2 w) ** -0.5).
 _NOISE_WEIGHT, _WEIGHTS = 0.1, (0.1, 0.3, 0.8)
+_FAINT = 1e-4  # of the first guess at the transients' variance
 _LEAST_NOISE = 1e-4  # of the output's spread
 
 
@@ -58,8 +59,7 @@ class Fitted:
     surprise: float  # at all the readings, each predicted from those before it
     held_surprise: float
     designs: list[tuple[Design, bool]]  # and whether each is held out
-    explained: Floats  # by noise, as `Batch.evidence` gives them
-    expected: Floats
+    evidence: Floats  # on the noises, as `Batch.evidence` gives it
 
     def is_better_than(self, other: "Fitted") -> bool:
         return self.held_surprise < other.held_surprise - _CLEARLY_BETTER
@@ -104,42 +104,67 @@ class OutputHistory:
         """With no model to start from."""
         factors = [np.ones(len(family)) for family in self._families]
         few = self._chunks[:: 1 + (len(self._chunks) - 1) // _TUNING_CHUNKS or 1]
-        best = self._tuned(Settings(self._first, self._usual, factors), few, None, _PASSES)
-        for step in (2.0, 0.5) if self._stretches.has_transients else ():
-            start, pace_s = best, self._stretches.pace_s
-            while _SCALES[0] <= (scale_s := step * best.settings.dynamics.transient_s) / pace_s <= _SCALES[1]:
-                settings = replace(
-                    best.settings, dynamics=replace(best.settings.dynamics, transient_s=scale_s)
-                )
-                trial = self._tuned(settings, few, None, _PASSES_OF_A_TRIAL)
-                if trial.surprise > best.surprise - _CLEARLY_BETTER:
-                    break
-                best = trial
-            if best is not start:
-                break
+        plain = Settings(self._first, self._usual, factors)
+        if not self._stretches.has_transients:
+            return self._tuned(self._tuned(plain, few, None, _PASSES).settings, self._chunks, None, 1)
+        # The shared lag is found first, or the transients would stand in for it, and less surely.
+        plain = replace(plain, factors=[np.array([1.0, _FAINT]), *factors[1:]])
+        best = self._tuned(self._tuned(plain, few, None, _PASSES, with_sizes=False).settings, few, None, 1)
+        noises = np.minimum(best.settings.noises, 10 * self._usual)
+        shaped = self._at_best_scale(Settings(best.settings.dynamics, noises, factors), few)
+        if shaped.surprise < best.surprise - _CLEARLY_BETTER:
+            best = shaped
         return self._tuned(self._improved(best, with_sizes=True), self._chunks, None, 1)
 
     def fit_around(self, model: Steady, alone: Fitted) -> Fitted:
         """A model that was fitted to the same rows is no surer than they are, so the first doubts stay."""
         flat = replace(alone.settings.dynamics, steady=0 * self._first.steady)
-        return self._tuned(replace(alone.settings, dynamics=flat), self._chunks, model, _PASSES_OF_A_TRIAL)
+        return self._tuned(replace(alone.settings, dynamics=flat), self._chunks, model, 1, with_sizes=False)
+
+    def _at_best_scale(self, settings: Settings, chunks: list[Chunk]) -> Fitted:
+        """The transients' time scale is doubled, or else halved, for as long as that fits clearly better."""
+        best = first = self._tuned(settings, chunks, None, _PASSES)
+        for step in (2.0, 0.5):
+            while (
+                _SCALES[0] <= step * best.settings.dynamics.transient_s / self._stretches.pace_s <= _SCALES[1]
+            ):
+                dynamics = replace(
+                    best.settings.dynamics, transient_s=step * best.settings.dynamics.transient_s
+                )
+                trial = self._tuned(
+                    replace(best.settings, dynamics=dynamics), chunks, None, _PASSES_OF_A_TRIAL
+                )
+                if trial.surprise > best.surprise - _CLEARLY_BETTER:
+                    break
+                best = trial
+            if best is not first:
+                break
+        return best
 
     def _rows(self, chunk: Chunk) -> NDArray[np.intp]:
         return chunk.first + np.flatnonzero(chunk.path.log.counts[chunk.first :, self._column])
 
-    def _tuned(self, settings: Settings, chunks: list[Chunk], model: Steady | None, passes: int) -> Fitted:
+    def _tuned(
+        self,
+        settings: Settings,
+        chunks: list[Chunk],
+        model: Steady | None,
+        passes: int,
+        *,
+        with_sizes: bool = True,
+    ) -> Fitted:
         """So many rounds of improving the settings, and the result with the last."""
         models = [model(each.path.log.inputs) if model else np.zeros(len(each.path.log)) for each in chunks]
         fitted = self._passed(settings, chunks, models, 0.0 if model else self._level)
         for _ in range(passes):
-            settings = self._improved(fitted, with_sizes=model is None)
+            settings = self._improved(fitted, with_sizes=with_sizes)
             fitted = self._passed(settings, chunks, models, 0.0 if model else self._level)
         return fitted
 
     def _passed(self, settings: Settings, chunks: list[Chunk], models: list[Floats], level: float) -> Fitted:
         estimate = before_held = prior = self._prior(settings.factors, level)
         variances, no_change = np.append(settings.noises, np.zeros(len(CHANGES))), np.zeros(len(prior.mean))
-        evidence, surprises, designs = np.zeros((2, len(variances))), [0.0, 0.0], []
+        evidence, surprises, designs = np.zeros((len(variances) + 1, len(variances))), [0.0, 0.0], []
         for chunk, model in zip(chunks, models, strict=True):
             design = Design(
                 chunk.path, self._column, self._rows(chunk), model, settings.dynamics, self._swing
@@ -151,18 +176,18 @@ class OutputHistory:
             estimate = batch.estimate(variances, factor, white, float(design.last[-1]))
             before_held = before_held if chunk.is_held_out else estimate
             designs.append((design, chunk.is_held_out))
-        explained, expected = evidence[:, : len(NOISES)]
+        of_noises = evidence[[*range(len(NOISES)), -1], : len(NOISES)]
         return Fitted(
-            settings, prior, estimate, before_held, sum(surprises), surprises[1], designs, explained, expected
+            settings, prior, estimate, before_held, sum(surprises), surprises[1], designs, of_noises
         )
 
     def _improved(self, fitted: Fitted, *, with_sizes: bool) -> Settings:
         old, stretches = fitted.settings, self._stretches
-        noises = refitted(old.noises, fitted.explained, fitted.expected, self._usual, _NOISE_WEIGHT)
+        noises = refitted(old.noises, fitted.evidence, self._usual, np.full(len(NOISES), _NOISE_WEIGHT))
         noises[0] = max(noises[0], (_LEAST_NOISE * self._spread) ** 2)
         dynamics = old.dynamics
         if stretches.has_transients:
-            dynamics = dynamics.about(fitted.estimate.mean, stretches.basis, stretches.pace_s)
+            dynamics = dynamics.about(fitted.estimate, stretches.basis, stretches.pace_s)
         return Settings(dynamics, noises, self._resized(fitted) if with_sizes else old.factors)
 
     def _prior(self, factors: list[Floats], level: float) -> Estimate:
@@ -181,7 +206,7 @@ class OutputHistory:
         return np.asarray(np.exp(np.sum(logs, axis=0)))
 
     def _resized(self, fitted: Fitted) -> list[Floats]:
-        """The likeliest factors. What the readings say of the coefficients does not depend on their prior."""
+        """The likeliest factors: each is scaled by what it explains, over what it should (MacKay 1992)."""
         sizes = np.sqrt(fitted.prior.covariance.diagonal())
         free = np.flatnonzero((sizes > 0) & self._families[0].any(axis=0))
         sizes, factors = sizes[free], list(fitted.settings.factors)
@@ -199,20 +224,22 @@ class OutputHistory:
                     (covariance @ (scale * pull)) ** 2,
                     np.maximum(1 - covariance.diagonal(), 0),
                 )
-                factors[at] = refitted(
-                    factors[at], family[:, free] @ explained, family[:, free] @ expected, 1.0, weight
+                above = np.log(factors[at])
+                factors[at] = factors[at] * (
+                    (family[:, free] @ explained + weight * (1 + np.maximum(-above, 0)))
+                    / (family[:, free] @ expected + weight * (1 + np.maximum(above, 0)))
                 )
         return factors
 
 
 def _families(basis: Basis, is_setpoint: list[bool]) -> list[Floats]:
-    """Three ways to group the coefficients, each `(groups, coefficients)`: as one, by kind, and by input."""
+    """Three ways to group the coefficients, each `(groups, coefficients)`: steady or not, by kind, by input."""
     count = len(is_setpoint)
     terms = [("steady", [at]) for at in range(count)] + [("steady", bend) for bend in basis.terms.bends]
     terms += [(f"order {order}", [at]) for order in range(basis.terms.orders) for at in range(count)]
     kinds = [(kind, min(len(term), 3), frozenset(is_setpoint[at] for at in term)) for kind, term in terms]
     tables = [
-        [[1.0] * len(terms)],
+        [[(kind == "steady") == group for kind, _ in terms] for group in (True, False)],
         [[kind == group for kind in kinds] for group in dict.fromkeys(kinds)],
         [[term.count(at) / len(term) for _, term in terms] for at in range(count)],
     ]

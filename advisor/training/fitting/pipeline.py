@@ -180,7 +180,7 @@ def _tested(
     shipped = scores(held.y, before_held(held.x) + model(held.x) - fitted(held.x))
     outputs = []
     for at, ((name, tag), column) in enumerate(zip(config.outputs.items(), as_read[0].y.T, strict=True)):
-        in_time = _in_time(config, description, model, trained, at) if grid.settle_s else {}
+        in_time = _in_time(config, description, model, trained, at, grid.settle_s) if grid.settle_s else {}
         if timed and name not in unpredicted:
             with_noises = grid.settle_s > 0 or not config.steady_state.window_s
             in_time["knowledge"] = description.knowledge(
@@ -221,14 +221,14 @@ def _tested(
 
 
 def _in_time(
-    config: Config, description: Description, model: Model, rows: Rows, output: int
+    config: Config, description: Description, model: Model, rows: Rows, output: int, pace_s: float
 ) -> dict[str, Any]:
     """The card's fields on how an output answers in time."""
     responses = description.responses(output, model, rows.x.mean(axis=0))
     setpoints = [at for at, name in enumerate(config.inputs) if name in config.setpoints]
     tag = list(config.outputs.values())[output]
     return {
-        "lag": description.lag(output),
+        "lag": description.lag(output, pace_s),
         "responses": {name: responses.of_input(at) for at, name in enumerate(config.inputs)},
         "settling_s": responses.settling_s(setpoints) + tag.analyser * tag.dead_time_s,
     }
