@@ -56,7 +56,14 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     memory, prior = take_in(plant, seen, state.memory, checked.suspects)
     if not checked.is_readable or prior is None:
         return None, checked, state.model_copy(update={"memory": memory})
-    learned = learn(plant, memory, prior, seen.latest_inputs(plant.config), checked.time)
+    learned = learn(
+        plant,
+        memory,
+        prior,
+        seen.latest_inputs(plant.config),
+        checked.time,
+        seen.snapshot.choices.lab_results,
+    )
     reasons = findings.check_match(plant, seen, learned.memory) or findings.check_watched(
         plant, seen, learned
     )

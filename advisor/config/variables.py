@@ -61,3 +61,8 @@ class Output(Tag):
         if self.lab and self.node:
             raise ValueError("with `lab`, people enter the results: remove `node`, or set `analyser` instead")
         return self
+
+    @property
+    def is_sampled(self) -> bool:
+        """It gives a result now and then, and no reading between."""
+        return self.analyser or self.lab

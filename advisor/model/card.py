@@ -5,7 +5,6 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from advisor.model.knowledge import Knowledge, Terms
-
 from advisor.model.operation import PastOperation
 
 METADATA_KEY = "advisor.card"

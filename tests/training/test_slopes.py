@@ -10,7 +10,6 @@ from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
 from advisor.training.exports.reader import read_history
 from advisor.training.fitting.pipeline import train_model
-
 from advisor.training.fitting.summary import summary_of
 
 HISTORIES = Path(__file__).parent / "histories"

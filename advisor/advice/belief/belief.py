@@ -124,13 +124,13 @@ class Belief:
             self._each[output],
             self._model_slopes[:, output] * np.isnan(self.prior.constants[output]),
         )
-        return Responses(self._basis, each.estimate, each.dynamics, self.present, np.nan_to_num(model))
+        return Responses(
+            self._basis, each.estimate, self._dynamics(output), self.present, np.nan_to_num(model)
+        )
 
     def lag_s(self, output: int) -> float:
-        each = self._each[output]
-        if not each.dynamics.transient_s:
-            return each.dynamics.lag_s * (each.dynamics.lag_s > SHORTEST_LAG * self.prior.pace_s)
-        return each.dynamics.about(each.estimate, self._basis, self.prior.pace_s).lag_s
+        lag_s = self._dynamics(output).lag_s
+        return lag_s * (lag_s > SHORTEST_LAG * self.prior.pace_s)
 
     def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
         """For the search's inner loop, which holds all other inputs at their present values."""
@@ -144,6 +144,12 @@ class Belief:
             values += level[:, None] + steady @ self._basis.steady_terms(inputs).T
 
         return correct
+
+    def _dynamics(self, output: int) -> Dynamics:
+        each = self._each[output]
+        if not each.dynamics.transient_s:
+            return each.dynamics
+        return each.dynamics.about(each.estimate, self._basis, self.prior.pace_s)
 
     @cached_property
     def _model_slopes(self) -> Floats:

@@ -137,11 +137,13 @@ def output_health(
     if learned is not None:
         belief = learned.belief
         raw = plant.surrogate.predict(belief.present[None])[0]
-        errors = np.sqrt(belief.present_variances)
+        # Until its first result, nothing has checked the model of a laboratory's output.
+        is_awaited = ~belief.is_measured & [tag.lab for tag in plant.config.outputs.values()]
+        errors = np.hypot(np.sqrt(belief.present_variances), is_awaited * belief.prior.swings)
         bias = np.nan_to_num(belief.present_outputs - raw, posinf=0.0, neginf=0.0)
         numbers[:] = learned.measured, belief.present_outputs, learned.residuals, errors, bias
     has_readings = memory.plant_log().counts.max(axis=0, initial=0.0) >= 1
-    has_readings |= [known.knowledge is not None for known in memory.outputs.values()]
+    has_readings |= [bool(known.knowledge or known.lab) for known in memory.outputs.values()]
     table = {}
     for (name, tag), row, is_learned in zip(
         plant.config.outputs.items(), numbers.T.tolist(), has_readings, strict=True
@@ -156,7 +158,7 @@ def output_health(
             correction="paused"
             if name in seen.faults
             else "unmeasured"
-            if name not in seen.latest
+            if name not in seen.latest and not tag.lab
             else "active"
             if is_learned
             else "waiting",

@@ -179,12 +179,6 @@ def _with_results(config: Config, seen: Observation, memory: Memory, log: PlantL
     return memory.model_copy(update={"outputs": outputs})
 
 
-def _was_watched(log: PlantLog, time: float, gap_s: float) -> bool:
-    """A sample that was drawn while the inputs were unknown, or the plant stopped, belongs to no stretch."""
-    row = int(np.searchsorted(log.start, time, side="right")) - 1
-    return row >= 0 and bool(time - log.end[row] <= gap_s)
-
-
 def _file_results(
     config: Config,
     seen: Observation,
@@ -210,7 +204,7 @@ def _file_results(
         # Source clocks are often hours out, so one is believed only where `stale_s` already relies on it.
         if tag.stale_s and history.latest.age_s is not None and value == history.latest.value:
             sampled = min(time, seen.snapshot.time - history.latest.age_s)
-        if _was_watched(log, sampled - tag.dead_time_s, gap_s):
+        if log.was_watched(sampled - tag.dead_time_s, gap_s):
             log.outputs[(log.counts[:, at] < 1), at] = 0.0
             log.add_result(at, sampled - tag.dead_time_s, value)
         last, last_time, interval_s = value, time, interval_s if last_time is None else time - last_time

@@ -1,9 +1,11 @@
 """From the log to the belief, and to what the plant is doing at present."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from advisor.advice.belief import laboratory
 from advisor.advice.belief.basis import Basis
 from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs
 from advisor.advice.belief.estimator import Estimate, Path
@@ -17,6 +19,8 @@ from advisor.advice.belief.prior import Prior, pace_of, prior_at
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.review import Tolerance, review
 from advisor.advice.belief.visits import Visits
+from advisor.advice.choices import LabResult
+from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
@@ -60,7 +64,9 @@ class Learned:
         return float(log.end[np.flatnonzero(moved)[-1]]) if moved.any() else None
 
 
-def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float) -> Learned:
+def learn(
+    plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float, lab: Sequence[LabResult] = ()
+) -> Learned:
     """`latest` stands in for the inputs where the log does not reach the present."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     change, (held, errors) = least_change(plant, prior, noise), _held(plant, memory, prior, latest, now)
@@ -68,16 +74,22 @@ def learn(plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: 
     if len(log) and now - log.end[-1] <= prior.pace_s:
         present, errors, here = _present(plant, held, errors, noise, change, now)
     memory = with_terms(plant, memory, prior, present)
-    basis, model, every = _readings(plant, memory, prior, held)
+    earlier = memory.outputs
+    basis, memory, every = _readings(plant, memory, prior, held, lab)
 
     count, outputs, beliefs = len(prior.outputs), dict(memory.outputs), []
     measured, residuals, doubts = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     recent_from = min(memory.reviewed_until, now - prior.pace_s)
     has_grown = len(log) > 0 and log.start[-1] > memory.reviewed_until
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
-        if len(readings):
+        if known.lab:
+            known, estimate = _learned_from_lab(
+                plant.config.outputs[name], readings, known, earlier[name], now
+            )
+            measured[column] = known.lab[-1].value
+        elif len(readings):
             is_its_turn = len(log) <= _YOUNG_LOG or (column - memory.tuned) % count < _TUNED_IN_TURN
-            tolerance = _tolerance(plant, prior, name, column, float(model[readings.rows[-1], column]))
+            tolerance = _tolerance(plant, prior, name, column, float(readings.model[readings.rows[-1]]))
             found = review(readings, known, tolerance, recent_from, now, tune=has_grown and is_its_turn)
             known, estimate, doubts[column] = found.memory, found.estimate, found.doubt
             if (weights := readings.counts * here[readings.rows]).any():
@@ -122,7 +134,7 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
     """The belief that a cycle left in `memory`, learning nothing more."""
     prior = prior_at(plant, present, Noise.of(memory.noise, list(plant.config.outputs), pace_of(plant)))
     memory = with_terms(plant, memory, prior, present)
-    basis, _, every = _readings(plant, memory, prior, _held(plant, memory, prior, present, now)[0])
+    basis, memory, every = _readings(plant, memory, prior, _held(plant, memory, prior, present, now)[0], ())
     beliefs = []
     for known, readings in zip(memory.outputs.values(), every, strict=True):
         kept = int(np.searchsorted(readings.last, (known.doubted_from or np.inf) - 1e-3))
@@ -146,7 +158,7 @@ def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
 def _held(
     plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float
 ) -> tuple[PlantLog, Floats]:
-    """The log, with its setpoints held, and the inputs' errors. An empty log gets a stretch with no readings."""
+    """The log with its setpoints held, and the inputs' errors. An empty log gets one stretch, unread."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     if not len(log):
         log = PlantLog.empty(len(memory.inputs), len(memory.outputs), 1)
@@ -177,19 +189,41 @@ def _present(
 
 
 def _readings(
-    plant: PlantModel, memory: Memory, prior: Prior, log: PlantLog
-) -> tuple[Basis, Floats, list[Readings]]:
-    """The basis, the model's outputs at each stretch, and each output's readings."""
+    plant: PlantModel, memory: Memory, prior: Prior, log: PlantLog, lab: Sequence[LabResult]
+) -> tuple[Basis, Memory, list[Readings]]:
+    """Each output's readings, and the memory with the laboratory's results filed."""
     assert memory.terms is not None
-    basis, model = Basis(memory.terms, list(plant.config.inputs)), model_outputs(plant, prior, log.inputs)
-    path, rescaled, every = Path(log, basis, prior.pace_s), basis.rescaled(prior.per_span), []
+    names, outputs, every = list(plant.config.inputs), dict(memory.outputs), []
+    basis, model = Basis(memory.terms, names), model_outputs(plant, prior, log.inputs)
+    path, rescaled = Path(log, basis, prior.pace_s), basis.rescaled(prior.per_span)
     for column, (name, known) in enumerate(memory.outputs.items()):
-        start, sizes = (
-            Start.of(plant, prior, basis, name, known.knowledge),
-            prior.outputs[column].change_sizes(basis, rescaled),
-        )
-        every.append(Readings(path, column, model[:, column], prior, start, sizes))
-    return basis, model, every
+        start, own_path, own_model = Start.of(plant, prior, basis, name, known.knowledge), path, model
+        if plant.config.outputs[name].lab:
+            results = [result for result in lab if result.output == name]
+            outputs[name] = known = laboratory.with_results(known, results, path, names, start.dynamics)
+        if known.lab:
+            own_path = laboratory.as_steady_states(known, names, column, basis, prior.pace_s)
+            start, own_model = (
+                laboratory.settled(start, prior.pace_s),
+                model_outputs(plant, prior, own_path.log.inputs),
+            )
+        sizes = prior.outputs[column].change_sizes(basis, rescaled)
+        every.append(Readings(own_path, column, own_model[:, column], prior, start, sizes))
+    return basis, memory.model_copy(update={"outputs": outputs}), every
+
+
+def _learned_from_lab(
+    tag: Output, readings: Readings, known: OutputMemory, earlier: OutputMemory, now: float
+) -> tuple[OutputMemory, Estimate | None]:
+    """A result that is far from what was expected has been questioned already, so all are believed."""
+    if not len(readings):
+        return known, None
+    if known.lab != earlier.lab:
+        known = known.model_copy(update={"tuning": readings.tuned(known, afresh=True)[0]})
+    gap = float(readings.residuals(known)[-1])
+    known = known.model_copy(update={"mismatch": gap if abs(gap) > (tag.max_bias or np.inf) else None})
+    estimate = readings.estimate(known, *readings.whitened(known), now)
+    return laboratory.without_old_results(readings, known), estimate
 
 
 def _output_belief(readings: Readings, known: OutputMemory, estimate: Estimate | None) -> OutputBelief:
@@ -203,7 +237,7 @@ def _visits_in(belief: Belief, log: PlantLog, after: float, until: float) -> Vis
     """The stretches in which every output that the advice rests on was measured."""
     config = belief.plant.config
     used = [name in belief.plant.formulas.outputs_used for name in config.outputs]
-    is_slow = np.array([tag.analyser for tag in config.outputs.values()])
+    is_slow = np.array([tag.is_sampled for tag in config.outputs.values()])
     rows = ((log.counts >= 1) | (is_slow & belief.is_measured))[:, used].all(axis=1)
     rows &= (log.end > after) & (log.end <= until) & (log.blur < _SHARP)
     spacing_s = config.steady_state.sample_period or config.schedule.interval_s
@@ -211,7 +245,7 @@ def _visits_in(belief: Belief, log: PlantLog, after: float, until: float) -> Vis
 
 
 def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every: list[Readings]) -> Memory:
-    """Moves the readings of all but the recent stretches out of the `log`, and into each output's knowledge."""
+    """Moves all but the recent readings out of the `log`, and into each output's knowledge."""
     old, outputs = len(log) - RECENT, {}
     until = float(log.end[old - 1])
     visits = (memory.visits() + _visits_in(belief, held, memory.folded_until, until)).thinned(
@@ -224,8 +258,9 @@ def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every
     )
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         # Only sound readings are folded, up to the first that was set aside.
-        is_due = (readings.rows < old) & (log.counts[readings.rows, column] >= 1)
-        is_due &= readings.last < (known.doubted_from or np.inf)
+        rows = readings.rows[:0] if known.lab else readings.rows
+        is_due = (rows < old) & (log.counts[rows, column] >= 1)
+        is_due &= readings.last[: len(rows)] < (known.doubted_from or np.inf)
         if count := int(np.logical_and.accumulate(is_due).sum()):
             known = readings.folded(known, count)
             log.outputs[: readings.rows[count - 1] + 1, column] = 0.0
@@ -256,7 +291,7 @@ def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemor
 def _settling_s(belief: Belief, memory: Memory) -> Floats:
     plant, waits = belief.plant, []
     for column, (name, tag) in enumerate(plant.config.outputs.items()):
-        wait_s = tag.analyser * (tag.dead_time_s + memory.outputs[name].result_interval_s)
+        wait_s = tag.analyser * tag.dead_time_s + tag.is_sampled * memory.outputs[name].result_interval_s
         if name in plant.formulas.outputs_used:
             wait_s += belief.responses(column).settling_s(plant.setpoint_columns, _SETTLED)
         waits.append(wait_s)

@@ -111,6 +111,11 @@ class PlantLog:
         if continues:
             self._merge([joint], per_span)
 
+    def was_watched(self, time: float, gap_s: float) -> bool:
+        """A sample drawn while the inputs were unknown, or the plant stopped, belongs to no stretch."""
+        row = int(np.searchsorted(self.start, time, side="right")) - 1
+        return row >= 0 and bool(time - self.end[row] <= gap_s)
+
     def add_result(self, output: int, sampled: float, value: float, weight: float = 1.0) -> None:
         """Files an analyser's result under the time of its sample, if the plant was watched then."""
         if len(self) and sampled >= self.start[0]:

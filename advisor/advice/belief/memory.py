@@ -28,6 +28,13 @@ class Tuning(Record):
     steady: bytes = b""
 
 
+class LabSample(Record):
+    time: float
+    value: float
+    inputs: dict[str, float]  # as the output had felt them by then
+    blur: float
+
+
 class OutputMemory(Record):
     model_config = _BASE64
 
@@ -42,6 +49,7 @@ class OutputMemory(Record):
     result: float | None = None  # an analyser's latest, so that each is taken in once
     result_time: float | None = None
     result_interval_s: float = 0.0
+    lab: list[LabSample] = []  # the results entered that are not yet in `knowledge`
     bias: float = 0.0  # the residual's latest level, which serves for as long as there is no reading
 
     def with_drift_as_at(self, time: float) -> "OutputMemory":

@@ -74,9 +74,9 @@ class Readings:
         self.prior: OutputPrior = prior.outputs[column]
         self.start, self._path, self._column, self._change_sizes = start, path, column, change_sizes
         has_value, table = np.abs(model) < 1e20, path.log.outputs[:, column]
-        self._model = model
+        self.model = model
         if not has_value.all():
-            self._model = np.where(has_value, model, np.median(model[has_value]) if has_value.any() else 0.0)
+            self.model = np.where(has_value, model, np.median(model[has_value]) if has_value.any() else 0.0)
         self.rows = np.flatnonzero(table[:, 0] * has_value)
         self.counts, self.values, self.first, self.last = table[self.rows].T
         self._batches: dict[tuple[float | None, float | None, bytes], Batch] = {}
@@ -135,7 +135,7 @@ class Readings:
         )
 
     def tuned(self, known: OutputMemory, *, afresh: bool) -> tuple[Tuning, float]:
-        """A better tuning; and its cost, if `afresh`. Small steps cannot find a plant that has changed much."""
+        """A better tuning; and its cost, if `afresh`. Small steps cannot find a large change."""
         if not afresh:
             return self._improved(known, _ROUNDS).tuning, 0.0
         doubting = known.tuning.model_copy(
@@ -198,7 +198,7 @@ class Readings:
     def _batch(self, tuning: Tuning) -> Batch:
         if (key := (tuning.lag_s, tuning.dead_time_s, tuning.steady)) not in self._batches:
             design = Design(
-                self._path, self._column, self.rows, self._model, self.dynamics(tuning), self.prior.swing
+                self._path, self._column, self.rows, self.model, self.dynamics(tuning), self.prior.swing
             )
             self._batches[key] = Batch(design, self.start.estimate, self._change_sizes)
         return self._batches[key]

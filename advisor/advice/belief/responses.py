@@ -20,7 +20,10 @@ class Responses:
     def __init__(
         self, basis: Basis, estimate: Estimate, dynamics: Dynamics, point: Floats, model_slopes: Floats
     ) -> None:
-        """`model_slopes` is `(inputs,)`. Like `point`, it is in the order of the config."""
+        """`model_slopes` is `(inputs,)`. Like `point`, it is in the order of the config.
+
+        `dynamics` should be linearised about the estimate.
+        """
         self._basis, self._estimate, count = basis, estimate, len(point)
         self._per_span = np.empty(count)
         self._per_span[basis.columns] = basis.per_span
@@ -36,8 +39,6 @@ class Responses:
         self._shapes = np.zeros((basis.terms.orders, _POINTS))
         if orders:
             self._shapes = transient_shapes(spans - dynamics.stated_dead_time_s, dynamics.transient_s, orders)
-            away = estimate.mean[[LAG, DEAD_TIME]] - [np.log(dynamics.lag_s), dynamics.dead_time_s]
-            self._answered += away @ self._derivatives
         self._answered[-1], self._shapes[:, -1] = 1.0, 0.0
         own = np.empty((len(self._shapes), count))
         own[:, basis.columns] = estimate.mean[basis.transients].reshape(-1, count)

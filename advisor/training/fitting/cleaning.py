@@ -112,7 +112,7 @@ def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
     _undo_dead_times(values[:, inputs:], history, config)
     unmeasured = np.asarray(np.isnan(values[:, inputs:]).all(axis=1))
     for name, tag in config.outputs.items():
-        if tag.analyser:
+        if tag.is_sampled:
             drop("missing", unmeasured, f"{name} has no new result", f"outputs.{name}.analyser")
         elif tag.dead_time_s:
             drop("missing", unmeasured, f"{name} has no value that late", f"outputs.{name}.dead_time_s")
@@ -180,7 +180,7 @@ def _wild(values: Floats, inputs: int, limit: float) -> Mask:
 def _drop_held_values(outputs: Floats, config: Config) -> None:
     """An analyser's value belongs to the row in which it arrived, and not to those in which it was held."""
     for column, tag in zip(outputs.T, config.outputs.values(), strict=True):
-        if tag.analyser:
+        if tag.is_sampled:
             column[np.diff(column, prepend=np.nan) == 0] = np.nan
 
 

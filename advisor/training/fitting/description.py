@@ -82,13 +82,19 @@ class Description:
         ]
         return np.maximum(np.column_stack(spreads), 0.0)
 
-    def responses(self, output: int, model: Model, point: Floats) -> Responses:
+    def responses(self, output: int, model: Model, point: Floats, pace_s: float) -> Responses:
         """With the steady slopes of the `model` that is shipped."""
         fit = self.fits[output]
         mean = fit.estimate.mean.copy()
         mean[self.basis.steady] = 0.0
         slopes = model.slopes(point[None])[0, :, output]
-        return Responses(self.basis, replace(fit.estimate, mean=mean), fit.settings.dynamics, point, slopes)
+        return Responses(
+            self.basis,
+            replace(fit.estimate, mean=mean),
+            fit.settings.dynamics.about(fit.estimate, self.basis, pace_s),
+            point,
+            slopes,
+        )
 
     def lag(self, output: int, pace_s: float) -> Lag | None:
         """The response that all inputs share; None where the history does not show it."""
@@ -101,7 +107,7 @@ class Description:
         return Lag(time_constant_s=shared.lag_s, error_s=error_s, dead_time_s=shared.dead_time_s)
 
     def knowledge(self, output: int, doubts: Floats, level_error: float, *, with_noises: bool) -> Knowledge:
-        """Of the shipped model's error. `doubts` is `(inputs,)`: of its slopes, beyond the scatter of the data."""
+        """Of the shipped model's error. `doubts` are of its slopes, beyond the scatter of the data."""
         fit, basis = self.fits[output], self.basis
         mean, covariance, dynamics = (
             fit.estimate.mean.copy(),

@@ -224,13 +224,13 @@ def _in_time(
     config: Config, description: Description, model: Model, rows: Rows, output: int, pace_s: float
 ) -> dict[str, Any]:
     """The card's fields on how an output answers in time."""
-    responses = description.responses(output, model, rows.x.mean(axis=0))
+    responses = description.responses(output, model, rows.x.mean(axis=0), pace_s)
     setpoints = [at for at, name in enumerate(config.inputs) if name in config.setpoints]
     tag = list(config.outputs.values())[output]
     return {
         "lag": description.lag(output, pace_s),
         "responses": {name: responses.of_input(at) for at, name in enumerate(config.inputs)},
-        "settling_s": responses.settling_s(setpoints) + tag.analyser * tag.dead_time_s,
+        "settling_s": responses.settling_s(setpoints) + tag.is_sampled * tag.dead_time_s,
     }
 
 

@@ -98,10 +98,10 @@ def _logged(
         | (np.diff(times) > _GAP * max(period, length_s))
     )
     first = np.flatnonzero(np.append(True, starts))
-    is_analyser = np.array([tag.analyser for tag in config.outputs.values()])
+    is_analyser = np.array([tag.is_sampled for tag in config.outputs.values()])
     log = PlantLog.of_samples(times, rows.x, entered, np.where(is_analyser, np.nan, rows.y), first, per_span)
     for column, tag in enumerate(config.outputs.values()):
-        if tag.analyser:
+        if tag.is_sampled:
             _file_results(
                 log, column, times - tag.dead_time_s, rows.y[:, column], _GAP * max(period, length_s)
             )
