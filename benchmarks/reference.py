@@ -9,7 +9,7 @@ import numpy as np
 from advisor import optimize
 from advisor.advice import State
 from advisor.advice.belief.learn import belief_at
-from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.visits import Visits
 from advisor.advice.planning.region import Region
 from advisor.config import load_config
 from advisor.config.examples import EXAMPLES
@@ -23,7 +23,7 @@ def reformer(**factors: float) -> Problem:
     plant = PlantModel(load_config(EXAMPLES / "reformer.toml"))
     inputs = [(tag.nominal or 0.0) * factors.get(name, 1.0) for name, tag in plant.config.inputs.items()]
     untaught = belief_at(plant, State().fitted_to(plant).memory, np.array(inputs), 0.0)
-    nothing_logged = PlantLog.empty(len(inputs), len(plant.config.outputs))
+    nothing_logged = Visits(np.empty((0, len(inputs))), np.empty(0))
     region = Region(untaught, nothing_logged, plant.envelope, plant.setpoint_columns)
     return Problem(plant, untaught.present, region=region)
 

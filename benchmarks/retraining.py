@@ -15,11 +15,9 @@ from typing import Any
 import numpy as np
 
 from advisor.config import Config
-from advisor.model.formulas import Formulas
 from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
-from advisor.training.exports.reader import read_history
-from advisor.training.fitting.pipeline import tags_to_train_on, train_model
+from advisor.training.fitting.pipeline import read_for_training, train_model
 from advisor.training.renewal.contest import challenge
 from benchmarks.closed_loop.plants.reformer import Reformer, bundled_model
 from benchmarks.closed_loop.run import Run
@@ -49,7 +47,7 @@ def history_of(scenario: str, days: float, seed: int, folder: Path) -> History:
     config = bundled_model().config
     with (export := folder / "export.csv").open("w", encoding="utf-8") as file:
         write_csv(history_rows(days, SCENARIOS[scenario], seed), file)
-    return read_history([export], tags_to_train_on(config, Formulas(config)), config.data)
+    return read_for_training([export], config)
 
 
 def accepted_cases(seed: int, folder: Path) -> list[bool]:

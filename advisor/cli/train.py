@@ -102,14 +102,11 @@ def _train_if_better(config: "Config", data: list[Path], model_path: Path) -> di
 
 
 def _read(config: "Config", data: list[Path]) -> "History":
-    from advisor.model.formulas import Formulas
     from advisor.training.console import progress
-    from advisor.training.exports.reader import read_history
-    from advisor.training.fitting.pipeline import tags_to_train_on
+    from advisor.training.fitting.pipeline import read_for_training
 
-    tags = tags_to_train_on(config, Formulas(config))
     with progress("Reading") as on_progress:
-        return read_history(data, tags, config.data, on_progress=on_progress, unread=config.signals)
+        return read_for_training(data, config, on_progress)
 
 
 def _reported(result: "Trained", config: "Config", report_path: Path) -> dict[str, Any]:

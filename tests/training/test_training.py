@@ -91,7 +91,7 @@ def test_rows_are_dropped_and_counted_by_cause(tmp_path):
     summary = train(tmp_path, with_times(data), config=TIMED)
     dropped = summary["rows_dropped"]
     assert (dropped["shutdown"], dropped["outlier"], dropped["missing"]) == (60, 2, 3)
-    assert 400 < dropped["transient"] <= 500  # five minutes after each of a hundred steps
+    assert dropped["transient"] == 5  # the first minutes after the start; those after a step are learned from
     assert summary["rows_used"] + sum(dropped.values()) == ROWS
 
 

@@ -1,6 +1,6 @@
-"""Each setpoint's value while it was not moved.
+"""Each input's value while it did not really move.
 
-The estimator would otherwise take the noise of a setpoint's meter for moves to which the plant did not
+The estimator would otherwise take the noise of an input's meter for moves to which the plant did not
 answer, and a loop's reply to an upset for the cause of that upset.
 """
 
@@ -12,18 +12,23 @@ from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
 from advisor.model.arrays import Floats
 
-_STEP = 3.5  # standard errors: the least change of a measured setpoint that is taken for real
+_STEP = 3.5  # standard errors: the least change of a measurement that is taken for real
 _ASTRAY = 7.0  # median deviations, or 4.7 standard ones: a loop this far off its usual gap does not follow
 
 
-def held_setpoints(
-    log: PlantLog, columns: Sequence[int], noise: Noise, least: Floats, pace_s: float
+def held_inputs(
+    log: PlantLog, setpoints: Sequence[int], noise: Noise, least: Floats, pace_s: float
 ) -> tuple[Floats, Floats]:
-    """The log's inputs with the setpoints held, and the standard errors of the last row."""
+    """The log's inputs, held, and the standard errors of the last row."""
     inputs = log.inputs.copy()
     variances = noise.of_means(log.samples, log.end - log.start)
     errors = np.sqrt(variances[-1])
-    for column in columns:
+    for column in np.setdiff1d(np.flatnonzero(noise.fast), setpoints):
+        # A load that wanders may really do so, so only its quick noise is taken out.
+        inputs[:, column] = _levels(
+            log.inputs[:, column], noise.fast[column] ** 2 / log.samples, least[column]
+        )[0]
+    for column in setpoints:
         measured, variance = log.inputs[:, column], variances[:, column]
         from_tag = _as_entered(log, column, variance, pace_s)
         if variance[0] and np.isnan(from_tag).any():

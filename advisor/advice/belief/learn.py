@@ -10,7 +10,7 @@ from advisor.advice.belief.basis import Basis
 from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs
 from advisor.advice.belief.estimator import Estimate, Path
 from advisor.advice.belief.handover import with_terms
-from advisor.advice.belief.held import held_setpoints
+from advisor.advice.belief.held import held_inputs
 from advisor.advice.belief.intake import least_change
 from advisor.advice.belief.log import FOLDED_AT_ONCE, RECENT, PlantLog
 from advisor.advice.belief.memory import Memory, OutputMemory, packed
@@ -36,7 +36,7 @@ class Learned:
 
     belief: Belief
     memory: Memory
-    log: PlantLog  # with each setpoint held for as long as it was not moved
+    log: PlantLog  # with each input held for as long as it did not move
     visits: Visits
     input_errors: Floats
     least_change: Floats  # of an input, that one sample can show
@@ -158,14 +158,14 @@ def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
 def _held(
     plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float
 ) -> tuple[PlantLog, Floats]:
-    """The log with its setpoints held, and the inputs' errors. An empty log gets one stretch, unread."""
+    """The log with its inputs held, and the inputs' errors. An empty log gets one stretch, unread."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
     if not len(log):
         log = PlantLog.empty(len(memory.inputs), len(memory.outputs), 1)
         log.start[:], log.end[:], log.samples[:], log.inputs[:] = now, now, 1.0, latest
         return log, noise.of_a_sample
     least = least_change(plant, prior, noise)
-    log.inputs[:], errors = held_setpoints(log, plant.setpoint_columns, noise, least, prior.pace_s)
+    log.inputs[:], errors = held_inputs(log, plant.setpoint_columns, noise, least, prior.pace_s)
     return log, errors
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis
-from advisor.advice.belief.estimator import CHANGES, NOISES, Estimate
+from advisor.advice.belief.estimator import CHANGES, Estimate
 from advisor.advice.belief.responses import Responses
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.model.card import Lag
 from advisor.model.knowledge import Knowledge
 from advisor.training.fitting.cleaning import Rows
-from advisor.training.fitting.estimation import Fitted, OutputHistory
+from advisor.training.fitting.estimation import FITTED_NOISES, Fitted, OutputHistory
 from advisor.training.fitting.judging import Mask
 from advisor.training.fitting.model import Model, Polynomial
 from advisor.training.fitting.stretches import Stretches
@@ -121,7 +121,7 @@ class Description:
         covariance[basis.slopes, basis.slopes] += np.diag((doubts / basis.per_span) ** 2)
         variances = dict.fromkeys(CHANGES if dynamics.transient_s else CHANGES[:2], _CHANGED_SINCE)
         if with_noises:
-            variances |= zip(NOISES, fit.settings.noises.tolist(), strict=True)
+            variances |= zip(FITTED_NOISES, fit.settings.noises.tolist(), strict=True)
         return Knowledge(
             **Estimate(mean, covariance).packed(),
             transient_s=dynamics.transient_s,

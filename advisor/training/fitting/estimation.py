@@ -12,9 +12,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 from advisor.advice.belief.basis import DEAD_TIME, LAG, LEVEL, Basis
 from advisor.advice.belief.estimator import (
-    CHANGES,
     NOISES,
     SHORTEST_LAG,
+    VARIANCES,
     Batch,
     Design,
     Dynamics,
@@ -29,6 +29,9 @@ from advisor.training.fitting.stretches import Chunk, Stretches
 
 Steady = Callable[[Floats], Floats]  # `(n, inputs)` to `(n,)`
 
+# All but the last, `travel`. Over many rows it would explain the real moves away, and leave the slopes to be
+# fitted to the noise of the inputs' meters.
+FITTED_NOISES = NOISES[:-1]
 _TUNING_CHUNKS = 24  # so many, spread over the history, are enough to fit the settings
 _PASSES, _PASSES_OF_A_TRIAL, _SWEEPS = 5, 1, 4
 _SCALES = (1 / 32, 2.0)  # settling times: the range of the transients' time scale
@@ -44,7 +47,7 @@ _LEAST_NOISE = 1e-4  # of the output's spread
 @dataclass(frozen=True)
 class Settings:
     dynamics: Dynamics
-    noises: Floats  # variances, in the order of NOISES
+    noises: Floats  # variances, in the order of FITTED_NOISES
     factors: list[Floats]  # for each family of `_families`, the factor on each group's variance
 
 
@@ -87,7 +90,7 @@ class OutputHistory:
         scatter = float(np.median(np.abs(np.diff(values)) * np.sqrt(counts[1:]))) if len(values) > 1 else 0.0
         noise = float(np.clip(scatter / 2, 0.01 * self._spread, self._spread))
         drift = noise / (100 * stretches.pace_s) ** 0.5
-        self._usual = np.array([first_noises(self._swing, noise, drift)[name] for name in NOISES])
+        self._usual = np.array([first_noises(self._swing, noise, drift)[name] for name in FITTED_NOISES])
 
         tag = list(config.outputs.values())[column]
         lag_s, self._lag_doubt, dead_time_s = first_lag(tag, config, None)
@@ -163,7 +166,10 @@ class OutputHistory:
 
     def _passed(self, settings: Settings, chunks: list[Chunk], models: list[Floats], level: float) -> Fitted:
         estimate = before_held = prior = self._prior(settings.factors, level)
-        variances, no_change = np.append(settings.noises, np.zeros(len(CHANGES))), np.zeros(len(prior.mean))
+        variances, no_change = (
+            np.append(settings.noises, np.zeros(len(VARIANCES) - len(FITTED_NOISES))),
+            np.zeros(len(prior.mean)),
+        )
         evidence, surprises, designs = np.zeros((len(variances) + 1, len(variances))), [0.0, 0.0], []
         for chunk, model in zip(chunks, models, strict=True):
             design = Design(
@@ -176,14 +182,16 @@ class OutputHistory:
             estimate = batch.estimate(variances, factor, white, float(design.last[-1]))
             before_held = before_held if chunk.is_held_out else estimate
             designs.append((design, chunk.is_held_out))
-        of_noises = evidence[[*range(len(NOISES)), -1], : len(NOISES)]
+        of_noises = evidence[[*range(len(FITTED_NOISES)), -1], : len(FITTED_NOISES)]
         return Fitted(
             settings, prior, estimate, before_held, sum(surprises), surprises[1], designs, of_noises
         )
 
     def _improved(self, fitted: Fitted, *, with_sizes: bool) -> Settings:
         old, stretches = fitted.settings, self._stretches
-        noises = refitted(old.noises, fitted.evidence, self._usual, np.full(len(NOISES), _NOISE_WEIGHT))
+        noises = refitted(
+            old.noises, fitted.evidence, self._usual, np.full(len(FITTED_NOISES), _NOISE_WEIGHT)
+        )
         noises[0] = max(noises[0], (_LEAST_NOISE * self._spread) ** 2)
         dynamics = old.dynamics
         if stretches.has_transients:
@@ -206,7 +214,7 @@ class OutputHistory:
         return np.asarray(np.exp(np.sum(logs, axis=0)))
 
     def _resized(self, fitted: Fitted) -> list[Floats]:
-        """The likeliest factors: each is scaled by what it explains, over what it should (MacKay 1992)."""
+        """Each factor is scaled by what it explains, over what it should (MacKay 1992)."""
         sizes = np.sqrt(fitted.prior.covariance.diagonal())
         free = np.flatnonzero((sizes > 0) & self._families[0].any(axis=0))
         sizes, factors = sizes[free], list(fitted.settings.factors)
@@ -233,7 +241,7 @@ class OutputHistory:
 
 
 def _families(basis: Basis, is_setpoint: list[bool]) -> list[Floats]:
-    """Three ways to group the coefficients, each `(groups, coefficients)`: steady or not, by kind, by input."""
+    """Groupings, each `(groups, coefficients)`: steady or transient, by kind of term, and by input."""
     count = len(is_setpoint)
     terms = [("steady", [at]) for at in range(count)] + [("steady", bend) for bend in basis.terms.bends]
     terms += [(f"order {order}", [at]) for order in range(basis.terms.orders) for at in range(count)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from advisor.advice.belief.basis import Basis, choose_terms
 from advisor.advice.belief.estimator import Path
-from advisor.advice.belief.held import held_setpoints
+from advisor.advice.belief.held import held_inputs
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
 from advisor.config import Config
@@ -107,7 +107,7 @@ def _logged(
             )
 
     meters = Noise(sizes, 0 * sizes, np.ones(len(sizes)), settle_s)
-    log.inputs[:] = held_setpoints(log, setpoints, meters, least, settle_s)[0]
+    log.inputs[:] = held_inputs(log, setpoints, meters, least, settle_s)[0]
     as_entered = np.repeat(log.inputs, log.samples.astype(int), axis=0)
     return log, np.where(np.isnan(entered), rows.x, as_entered), settle_s
 
