@@ -26,7 +26,11 @@ class Responses:
             for name in plant.config.outputs
         ]
         ends = [lag.dead_time_s + _LAGS_TO_SETTLE * lag.time_constant_s for lag in lags]
-        ends += [max(table.times_s, default=0.0) for by_input in tables for table in by_input.values()]
+        # Training files an analyser's result under the time of its sample, so its tables lack that delay.
+        delays = [tag.dead_time_s * tag.is_sampled for tag in plant.config.outputs.values()]
+        ends += [
+            max(each.times_s, default=0.0) + max(delays) for by_input in tables for each in by_input.values()
+        ]
         self.horizon_s = max(ends)
         self._ages = self.horizon_s * np.append(0.0, np.geomspace(1e-3, 1.0, _AGES))
         shares, excursions = np.zeros((2, len(self._ages), len(lags), len(plant.config.inputs)))
@@ -34,7 +38,10 @@ class Responses:
             shares[:, output] = _first_order(self._ages, lag)[:, None]
             for column, name in enumerate(plant.config.inputs):
                 if (table := by_input.get(name)) and any(table.values):
-                    step, end = np.interp(self._ages, table.times_s, table.values, left=0.0), table.values[-1]
+                    step, end = (
+                        np.interp(self._ages - delays[output], table.times_s, table.values, left=0.0),
+                        table.values[-1],
+                    )
                     if end:
                         shares[:, output, column] = np.clip(step / end, 0.0, 1.0)
                     excursions[:, output, column] = step - end * shares[:, output, column]
@@ -54,7 +61,10 @@ def _lag_of(plant: PlantModel, name: str) -> Lag:
     """The card's, else the config's, else one that settles within the window."""
     tag, trained = plant.config.outputs[name], plant.predictions.get(name)
     if trained and trained.lag:
-        return trained.lag.model_copy(update={"dead_time_s": trained.lag.dead_time_s or tag.dead_time_s})
+        own, stated = trained.lag.dead_time_s, tag.dead_time_s
+        return trained.lag.model_copy(
+            update={"dead_time_s": own + stated if tag.is_sampled else own or stated}
+        )
     lag_s = plant.config.steady_state.window_s / 4 if tag.time_constant_s is None else tag.time_constant_s
     return Lag(time_constant_s=lag_s, error_s=0.0, dead_time_s=tag.dead_time_s)
 
