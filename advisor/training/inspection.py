@@ -17,8 +17,10 @@ from advisor.training.fitting.pipeline import tags_to_train_on
 
 def inspect_with(config: Config, paths: Sequence[Path], on_progress: OnProgress) -> Summary:
     formulas = Formulas(config)
-    names = Names(tags_to_train_on(config, formulas), unread=config.signals)
-    export = read_export(paths, names, config.data, frozenset(), on_progress)
+    tags = tags_to_train_on(config, formulas)
+    entered = {tag.entered: config.signals[tag.entered] for tag in config.inputs.values() if tag.entered}
+    names = Names(tags | entered, unread=config.signals)
+    export = read_export(paths, names, config.data, frozenset(entered.keys() - tags.keys()), on_progress)
     summary, cleaned, fault = summarise(export, (), config), clean(export.history, config, formulas), None
     try:
         check_config_fits(export.history, cleaned.dropped, config)

@@ -141,3 +141,14 @@ async def test_check_warns_of_a_window_far_from_what_training_found(tmp_path, wi
         "check", write_boiler(tmp_path, text, card.model_copy(update={"outputs": outputs}))
     )
     assert re.findall(r"window_s is .* Set it to (\d+)", said) == ([str(suited)] if suited else [])
+
+
+async def test_a_laboratorys_result_is_drafted_as_an_analyser_and_not_as_a_setpoint(tmp_path):
+    random = np.random.default_rng(0)
+    table = {"Reflux": random.uniform(20, 30, 60).repeat(4), "Purity": random.uniform(90, 95, 30).repeat(8)}
+    times = np.datetime64("2025-03-14T00:00:00") + 3600 * np.arange(240)
+    export = write(tmp_path, [["Time", *table], *zip(times, *table.values(), strict=True)])
+    await advisor("init", tmp_path, "--from", export)
+    draft = tomllib.loads((tmp_path / "plant.toml").read_text())
+    assert list(draft["inputs"]) == ["reflux"]
+    assert draft["outputs"] == {"purity": {"column": "Purity", "analyser": True}}

@@ -20,6 +20,7 @@ _DEMAND = re.compile(
 )
 # With these, a load or a feed is the plant's own doing.
 _RESULT = re.compile(r"\b(valve|motor|compressor|pump|fan|current|effluent|op|out|output|outlet)\b")
+_ANALYSIS = re.compile(r"\b(lab|laboratory|lims|analy[sz]\w*|assay|purity|quality)\b")
 _TARIFF = re.compile(r"\b(tariff|(electricity|power|gas|fuel|energy|spot) price|strompreis)\b")
 
 
@@ -35,8 +36,10 @@ def _likely_role(tag: Mapping[str, Any]) -> Role:
     if tag["states"] or tag["median"] is None or tag["is_flag"] or _TARIFF.search(words):
         return "signal"
     is_load = _WEATHER.search(words) or (_DEMAND.search(words) and not _RESULT.search(words))
-    # A load may rest and step too, so only a name or a twin makes it a setpoint.
-    if tag["like_setpoint"] and not (is_load and tag["like_setpoint"] == RESTS_AND_STEPS):
+    # A load or a laboratory's result may rest and step too, so only a name or a twin makes it a setpoint.
+    if tag["like_setpoint"] and not (
+        (is_load or _ANALYSIS.search(words)) and tag["like_setpoint"] == RESTS_AND_STEPS
+    ):
         return "setpoint"
     return "load" if is_load else "output"
 

@@ -53,7 +53,7 @@ def _rests_and_steps(trend: Trend) -> bool:
         return False
     if trend.on_change:
         return True
-    if len(changes) > len(values) / 5:
+    if len(changes) > len(values) / 3:
         return False
     # An analyser renews its value by the clock, and a coarse sensor flickers by its last digit.
     rests, sizes = np.diff(times[changes]), np.abs(np.diff(values)[changes])

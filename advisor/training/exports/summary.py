@@ -56,15 +56,18 @@ def _settling(history: History, tags: list[Summary], config: Config | None) -> S
         by_role[tag["role"]].append(tag["name"])
     # The value entered steps sharply, where the loop's own lag is a part of the response.
     entered = {tag["name"]: tag["entered"] for tag in tags}
+    if config:
+        entered = {name: tag.entered for name, tag in config.inputs.items() if tag.entered in entered}
     matter = Formulas(config).outputs_used if config else by_role["output"]
-    setpoints = [entered[name] or name for name in by_role["setpoint"]]
+    setpoints = [entered.get(name) or name for name in by_role["setpoint"]]
     outputs = [name for name in by_role["output"] if name in matter]
     if (found := estimate_settling(history, setpoints, by_role["load"], outputs)) is None:
         return None
     # Rows that are too far apart to show the response say only that it is quicker than they are.
     is_seen = found.seconds > (history.period or 0)
     window_s = window_for(found.seconds if is_seen else 0)
-    in_force = config.steady_state.window_s if config and is_seen else 0
+    # Upsets can hide a slow response here, so only training may call a window too long.
+    in_force = min(config.steady_state.window_s, window_s) if config and is_seen else 0
     return {
         **asdict(found),
         "window_s": window_s,

@@ -128,7 +128,7 @@ def _looks_like(tag: Summary) -> str:
         return f"text: {', '.join(states[:4])}{', ...' * (len(states) > 4)}"
     if tag["role"] == "load":
         return "a measured input"
-    if tag["like_setpoint"]:
+    if tag["like_setpoint"] and tag["role"] == "setpoint":
         return f"a setpoint: {tag['like_setpoint']}"
     if tag["min"] is not None and tag["min"] == tag["max"]:
         return "a constant"
