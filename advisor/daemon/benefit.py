@@ -60,8 +60,7 @@ def report(store: Store, config: Config, start: datetime, end: datetime) -> Bene
         _add(total, amounts)
     edges = [since, *(hour * HOUR_S for hour in range(first + step, last, step)), until]
     periods = [_period(config, part, edges[at], edges[at + 1]) for at, part in enumerate(parts)]
-    summed = _period(config, total, since, until)
-    return Benefit(**dict(summed), exact=is_exact, parts=periods, time_scale=config.time_scale)
+    return Benefit(**dict(_period(config, total, since, until)), exact=is_exact, parts=periods)
 
 
 def _rates(advice: Advice) -> Iterator[tuple[str, float]]:
@@ -149,10 +148,10 @@ def _period(config: Config, amounts: Amounts, since: float, until: float) -> Per
         start=datetime.fromtimestamp(since, UTC),
         end=datetime.fromtimestamp(until, UTC),
         objectives={
-            name: _earned(amounts, f"objective/{name}", objective.unit, period_s, config.time_scale)
+            name: _earned(amounts, f"objective/{name}", objective.unit, period_s)
             for name, objective in config.objectives.items()
         },
-        money=config.money and _earned(amounts, "money", config.money.unit, period_s, config.time_scale),
+        money=config.money and _earned(amounts, "money", config.money.unit, period_s),
         moves=MoveCounts(
             total=total,
             followed=yes,
@@ -167,7 +166,7 @@ def _period(config: Config, amounts: Amounts, since: float, until: float) -> Per
     )
 
 
-def _earned(amounts: Amounts, prefix: str, unit: str, period_s: float, time_scale: float) -> Earned:
+def _earned(amounts: Amounts, prefix: str, unit: str, period_s: float) -> Earned:
     hours = amounts[f"{prefix}/covered"]
     # Errors persist from cycle to cycle, so they add up like the gains, and do not average away.
     totals = {name: amounts[f"{prefix}/{name}"] for name in ("realised", "uncertainty", "left")}
@@ -181,7 +180,7 @@ def _earned(amounts: Amounts, prefix: str, unit: str, period_s: float, time_scal
         **{name: total / hours if hours else None for name, total in totals.items()},
         measured_coverage=min(tally.hours * HOUR_S / period_s, 1.0) if period_s else 0.0,
         **{name: total / tally.hours for name, total in measured.items()},
-        **{f"{name}_total": total * time_scale for name, total in (totals | measured).items()},
+        **{f"{name}_total": total for name, total in (totals | measured).items()},
     )
 
 

@@ -84,7 +84,6 @@ class Period(Record):
 class Benefit(Period):
     exact: bool  # false where it starts or ends within an hour of which only the sums are left
     parts: list[Period]  # hour by hour for up to three days, else in whole days; at most 400
-    time_scale: float = 1.0  # totals count the plant's hours, of which the demo has this many in each hour
 
 
 class Handover(Record):

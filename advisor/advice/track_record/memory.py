@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from advisor.advice.records import JudgedPeriod, Record, Tally
+from advisor.advice.records import JudgedPeriod, Outcome, Record, Tally
 from advisor.model.arrays import Floats
 
 MONEY = "[money]"  # as a figure's name; no objective can have it
@@ -88,10 +88,18 @@ class Trial(Record):
 class Stop(Record):
     """Why advice for gain has stopped."""
 
-    figure: str
+    figure: str  # empty after a mismatch
     finding: str  # a sentence or two
-    evidence: list[Period]  # empty where tests have lost too much
+    evidence: list[Period]  # the periods that contradicted the model, if that is why
     until: float  # when the advice gets another trial
+
+
+class Mismatch(Record):
+    """An output that is far from the model. Stays are counted as in `Track.stays`."""
+
+    output: str
+    stay: int  # in which it began
+    offered_in: int = -1  # the stay in which the way back was last offered
 
 
 class Track(Record):
@@ -114,6 +122,9 @@ class Track(Record):
     trial: Trial = Trial()
     stop: Stop | None = None
     stops: int = 0  # under this model
+
+    trail: list[Outcome] = []  # the latest moves, as far as they could be undone
+    mismatch: Mismatch | None = None
 
     before_move: Period | None = None  # the plant as it was when the present move was last seen untouched
     doubted_move: int | None = None  # the last move, if the meters did not bear it out

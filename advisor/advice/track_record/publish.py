@@ -12,6 +12,7 @@ from advisor.advice.track_record.figures import CLEAR, Figure, figures_of
 from advisor.advice.track_record.keep import latest_period
 from advisor.advice.track_record.memory import MONEY, Period, Stop, Track, Trial
 from advisor.advice.track_record.periods import period_s
+from advisor.advice.track_record.way_back import blamed_on_the_move
 from advisor.advice.wording import duration, listed, utc
 
 _SHORT_BY = 0.25  # chosen: a move may fall short by this share of its claim, as it may not quite have settled
@@ -31,6 +32,7 @@ def with_track_record(checked: Checked, advice: Advice, state: State) -> tuple[A
             track = track.model_copy(update={"doubted_move": advice.outcome.move_id, "doubted": doubted})
         track = track.model_copy(update={"before_move": latest if is_untouched else None})
     update: dict[str, Any] = {
+        "reasons": [blamed_on_the_move(checked, track, reason) for reason in advice.reasons],
         "track_record": _record(figures, track),
         "outcome": _as_measured(figures, track, advice.outcome),
         "last_move": _as_measured(figures, track, advice.last_move),

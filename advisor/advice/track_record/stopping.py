@@ -8,13 +8,14 @@ from advisor.advice.checked.stage import Checked
 from advisor.advice.track_record.baseline import Baseline, Gains
 from advisor.advice.track_record.figures import CLEAR, Figure, figures_of
 from advisor.advice.track_record.memory import MONEY, Period, Stop, Track, Trial
-from advisor.advice.track_record.periods import differ, period_s
+from advisor.advice.track_record.periods import period_s
 from advisor.config import Config
 
 # Periods looked back over, and the standard errors by which the meters must then fall short of the claim.
 # Chosen high, since the question is asked anew after every period.
 _LOOKS = {4: 4.0, 16: 2.5}
 _MOST_RECENT = 32  # periods are short while a move is being entered
+_NEAR = 0.25  # chosen: to the best operation, as a share of its distance from the unadvised one
 _FEWEST_TESTS = 6  # chosen: any first tests may lose
 _PAYBACK = 4.0  # chosen: tests must be earned back within this many times the length of the trial
 _REST = 4.0  # chosen: a stop lasts this many times the trial that it ends, and twice as long each time
@@ -35,9 +36,8 @@ def with_stop_reviewed(
     if (stop := track.stop) is None:
         found = found or _costly_tests(figures, track, checked.time)
         return stopped(checked, track, *found) if found else track
-    is_at_best = track.best and not differ(checked.plant.config, track.stay.offsets, track.best.offsets)
-    if found and is_at_best and all(period.stay == track.stay.number for period in found[2]):
-        return track.model_copy(update={"best": None})  # what was best loses now
+    if _best_now_loses(checked.plant.config, figures, track):
+        return track.model_copy(update={"best": None})
     is_over = checked.time >= stop.until and not found
     if is_over or _is_explained(figures, stop, baseline):
         return track.model_copy(update={"stop": None, "trial": Trial(), "recent": []})
@@ -92,6 +92,22 @@ def _costly_tests(
         f"{figure.title} was {figure.change(tests.gain / tests.hours, tests.error / tests.hours)}."
     )
     return name, finding, []
+
+
+def _best_now_loses(config: Config, figures: Mapping[str, Figure], track: Track) -> bool:
+    name, figure = next(iter(figures.items()))
+    if track.best is None or (tally := track.stay.tallies.get(name)) is None:
+        return False
+    best, here = (
+        np.array(
+            [
+                each.offsets.get(setpoint, 0.0) / (high - low)
+                for setpoint, (low, high) in config.bounds.items()
+            ]
+        )
+        for each in (track.best, track.stay)
+    )
+    return bool(np.linalg.norm(here - best) < _NEAR * np.linalg.norm(best) and figure.better * tally.gain < 0)
 
 
 def _is_explained(figures: Mapping[str, Figure], stop: Stop, baseline: Baseline) -> bool:

@@ -121,8 +121,7 @@ function gainsPanel(report, measures) {
   const headings = ["Measured, mean", "In all", "Time measured", "Claimed, mean", "Left, mean"].map((text) => h("th.number", text));
   return panel("benefit-gains", "Gain", null, h("div.wide", h("table", h("thead", h("tr", h("th"), headings)), h("tbody", rows))),
     h("p.method", "Measured: the meters, against how the plant ran with no advice followed, at the same load, weather and prices. ± is one standard error.",
-      !report.exact && " The first and last hour are estimated from their hourly sums.",
-      report.time_scale > 1 && ` Totals are in simulated time, which runs ${report.time_scale} times as fast as the clock.`));
+      !report.exact && " The first and last hour are estimated from their hourly sums."));
 }
 
 /** @param {Api.Benefit} report */
