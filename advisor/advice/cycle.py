@@ -1,6 +1,6 @@
 """One cycle:
 
-readings -> checked values -> belief about the plant -> front -> target -> move -> record
+readings -> checked values -> belief and forecast -> front -> target -> plan -> move -> record
 """
 
 from functools import partial
@@ -13,8 +13,11 @@ from advisor.advice.belief.learn import Learned, learn
 from advisor.advice.benefit import claims, moved_baseline
 from advisor.advice.checked.stage import Checked, check
 from advisor.advice.checked.today import are_alike, terms_of
+from advisor.advice.forecast.forecast import Forecast, forecast, watch
+from advisor.advice.forecast.upsets import check_upsets
 from advisor.advice.moves.entries import Entry, read_entries
-from advisor.advice.moves.life import Progress, see_move_through
+from advisor.advice.moves.life import see_move_through
+from advisor.advice.planning.averages import trail
 from advisor.advice.planning.front import NoAdvice, Plan, Stop, make_plan
 from advisor.advice.records import Advice
 from advisor.advice.report import record
@@ -39,14 +42,15 @@ def advise(
     with _LIBRARIES.limit(limits=1):  # the matrices are small, and a library's idle threads spin
         checked, state = check(plant, snapshot, state)
         learned, checked, state = _update_belief(checked, state)
+        ahead, checked, state = _look_ahead(checked, learned, state)
         entries, state = _read_entries(checked, learned, state)
         state = keep_track(checked, state, partial(claims, learned, state.baseline))
-        plan, checked, state = _find_target(checked, learned, state, should_stop)
-        progress, state = _advance_move(checked, learned, plan, entries, state)
-        state = state.model_copy(update={"cycle": state.cycle + 1, "time": snapshot.time})
-        advice = record(
-            checked.withheld_for(list(progress.reasons)), learned, plan, entries, progress.outcome, state
+        plan, checked, state = _find_target(checked, learned, ahead, state, should_stop)
+        progress = see_move_through(checked, learned, plan, entries, state)
+        state = state.model_copy(
+            update={"moves": progress.moves, "cycle": state.cycle + 1, "time": snapshot.time}
         )
+        advice = record(checked.withheld_for(list(progress.reasons)), learned, plan, entries, progress, state)
         advice, state = with_track_record(checked, advice, state)
     return shifted(advice, state.clock_offset_s), state
 
@@ -71,6 +75,19 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     return learned, checked.withheld_for(reasons), state.model_copy(update={"memory": learned.memory})
 
 
+def _look_ahead(
+    checked: Checked, learned: Learned | None, state: State
+) -> tuple[Forecast | None, Checked, State]:
+    watched = watch(checked, state.watched)
+    state = state.model_copy(
+        update={"watched": watched, "trailing": trail(checked, state.trailing, state.time)}
+    )
+    if learned is None or checked.reasons:
+        return None, checked, state
+    ahead = forecast(checked, watched)
+    return ahead, checked.withheld_for(check_upsets(checked.seen, learned, ahead)), state
+
+
 def _read_entries(checked: Checked, learned: Learned | None, state: State) -> tuple[dict[str, Entry], State]:
     if learned is None:
         return {}, state
@@ -81,30 +98,22 @@ def _read_entries(checked: Checked, learned: Learned | None, state: State) -> tu
 
 
 def _find_target(
-    checked: Checked, learned: Learned | None, state: State, should_stop: Stop
+    checked: Checked, learned: Learned | None, ahead: Forecast | None, state: State, should_stop: Stop
 ) -> tuple[Plan | None, Checked, State]:
-    if learned is None or checked.reasons:
+    if learned is None or ahead is None or checked.reasons:
         return None, checked, state
     choices = checked.seen.snapshot.choices
     terms = terms_of(choices, checked.prices)
     # A target that is kept keeps its binding limits and their worth, which other terms would make untrue.
     start = state if are_alike(state.terms, terms) else state.model_copy(update={"target": None})
     try:
-        plan = make_plan(learned, checked.free, choices.trade_off, start, should_stop)
+        plan = make_plan(learned, ahead, checked.free, choices.trade_off, start, checked.time, should_stop)
     except NoAdvice as failure:
         return None, checked.withheld_for(failure.reasons), state
+    if plan.doubts:
+        return plan, checked, state
     archive = dict(zip(plan.space.problem.names, plan.front.x.T.tolist(), strict=True))
-    update: dict[str, object] = {"archive": archive, "scale": plan.scale}
+    update: dict[str, object] = {"archive": archive, "scale": plan.scale, "anchor": plan.anchor}
     if plan.target is not state.target:
         update |= {"target": plan.target, "target_id": state.target_id + 1, "terms": terms}
     return plan, checked, state.model_copy(update=update)
-
-
-def _advance_move(
-    checked: Checked, learned: Learned | None, plan: Plan | None, entries: dict[str, Entry], state: State
-) -> tuple[Progress, State]:
-    target = state.target
-    progress = see_move_through(checked, learned, plan, entries, state)
-    if target is not None and progress.proposal is not None:
-        target = target.model_copy(update={"underway": progress.proposal.is_on_the_way})
-    return progress, state.model_copy(update={"moves": progress.moves, "target": target})

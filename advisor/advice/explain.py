@@ -6,11 +6,13 @@ import numpy as np
 
 from advisor.advice.moves.entries import Entry
 from advisor.advice.planning.front import Plan
-from advisor.advice.records import Advice, ConstraintAdvice, Move, Reason, SetpointAdvice
-from advisor.advice.wording import amount, duration, unit_of_change
+from advisor.advice.records import Advice, ConstraintAdvice, Move, Reason, SetpointAdvice, Worth
+from advisor.advice.wording import amount, duration, outside, unit_of_change
 from advisor.config import Config
+from advisor.model.arrays import Floats
 
 _SEGMENTS = 6
+_AT_A_LIMIT = 0.02  # of its scale, beyond the back-off
 
 
 def gain_shares(plan: Plan) -> dict[str, float]:
@@ -26,7 +28,16 @@ def gain_shares(plan: Plan) -> dict[str, float]:
         gains = (before - after).sum(axis=0)
     if not 1e-3 < gains.sum() < np.inf:
         return {}
+    gains = np.maximum(gains, 0.0)  # a setpoint that only makes room for the others has no share
     return dict(zip(space.problem.names, (gains / gains.sum()).tolist(), strict=True))
+
+
+def binding_at(plan: Plan, constraints: Floats) -> dict[str, Worth | None]:
+    """Of the limits that bound the target when it was chosen, those that the point on show is still at."""
+    space = plan.space
+    kept = space.by_limit(space.backoff.whole)
+    near = np.flatnonzero(space.past(constraints) + 1.5 * kept + _AT_A_LIMIT > 0).tolist()
+    return {name: worth for name, worth in plan.target.binding.items() if name in map(space.limit_name, near)}
 
 
 def plan_notes(plan: Plan, entries: Mapping[str, Entry], advice: Advice) -> list[Reason]:
@@ -47,6 +58,7 @@ def plan_notes(plan: Plan, entries: Mapping[str, Entry], advice: Advice) -> list
         ),
     ]
     notes = [note for row in limited if (note := _recovering(*row, advice.move))]
+    notes += plan.doubts
     for name in space.problem.names:
         entry, unit = entries[name], config.inputs[name].unit
         if entry.is_stuck and advice.move is None:
@@ -55,35 +67,39 @@ def plan_notes(plan: Plan, entries: Mapping[str, Entry], advice: Advice) -> list
                 f"{amount(entry.measured, unit)}. It is left alone until its loop follows."
             )
             notes.append(Reason(code="setpoint_not_reached", tag=name, message=message))
-    if space.now.outside[0] > 0.1:
+    if space.now.outside[0] > 0.1 and not plan.doubts:
         message = (
             "The model was not trained on the present setpoints, so the gain is less certain than usual."
         )
         notes.append(Reason(code="setpoints_outside_envelope", message=message))
-    if space.preference.out_of_reach:
+    if space.preference.out_of_reach and not plan.doubts:
         message = "The policy's limit cannot be met at present. The target comes as near to it as it can."
         notes.append(Reason(code="policy_limit_out_of_reach", message=message))
     return notes
 
 
-def explanation(config: Config, advice: Advice, *, has_declined: bool) -> list[str]:
-    lines = [note.message for note in advice.notes if note.code == "recovering"]
+def explanation(config: Config, advice: Advice, *, is_held_back: bool) -> list[str]:
+    """This move first, and then the target."""
     if advice.move is None:
-        lines.append(f"No {'other ' * has_declined}move would gain enough to be worth making.")
+        lines = [f"No {'other ' * is_held_back}move would gain enough to be worth making."]
     elif advice.move.settles_at is not None:
         left_s = max((advice.move.settles_at - advice.time).total_seconds(), 0)
-        lines.append(f"The last move is settling. Enter nothing for {duration(left_s)}.")
+        lines = [f"The last move is settling. Enter nothing for {duration(left_s)}."]
     else:
-        lines.append(advice.move.why)
+        lines = [advice.move.why]
+    lines += [note.message for note in advice.notes if note.code == "recovering"]
+    steps = {step.setpoint: step.after - step.before for step in advice.move.steps} if advice.move else {}
     shares = sorted(
         ((entry.gain_share or 0.0, name) for name, entry in advice.setpoints.items()), reverse=True
     )
     for share, name in shares[:3]:
-        if share >= 0.05:
-            entry = advice.setpoints[name]
-            verb = "Raising" if (entry.target or 0.0) > (entry.current or 0.0) else "Lowering"
-            # Where other moves only make this one possible, it brings more than the net gain.
-            part = "all" if share > 0.995 else f"{share * 100:.0f} %"
+        way = (advice.setpoints[name].target or 0.0) - (advice.setpoints[name].current or 0.0)
+        # Beside a step the other way, it would read as a second instruction.
+        if share >= 0.05 and way and way * steps.get(name, 0.0) >= 0:
+            verb, part = (
+                "Raising" if way > 0 else "Lowering",
+                "all" if share > 0.995 else f"{int(share * 100)} %",
+            )
             # No value is named, or it could be typed in place of the checklist's.
             lines.append(f"{verb} {config.title(name)} brings {part} of the gain to the target.")
     for name, limit in advice.constraints.items():
@@ -107,13 +123,15 @@ def _recovering(
     high = np.inf if entry.max is None else entry.max
     if entry.current is None or entry.next is None or low - slack <= entry.current <= high + slack:
         return None
-    side = f"below its minimum of {low:g}" if entry.current < low else f"above its maximum of {high:g}"
-    way = "leads back inside" if low <= entry.next <= high else "leads back toward it; more will follow"
-    then = f"The move {way}."
-    if move is None:
-        then = "No move that leads back can be advised now."
-    elif move.state == "settling":
-        then = "A move will follow once the last has settled."
+    before, after = (max(low - value, value - high) for value in (entry.current, entry.next))
+    then = "The move leads back inside." if after <= 0 else "The move leads back toward it; more will follow."
+    if move is None or move.state == "settling":
+        then = "A move will follow once the last has settled." if move else "No move leads back now."
+        then = "As the setpoints are, it is expected back inside." if after <= 0 else then
+    elif after >= before:
+        then = "This move does not mend that."
     return Reason(
-        code="recovering", tag=name, message=f"{title} is {amount(entry.current, entry.unit)}, {side}. {then}"
+        code="recovering",
+        tag=name,
+        message=f"{title} is {outside(entry.current, low, high, entry.unit)}. {then}",
     )

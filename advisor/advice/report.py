@@ -11,11 +11,15 @@ from advisor.advice.belief.learn import Learned
 from advisor.advice.benefit import benefit_rates
 from advisor.advice.checked.checks import tag_notes
 from advisor.advice.checked.stage import Checked
-from advisor.advice.explain import explanation, gain_shares, plan_notes
+from advisor.advice.explain import binding_at, explanation, gain_shares, plan_notes
 from advisor.advice.impossible import impossible_notes
 from advisor.advice.moves.checklist import end_of_move
+from advisor.advice.moves.choose import Schedule
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import without_instruction
+from advisor.advice.moves.life import Progress
+from advisor.advice.moves.outlook import outlook, planned_moves
+from advisor.advice.planning.averages import with_means
 from advisor.advice.planning.front import Plan
 from advisor.advice.records import (
     Advice,
@@ -23,7 +27,6 @@ from advisor.advice.records import (
     Health,
     ModelVerdict,
     ObjectiveAdvice,
-    Outcome,
     Point,
     Reason,
     SetpointAdvice,
@@ -111,8 +114,10 @@ def expired(advice: Advice) -> Advice:
             "money": advice.money and advice.money.model_copy(update=cleared),
             "benefit": {},
             "last_move": advice.last_move and without_instruction(advice.last_move),
-            **dict.fromkeys(["target_id", "no_regret", "response", "outcome", "move", "money_benefit"]),
-            **{key: [] for key in ("front", "notes", "explanation")},
+            **dict.fromkeys(
+                ["target_id", "no_regret", "response", "outcome", "move", "outlook", "money_benefit"]
+            ),
+            **{key: [] for key in ("front", "plan", "notes", "explanation")},
         }
     )
 
@@ -122,13 +127,19 @@ def record(
     learned: Learned | None,
     plan: Plan | None,
     entries: Mapping[str, Entry],
-    outcome: Outcome | None,
+    progress: Progress,
     state: State,
 ) -> Advice:
     """The cycle's advice. `state` is the one that it leaves."""
-    advice = _present(checked, learned, entries, state).model_copy(update={"outcome": outcome})
-    if plan is not None and not checked.reasons:
-        advice = _with_settling_status(checked.plant.config, _with_plan(advice, plan, entries, state))
+    advice = _present(checked, learned, entries, state).model_copy(update={"outcome": progress.outcome})
+    if plan is not None and progress.schedule is not None and not checked.reasons:
+        ahead = {"outlook": outlook(plan, progress.schedule, checked.time)}
+        advice = advice.model_copy(
+            update={**ahead, "plan": planned_moves(plan, progress.schedule, checked.time)}
+        )
+        advice = _with_settling_status(
+            checked.plant.config, _with_plan(advice, plan, progress.schedule, entries, state)
+        )
         if learned is not None and (impossible := impossible_notes(learned.belief, advice)):
             advice = advice.model_copy(update={"notes": [*impossible, *advice.notes]})
         response = checked.seen.snapshot.choices.response
@@ -140,7 +151,8 @@ def record(
             advice = advice.model_copy(update={"response": response})
     if learned is None or any(reason.code in _NO_BENEFIT for reason in checked.reasons):
         return advice
-    target, is_held_back = None, advice.move or state.moves.declined or checked.seen.snapshot.choices.pause
+    choices = checked.seen.snapshot.choices
+    target, is_held_back = None, advice.move or choices.declines or choices.pause
     if state.target is not None and is_held_back:
         names, target = list(checked.plant.config.inputs), learned.belief.present.copy()
         for name in state.target.free:
@@ -165,7 +177,9 @@ def _present(checked: Checked, learned: Learned | None, entries: Mapping[str, En
         filtered |= zip(config.inputs, belief.present.tolist(), strict=True)
         here = belief.evaluate(belief.present[None])
         update["objectives"] = _updated(advice.objectives, current=here.objectives[0].tolist())
-        update["constraints"] = _updated(advice.constraints, current=here.constraints[0].tolist())
+        update["constraints"] = _updated(
+            advice.constraints, current=with_means(config, here.constraints[0], state.trailing)
+        )
         update["money"] = config.money and Steps(current=plant.figures(here)[0, -1], unit=config.money.unit)
     tags = seen.health(config, filtered)
     caveats = [
@@ -204,7 +218,9 @@ def _present(checked: Checked, learned: Learned | None, entries: Mapping[str, En
     )
 
 
-def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: State) -> Advice:
+def _with_plan(
+    advice: Advice, plan: Plan, schedule: Schedule, entries: Mapping[str, Entry], state: State
+) -> Advice:
     space, problem, pending = plan.space, plan.space.problem, state.moves.open
     plant, belief = problem.plant, space.learned.belief
     is_moving = pending is not None and pending.move.state != "settling"
@@ -213,9 +229,11 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
         next_x = end_of_move(pending, problem.names, space.present)
         after = {step.setpoint: step.after for step in pending.move.steps}
     target_x = plan.target_x if pending is not None or _is_worth_showing(plan) else space.present
+    target_x = next_x if plan.doubts else target_x
     steps = problem.predict(np.array([next_x, target_x]))
     front, no_regret = _front(plan, advice)
-    shares, binding = gain_shares(plan) if is_moving else {}, plan.target.binding
+    shares = gain_shares(plan) if is_moving and not plan.doubts else {}
+    binding = binding_at(plan, steps.constraints[1])
     next_money, target_money = plant.figures(steps)[:, -1].tolist()
     advice = advice.model_copy(
         update={
@@ -245,7 +263,7 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
                 advice.constraints,
                 next=steps.constraints[0].tolist(),
                 target=steps.constraints[1].tolist(),
-                backoff=space.backoff.here.tolist(),
+                backoff=space.backoff.whole.max(axis=0).tolist(),
                 binding=[name in binding for name in advice.constraints],
                 worth=map(binding.get, advice.constraints),
             ),
@@ -253,10 +271,9 @@ def _with_plan(advice: Advice, plan: Plan, entries: Mapping[str, Entry], state: 
     )
     advice = advice.model_copy(update={"notes": [*plan_notes(plan, entries, advice), *advice.notes]})
     needs_care = any(note.code in _MAINTENANCE_NOTES for note in advice.notes)
-    lines = explanation(plant.config, advice, has_declined=bool(state.moves.declined))
-    return advice.model_copy(
-        update={"explanation": lines, "health": "maintenance_required" if needs_care else "normal"}
-    )
+    health = "out_of_specification" if plan.doubts else "maintenance_required" if needs_care else "normal"
+    lines = explanation(plant.config, advice, is_held_back=schedule.rules.is_holding_back)
+    return advice.model_copy(update={"explanation": lines, "health": health})
 
 
 def _with_settling_status(config: Config, advice: Advice) -> Advice:
@@ -271,7 +288,7 @@ def _with_settling_status(config: Config, advice: Advice) -> Advice:
 def _is_worth_showing(plan: Plan) -> bool:
     """A distant target whose gain is only a guess may lie the wrong way, and must not be read as advice."""
     space = plan.space
-    there = space.forecast(plan.target_x[None])
+    there = space.prospect(plan.target_x[None])
     is_near = np.all(np.abs(plan.target_x - space.present) < _NEAR * space.span)
     return bool(is_near or there.gain[0] > there.error[0])
 

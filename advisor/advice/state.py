@@ -39,7 +39,23 @@ class Target(Record):
     policy: str
     free: list[str]
     binding: dict[str, Worth | None] = {}
-    underway: bool = False  # steps head for it even where they gain nothing by themselves
+
+
+class Anchor(Record):
+    """The best point of an earlier cycle, which shows how soon a best point goes out of date."""
+
+    setpoints: dict[str, float]
+    since: float
+    lost: float = 0.0  # against the best of each cycle since, in prices of a move
+    usual_s: float  # how long earlier ones lasted
+
+
+class Trailing(Record):
+    """What a limit on a mean needs of the time that it looks back on."""
+
+    key: str  # of the constraint and the inputs
+    # For each part of that time: its samples, those that show the value, their sum, and each input's sum.
+    sums: dict[int, list[float]]
 
 
 class Scale(Record):
@@ -63,6 +79,7 @@ class OpenMove(Record):
     problem: str  # the model and policy under which it was chosen
     changed_at: float  # when it was offered, or a value was last entered
     expects_gain: bool
+    is_sure: bool = False  # its result need not be measured before the next move
 
 
 class Typed(Record):
@@ -73,7 +90,16 @@ class Typed(Record):
     is_sure: bool = True  # or else the gap between them has shown only once, and may be a slip
 
 
+class Switched(Record):
+    """The last change of a setpoint that has a `min_hold_s`."""
+
+    value: float
+    time: float
+
+
 class Refusal(Record):
+    """A decline, as a state database of format 2 held it. It stands until it lapses."""
+
     until: float
     directions: dict[str, float]  # by setpoint: 1 for up, -1 for down
 
@@ -84,10 +110,10 @@ class Moves(Record):
     last: Outcome | None = None
     typed: dict[str, Typed] = {}
     declined: list[Refusal] = []
-    nothing_to_gain: tuple[float, int] | None = (
-        None  # the time and target of the last search, if it found none
-    )
-    undo: bool = False  # the last move lost, and the way back has yet to be offered
+    made: list[float] = []  # when each move of the last day was entered, recoveries apart
+    answer_s: float | None = None  # how long operators usually take to enter one
+    switched: dict[str, Switched] = {}
+    waypoints: dict[str, list[float]] = {}  # by setpoint: the points that the last plan was chosen among
 
 
 class Baseline(Record):
@@ -109,6 +135,8 @@ class State(Record):
     memory: Memory = Memory()
     balances: BalanceMemory = BalanceMemory()
     watched: dict[str, Watched] = {}  # for the forecast, by tag
+    trailing: dict[str, Trailing] = {}  # by constraint
+    anchor: Anchor | None = None
     scale: Scale | None = None
     target: Target | None = None
     target_id: int = 0
@@ -135,9 +163,7 @@ class State(Record):
             }
         except (KeyError, TypeError):
             raise ValueError("a correction is incomplete") from None
-        # Its `underway` meant only that an operator had begun to follow.
-        target = {**held, "underway": False} if isinstance(held := stored.get("target"), dict) else None
-        return {**stored, "memory": {"outputs": outputs}, "target": target}
+        return {**stored, "memory": {"outputs": outputs}}
 
     def fitted_to(self, plant: PlantModel) -> "State":
         """This state, less what a changed model or tag list has voided."""
@@ -161,7 +187,7 @@ class State(Record):
                 "archive": {name: x for name, x in self.archive.items() if name in config.setpoints},
                 "memory": self.memory.fitted_to(config, same_inputs=same_inputs, same_model=same_model),
                 "target": target if keeps_target else None,
-                "moves": moves if same_inputs else moves.model_copy(update={"typed": {}, "undo": False}),
+                "moves": moves if same_inputs else moves.model_copy(update={"typed": {}}),
                 "baseline": {name: base for name, base in self.baseline.items() if name in config.setpoints},
             }
         )

@@ -12,7 +12,7 @@ from advisor.advice.impossible import impossible_at
 from advisor.advice.planning.region import is_trusted
 from advisor.advice.records import Advice, LearnedOutput, Learning, Number, Record, Slope
 from advisor.advice.state import State
-from advisor.advice.wording import amount, utc
+from advisor.advice.wording import outside, utc
 from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
 
@@ -138,5 +138,4 @@ def _broken(name: str, title: str, value: float, low: float, high: float) -> Bro
         return BrokenLimit(name=name, message=f"{title} cannot be predicted here.")
     if low <= value <= high:
         return None
-    side = f"below its minimum of {low:g}" if value < low else f"above its maximum of {high:g}"
-    return BrokenLimit(name=name, message=f"{title} would be {amount(value)}, {side}.")
+    return BrokenLimit(name=name, message=f"{title} would be {outside(value, low, high)}.")

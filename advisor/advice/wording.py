@@ -15,6 +15,15 @@ def amount(value: float, unit: str = "", digits: int = 4) -> str:
     return f"{float(f'{value:.{decimals}f}'):.12g} {unit}".rstrip()
 
 
+def outside(value: float, low: float, high: float, unit: str = "") -> str:
+    """Such as "2.9996, below its minimum of 3": with enough digits to tell the two apart."""
+    limit, side = (low, "below its minimum") if value < low else (high, "above its maximum")
+    digits = next(
+        (n for n in range(4, 12) if (float(amount(value, digits=n)) - limit) * (value - limit) > 0), 12
+    )
+    return f"{amount(value, unit, digits)}, {side} of {limit:.12g}"
+
+
 def duration(seconds: float) -> str:
     if seconds < 120:
         return amount(seconds, "s", 2)

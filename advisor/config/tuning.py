@@ -35,7 +35,7 @@ class Schedule(Section):
 
 class Optimizer(Section):
     variant: Literal["cmopso-x", "cmopso-obj", "mopso"] = "cmopso-x"
-    swarm_size: int = Field(default=2000, ge=2, le=1_000_000)
+    swarm_size: int | None = Field(default=None, ge=2, le=1_000_000)  # by default sized to the problem
     iterations: int = Field(default=100, ge=1, le=100_000)
     archive_size: int = Field(default=100, ge=2, le=2000)
     seed: int = Field(default=0, ge=0)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Problem:
 
     inputs   `(inputs,)`: the present point
     free     the columns to search; by default every setpoint
-    backoff  `(constraints,)`: the distance to keep from each limit
+    backoff  `(constraints,)`: the distance to keep from each limit; or a row of them for each side, low first
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Problem:
         self.region = region
         if region is not None:
             self.lower, self.upper = np.clip([region.lower, region.upper], self.lower, self.upper)
-        margin = 0.0 if backoff is None else backoff
+        below, above = np.broadcast_to(0.0 if backoff is None else backoff, (2, len(plant.limit_low)))
         # One entry for each finite limit, low ones first.
         low, high = (
             np.flatnonzero(np.isfinite(plant.limit_low)),
@@ -70,10 +70,10 @@ class Problem:
         )
         self.limit_constraint = np.concatenate([low, high])
         self.limit_side = np.concatenate([-np.ones(len(low)), np.ones(len(high))])
-        self._limit = np.concatenate([(plant.limit_low + margin)[low], (plant.limit_high - margin)[high]])
+        self._limit = np.concatenate([(plant.limit_low + below)[low], (plant.limit_high - above)[high]])
         self._limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
 
-    def uncorrected(self) -> "Problem":
+    def uncorrected(self) -> Self:
         other = copy.copy(self)
         other._correct = None
         return other

@@ -12,7 +12,7 @@ from advisor.advice.records import OutputHealth, Reason
 from advisor.advice.wording import amount, duration, listed
 from advisor.model.plant import PlantModel
 
-_UPSET = 0.1  # of an input's span or an output's swing, within one window
+_UPSET = 0.1  # of an output's swing, within one window
 _RETRAIN_SHARE = 0.5  # of the bias limit
 _NAMED = 3  # further outputs in one note
 
@@ -33,19 +33,12 @@ def check_watched(plant: PlantModel, seen: Observation, learned: Learned) -> lis
 
 
 def check_calm(plant: PlantModel, seen: Observation, learned: Learned) -> list[Reason]:
-    """An upset is a measured input that moves fast, or an output that jumps for no known cause."""
-    config, prior, log = plant.config, learned.belief.prior, learned.log
+    """An output that jumps for no known cause is an upset."""
+    config, prior = plant.config, learned.belief.prior
     since = seen.snapshot.time - config.steady_state.window_s
     if seen.snapshot.offline or not config.steady_state.window_s:
         return []
-    recent = np.vstack([log.inputs[log.end > since], seen.latest_inputs(config)])
-    moves = {
-        name: (moved, tag.steady_tolerance or max(_UPSET / per_span, 2 * noise))
-        for (name, tag), moved, per_span, noise in zip(
-            config.inputs.items(), np.ptp(recent, axis=0), prior.per_span, learned.least_change, strict=True
-        )
-        if name not in config.setpoints
-    }
+    moves = {}
     for (name, output), swing in zip(config.outputs.items(), prior.swings, strict=True):
         if name in plant.formulas.outputs_used and not output.analyser:
             jumped = sum(size for time, size in learned.memory.outputs[name].jumps if time > since)

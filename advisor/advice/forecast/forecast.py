@@ -1,6 +1,6 @@
 """Each measured input and price, from its present value, its trend and its pattern."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from advisor.advice.belief.memory import sensor_of
 from advisor.advice.checked.stage import Checked
 from advisor.advice.forecast.pattern import Pattern, pattern_of
 from advisor.advice.forecast.watched import Watched
+from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.model.card import SLOT_S
 
@@ -38,6 +39,30 @@ class Course:
 class Forecast:
     inputs: dict[str, Course]  # the measured ones
     prices: dict[str, Course]  # those that the plant's signals give just now
+
+    def changes(self, config: Config, leads_s: Floats) -> Floats:
+        """`(leads, inputs)`, from the present. This and the next two are 0 for the setpoints."""
+        return self._by_input(config, leads_s, lambda course: course.at(leads_s) - course.value)
+
+    def spreads(self, config: Config, leads_s: Floats) -> Floats:
+        """`(leads, inputs)`: one standard error."""
+        return self._by_input(config, leads_s, lambda course: course.pattern.spread(leads_s))
+
+    def spreads_of_means(self, config: Config, period_s: float) -> Floats:
+        """`(inputs,)`: one standard error of the mean over the coming period."""
+        result: Floats = self._by_input(config, np.zeros(1), lambda at: at.pattern.spread_of_mean(period_s))[
+            0
+        ]
+        return result
+
+    def _by_input(
+        self, config: Config, leads_s: Floats, figure: Callable[[Course], Floats | float]
+    ) -> Floats:
+        table = np.zeros((len(leads_s), len(config.inputs)))
+        for column, name in enumerate(config.inputs):
+            if name in self.inputs:
+                table[:, column] = figure(self.inputs[name])
+        return table
 
 
 def watch(checked: Checked, watched: Mapping[str, Watched]) -> dict[str, Watched]:

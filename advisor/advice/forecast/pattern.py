@@ -48,6 +48,10 @@ class Pattern:
         )
         return result
 
+    def spread_of_mean(self, period_s: float) -> float:
+        """Of the mean over the coming period. Wandering that fades within it mostly cancels."""
+        return float(self.wander * (period_s / SLOT_S / (3 + (period_s / self.fade_s) ** 2)) ** 0.5)
+
 
 @lru_cache(maxsize=256)
 def pattern_of(watched: bytes, history: Trace | None, slot: int) -> Pattern:
@@ -104,9 +108,9 @@ def _repeated(changes: Floats, period: int) -> tuple[Floats, Floats]:
 
 
 def _fading(deviations: Floats) -> tuple[float, float]:
-    """The level that a deviation returns to, and how soon. Under two days of them show neither."""
+    """The level that a deviation returns to, and how soon. Under half a day of them show neither."""
     known, never_s = np.isfinite(deviations), SLOTS_KEPT * SLOT_S
-    if known.sum() < 2 * _DAY:
+    if known.sum() < _DAY / 2:
         return np.nan, never_s
     level = float(np.average(deviations[known], weights=np.exp(-_AGES[known] / (3 * _DAY))))
     kept = _correlation(deviations - level, _FADE_LAG)

@@ -8,53 +8,54 @@ import numpy as np
 from advisor.advice.belief.belief import Belief
 from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.checklist import is_heeded
-from advisor.advice.moves.choose import Proposal
+from advisor.advice.moves.choose import Schedule
 from advisor.advice.moves.entries import Entry
+from advisor.advice.moves.outlook import why
 from advisor.advice.planning.front import Plan
 from advisor.advice.planning.space import SearchSpace
 from advisor.advice.records import Gain, Move, Outcome, Reason, Response, Step
-from advisor.advice.state import Departure, OpenMove
+from advisor.advice.state import Departure, Moves, OpenMove
 from advisor.advice.wording import change, listed, utc
-from advisor.config import Config
 from advisor.model.arrays import Floats
 
+_SURE = 3.0  # standard errors: the result of such a gain need not be waited for before the next move
 _LOST = 2.0  # standard errors, and least gains: a smaller loss is not worth undoing
 # The causes that speak against the move itself; None is an operator's refusal.
 _AGAINST_THE_MOVE = {"limit_at_risk", "setpoint_locked", "problem_changed", "paused", None}
 
 
 def offer(
-    checked: Checked, plan: Plan, proposal: Proposal, entries: Mapping[str, Entry], number: int, cycle: int
+    checked: Checked, plan: Plan, schedule: Schedule, entries: Mapping[str, Entry], moves: Moves, cycle: int
 ) -> OpenMove:
-    space, found, config = plan.space, proposal.found, checked.plant.config
-    steps, departures = [], {}
-    for at in found.order:
-        entry = entries[name := space.problem.names[at]]
-        steps.append(
-            Step(setpoint=name, before=entry.entered, after=proposal.grid.value(at, found.changes[at]))
-        )
+    space, changes, config = plan.space, schedule.changes, checked.plant.config
+    steps, departures, groups = [], {}, space.problem.ties.groups(schedule.order)
+    for at in schedule.order:
+        entry, after = entries[name := space.problem.names[at]], schedule.grid.value(at, changes[at])
+        steps.append(Step(setpoint=name, before=entry.entered, after=after, group=groups.get(at)))
         departures[name] = Departure(measured=entry.measured, by_tag=entry.source == "tag", noise=entry.noise)
-    belief = space.learned.belief
-    end = space.problem.all_inputs(space.present + found.changes[None])[0]
+    belief, purpose = space.learned.belief, schedule.purpose(moves.last, space.problem.names)
+    end = space.problem.all_inputs(space.problem.balanced(space.present + changes[None]))[0]
     *gains, money = gains_between(belief, belief.present, end)
     predicted = {name: gain for name, gain in zip(config.objectives, gains, strict=True) if gain}
     move = Move(
-        id=number,
-        purpose=proposal.purpose,
+        id=moves.count + 1,
+        purpose=purpose,
         state="offered",
         steps=steps,
         cycle=cycle,
         offered_at=utc(checked.time),
-        why=_why(config, plan, proposal, steps, predicted),
+        why=why(plan, schedule, purpose, steps, predicted),
         predicted=predicted,
         money=money,
     )
+    gain, error = schedule.plans.at.gain[schedule.first], schedule.plans.at.error[schedule.first]
     return OpenMove(
         move=move,
         departures=departures,
         problem=checked.problem_key(space.preference.key),
         changed_at=checked.time,
-        expects_gain=proposal.expects_gain,
+        expects_gain=purpose == "test" or bool(gain > 0),
+        is_sure=purpose != "test" and (purpose != "gain" or bool(gain > _SURE * error)),
     )
 
 
@@ -85,7 +86,7 @@ def judged(checked: Checked, space: SearchSpace, pending: OpenMove) -> Outcome:
     }
     if plant.formulas.money is None or plant.formulas.outputs_in([plant.formulas.money]) & unmeasured:
         money = None
-    back = space.forecast(start[space.problem.free][None])
+    back = space.prospect(start[space.problem.free][None])
     is_undoable = move.purpose in ("gain", "test") and pending.expects_gain
     lost = is_undoable and bool(back.gain[0] > _LOST * max(back.learnable[0], space.least_gain))
     known = {name: gain for name, gain in realised.items() if gain}
@@ -137,29 +138,3 @@ def _outcome(checked: Checked, pending: OpenMove) -> Outcome:
         steps=move.steps,
         time=utc(checked.time),
     )
-
-
-def _why(
-    config: Config, plan: Plan, proposal: Proposal, steps: list[Step], predicted: dict[str, Gain]
-) -> str:
-    if proposal.purpose == "return":
-        return "The last move made things worse. This takes the plant back to where it was."
-    if proposal.purpose == "recover":
-        name = proposal.limit or ""
-        if name not in config.constraints:
-            return f"Brings {config.title(name)} back toward its bounds."
-        is_broken = bool(np.any(plan.space.now.past > 0))
-        title = config.constraints[name].title(name)
-        return f"Leads {title} back inside its limit." if is_broken else f"Restores the margin on {title}."
-    if proposal.purpose == "test":
-        titles = listed([config.title(step.setpoint) for step in steps])
-        return f"A test, to learn how the plant answers to {titles}. " + (
-            "It keeps every limit and may gain; if it loses, the way back will be advised."
-            if proposal.expects_gain
-            else "It keeps every limit, and may open the way to a better point beside one."
-        )
-    clear = {
-        name: gain for name, gain in predicted.items() if abs(gain.value) > gain.uncertainty
-    } or predicted
-    results = listed([change(config.objectives[name], name, gain.value) for name, gain in clear.items()])
-    return f"{'A step on the way to a better point. ' * proposal.is_on_the_way}Expected: {results}."

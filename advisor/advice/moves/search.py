@@ -1,110 +1,115 @@
-"""Finds the best typeable move by some merit, and the order in which to enter it."""
+"""Finds the points for a plan to choose from: a small evolution, since the swarm cannot round or count."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from advisor.advice.moves.entries import Grid
-from advisor.advice.planning.space import Forecast, SearchSpace
+from advisor.advice.moves.criterion import Criterion, Plans
+from advisor.advice.moves.entries import Entry, Grid
+from advisor.advice.moves.order import safe_orders
 from advisor.model.arrays import Floats
 
-_ROUNDS, _BROOD, _PARENTS = 5, 200, 16
-_TRIED_FOR_ORDER = 24
-# A half-entered state lasts for seconds, so it need keep only this share of the back-off.
-_BACKOFF_ON_THE_WAY = 0.5
-
-# Moves and their forecast, to `(n,)` merits and `(n,)` amounts by which each is not allowed.
-Judge = Callable[[Floats, Forecast], tuple[Floats, Floats]]
+# Tuned on the reformer and the chiller: new first moves in a round, for each setpoint and at most; new points
+# for later moves; and the first moves that are kept to breed from.
+_BROOD, _LARGEST_BROOD, _LATER, _PARENTS = 20, 200, 32, 12
+_MOST_WAYPOINTS = 40
 
 
-@dataclass(frozen=True)
-class Found:
-    changes: Floats  # (free,)
-    order: list[int]
-    merit: float
+class Search:
+    """Points are `(n, free)` changes from the values entered."""
 
+    def __init__(self, criterion: Criterion, entries: list[Entry], target: Floats) -> None:
+        space = criterion.space
+        self._criterion, self._grid, self._ties = criterion, criterion.grid, space.problem.ties
+        unbound = [replace(entry, reach=np.inf, is_travelling=False) for entry in entries]
+        self._anywhere = Grid(unbound, space.problem.bounds.T.tolist(), len(entries))
+        self._random = np.random.default_rng(space.seed)
+        self._size = min(_BROOD * len(entries), _LARGEST_BROOD)
+        self._target = self._typeable(self._anywhere, target[None])[0]
 
-def best_move(
-    space: SearchSpace, grid: Grid, judge: Judge, toward: Floats, least_merit: float
-) -> Found | None:
-    """A small evolution on the grid, since the swarm cannot round or count. `toward` is a likely change."""
-    random = np.random.default_rng(space.seed)
-    moves, merits, faults = np.empty((0, len(toward))), np.empty(0), np.empty(0)
-    brood = _first_guesses(grid, toward, random)
-    for turn in range(_ROUNDS + 1):
-        brood = np.unique(grid.nearest(brood), axis=0)
-        brood = brood[brood.any(axis=1)]
-        merit, fault = judge(brood, space.forecast(space.present + brood))
-        moves, merits, faults = np.vstack([moves, brood]), np.append(merits, merit), np.append(faults, fault)
-        ranked = np.lexsort((-merits, np.maximum(faults, 0)))
-        if not len(moves) or turn == _ROUNDS or (space.should_stop and space.should_stop()):
-            break
-        brood = _offspring(grid, moves[ranked[:_PARENTS]], random)
-    ranked = ranked[(faults[ranked] <= 0) & (merits[ranked] > least_merit)]
-    # The best are much alike. If they cannot be ordered, lesser ones get their turn, down to single steps.
-    spread = np.unique(np.geomspace(1, max(len(ranked), 1), _TRIED_FOR_ORDER).astype(int) - 1)[: len(ranked)]
-    singles = np.flatnonzero(np.count_nonzero(moves[ranked], axis=1) == 1)[:1]
-    tried = ranked[np.union1d(spread, singles)]
-    for at, order in zip(tried, safe_orders(space, moves[tried]), strict=True):
-        if order is not None:
-            return Found(moves[at], order, float(merits[at]))
-    return None
+    def start(self, kept: Floats, exact: Floats) -> Plans:
+        """From the last cycle's points and some guesses. `exact` ones follow the target, unrounded."""
+        kept = self._typeable(self._anywhere, kept)
+        firsts = self._typeable(self._grid, np.vstack([kept, self._guesses()]))
+        return self._plans(np.vstack([kept, self._later(kept)]), firsts, exact)
 
+    def improve(self, plans: Plans) -> Plans:
+        kept = self.worth_keeping(plans)
+        parents = plans.points[1 + np.argsort(plans.costs[1:], kind="stable")[:_PARENTS]]
+        return self._plans(
+            np.vstack([kept, self._later(kept)]), self._typeable(self._grid, self._offspring(parents))
+        )
 
-def safe_orders(space: SearchSpace, moves: Floats) -> list[list[int] | None]:
-    """For each move, an order whose half-entered states keep the limits; at each stage, the roomiest step."""
-    orders: list[list[int]] = [[] for _ in moves]
-    done, is_safe = np.zeros_like(moves), np.ones(len(moves), dtype=bool)
-    while len(rows := np.nonzero((moves != done) & is_safe[:, None])[0]):
-        columns = np.nonzero((moves != done) & is_safe[:, None])[1]
-        trials = done[rows]
-        trials[np.arange(len(rows)), columns] = moves[rows, columns]
-        excess = excess_on_the_way(space, trials)
-        for row in np.unique(rows):
-            mine = np.flatnonzero(rows == row)
-            best = mine[np.argmin(excess[mine])]
-            is_safe[row] = len(mine) == 1 or excess[best] <= 0
-            done[row] = trials[best]
-            orders[row].append(int(columns[best]))
-    return [order if safe else None for order, safe in zip(orders, is_safe, strict=True)]
+    def finish(self, plans: Plans) -> Plans:
+        """Any first move may also be made later. Without that, the newest would look urgent."""
+        return self._plans(self.worth_keeping(plans), plans.points[:0])
 
+    def in_safe_order(self, plans: Plans) -> Plans:
+        """Among the moves whose steps can be entered one by one: the best, shorter ones, and single steps."""
+        best = plans.points[np.argsort(plans.costs, kind="stable")[:_PARENTS]]
+        shorter = (np.geomspace(1, 0.1, 7)[:, None, None] * best).reshape(-1, best.shape[1])
+        moves = np.unique(self._typeable(self._grid, np.vstack([shorter, self._guesses()])), axis=0)
+        is_safe = [order is not None for order in safe_orders(self._criterion.space, moves)]
+        return self._plans(moves[is_safe], moves[:0])
 
-def excess_on_the_way(space: SearchSpace, moves: Floats, share: float = _BACKOFF_ON_THE_WAY) -> Floats:
-    """`(n,)`: at most 0 where each limit is kept with this share of its back-off, or is no worse than now."""
-    ahead, now = space.forecast(space.present + moves), space.now
-    allowed = np.maximum(now.past + share * now.backoff, 0) + 1e-9
-    excess: Floats = (ahead.past + share * ahead.backoff - allowed).max(axis=1, initial=-1.0)
-    return excess
+    @staticmethod
+    def worth_keeping(plans: Plans) -> Floats:
+        """The points of the best plans, the best first moves, and the best point of each stage."""
+        firsts = (1 + np.argsort(plans.costs[1:], kind="stable")[:_PARENTS]).tolist()
+        kept = [*plans.path(0), *plans.path(firsts[0]), *firsts, *plans.running.argmin(axis=1).tolist()]
+        return plans.points[[at for at in dict.fromkeys(kept) if at][:_MOST_WAYPOINTS]]
 
+    def _plans(self, waypoints: Floats, firsts: Floats, exact: Floats | None = None) -> Plans:
+        fixed = np.vstack([0 * self._target, self._target, *([] if exact is None else exact)])
+        seen = {row.tobytes() for row in fixed + 0.0}
+        parts = [fixed]
+        for points in (waypoints, firsts):
+            new = {row.tobytes(): at for at, row in enumerate(points + 0.0)}
+            parts.append(points[[at for key, at in new.items() if key not in seen]])
+            seen.update(new)
+        return self._criterion.plans(np.vstack(parts), len(fixed) + len(parts[1]))
 
-def _first_guesses(grid: Grid, toward: Floats, random: np.random.Generator) -> Floats:
-    """Each setpoint alone, the way to the target in whole and in parts, and a scatter."""
-    size, shares = len(toward), np.array([1, 0.5, 0.25, 0.1])[:, None, None]
-    alone = shares * np.vstack([np.diag(grid.up), np.diag(grid.down)])
-    straight = toward / max(float(np.max(np.abs(toward) / grid.size)), 1.0)
-    ways = shares * np.array([straight, np.clip(toward, grid.down, grid.up)])
-    ways = ways.reshape(-1, size)
-    chosen = random.random((2 * _BROOD, size)) < min(grid.most / size, 0.7)
-    parts = ways[random.integers(len(ways), size=_BROOD)] * chosen[:_BROOD]
-    scatter = (
-        random.uniform(-1, 1, (_BROOD, size))
-        * random.random((_BROOD, 1)) ** 0.5
-        * grid.size
-        * chosen[_BROOD:]
-    )
-    return np.vstack([alone.reshape(-1, size), ways, parts, scatter])
+    def _typeable(self, grid: Grid, points: Floats) -> Floats:
+        """Where values must add up, the tied setpoints that move make up the difference, or else all do."""
+        points, is_tied = grid.nearest(points), self._ties.members.any(axis=1) & ~grid.is_listed
+        for _ in range(2 * is_tied.any()):
+            moved = (points != 0) & is_tied
+            movable = np.where(moved.sum(axis=1, keepdims=True) > 1, moved, is_tied)
+            points = grid.nearest(self._ties.balanced(points, grid.down, grid.up, movable))
+        return points
 
+    def _guesses(self) -> Floats:
+        """Each setpoint alone, the way to the target in whole and in parts, and a scatter."""
+        grid, random, toward, count = self._grid, self._random, self._target, self._size // 2
+        size, shares = len(toward), np.array([1, 0.5, 0.25, 0.1])[:, None, None]
+        alone = shares[::2] * np.vstack([np.diag(grid.up), np.diag(grid.down)])
+        straight = toward / max(float(np.max(np.abs(toward) / grid.size)), 1.0)
+        ways = (shares * np.array([straight, np.clip(toward, grid.down, grid.up)])).reshape(-1, size)
+        chosen = random.random((2, count, size)) < min(grid.most / size, 0.7)
+        parts = ways[random.integers(len(ways), size=count)] * chosen[0]
+        scatter = (
+            random.uniform(-1, 1, (count, size)) * random.random((count, 1)) ** 0.5 * grid.size * chosen[1]
+        )
+        return np.vstack([alone.reshape(-1, size), ways, parts, scatter])
 
-def _offspring(grid: Grid, parents: Floats, random: np.random.Generator) -> Floats:
-    first, second, third = parents[random.integers(len(parents), size=(3, _BROOD))]
-    # A step along the difference of two good moves tends to follow a limit that binds them both.
-    mixed = np.where(
-        random.random((_BROOD, 1)) < 0.2,
-        first + second,
-        first + random.random((_BROOD, 1)) * (second - third),
-    )
-    shaken = random.random(first.shape) < np.where(first != 0, 0.4, 1 / first.shape[1])
-    shake = random.normal(size=first.shape) * 10 ** random.uniform(-1.7, 0, (_BROOD, 1)) * grid.size
-    children: Floats = (mixed + shaken * shake) * (random.random(first.shape) > 0.05)
-    return children
+    def _offspring(self, parents: Floats) -> Floats:
+        random, count = self._random, self._size
+        first, second, third = parents[random.integers(len(parents), size=(3, count))]
+        # A step along the difference of two good moves tends to follow a limit that binds them both.
+        along = first + random.random((count, 1)) * (second - third)
+        mixed = np.where(random.random((count, 1)) < 0.2, first + second, along)
+        shaken = random.random(first.shape) < np.where(first != 0, 0.4, 1 / first.shape[1])
+        shake = random.normal(size=first.shape) * 10 ** random.uniform(-1.7, 0, (count, 1)) * self._grid.size
+        children: Floats = (mixed + shaken * shake) * (random.random(first.shape) > 0.1)
+        return children
+
+    def _later(self, kept: Floats) -> Floats:
+        """Points one move from those kept: toward another of them, or at random."""
+        grid, random, pool = self._grid, self._random, np.vstack([0 * self._target, self._target, kept])
+        count = _LATER // 4 if self._criterion.stages.are_alike else _LATER
+        start, other = pool[random.integers(len(pool), size=(2, count))]
+        reach = np.minimum(grid.reach, self._criterion.space.span)
+        steps = random.choice([-1, -0.5, -0.2, 0.2, 0.5, 1], size=start.shape) * reach
+        steps *= random.random(start.shape) < min(grid.most / len(reach), 0.5)
+        steps[::2] = np.clip(other - start, -reach, reach)[::2]
+        return self._typeable(self._anywhere, start + steps)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from advisor.advice.belief.learn import Learned
+from advisor.advice.state import OpenMove
 from advisor.model.plant import PlantModel
 
+_NEAR = 0.15  # chosen, of a limit's scale
 _LONGEST_WAIT = 6  # windows: a move for gain does not wait for a slower analyser
 
 
@@ -15,17 +17,27 @@ def last_change(learned: Learned | None, last_cycle: float, seen_at: float) -> f
     return float(np.clip(learned.last_change, min(last_cycle, seen_at), seen_at))
 
 
-def settling_s(plant: PlantModel, learned: Learned | None, purpose: str) -> float:
-    """Until the slowest output that matters has all but settled, and then has been measured for a window."""
+def settling_s(plant: PlantModel, learned: Learned | None, pending: OpenMove) -> float:
+    """Until the outputs that matter have all but settled; and a window more, to measure a doubtful result."""
     window_s = plant.config.steady_state.window_s
     if learned is None:
         return 1.5 * window_s
+    mattering = _outputs_that_matter(plant, learned)
     waits = [
         wait_s
         for (name, tag), wait_s, is_measured in zip(
             plant.config.outputs.items(), learned.settling_s, learned.belief.is_measured, strict=True
         )
-        if name in plant.formulas.outputs_used and is_measured
-        if purpose == "test" or not tag.analyser or wait_s <= _LONGEST_WAIT * window_s
+        if name in mattering and is_measured
+        if pending.move.purpose == "test" or not tag.analyser or wait_s <= _LONGEST_WAIT * window_s
     ]
-    return window_s + float(max(waits, default=window_s / 2))
+    wait_s = float(max(waits, default=window_s / 2))
+    return max(wait_s, window_s) if pending.is_sure else wait_s + window_s
+
+
+def _outputs_that_matter(plant: PlantModel, learned: Learned) -> frozenset[str]:
+    """Those in an objective, or in a constraint that is near its limit."""
+    formulas, values = plant.formulas, learned.belief.evaluate(learned.belief.present[None]).constraints[0]
+    is_far = np.minimum(values - plant.limit_low, plant.limit_high - values) > _NEAR * plant.limit_scale
+    near = [formula for formula, far in zip(formulas.constraints.values(), is_far, strict=True) if not far]
+    return formulas.outputs_in([*formulas.objectives.values(), *near, *filter(None, [formulas.worth])])

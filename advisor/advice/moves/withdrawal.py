@@ -7,9 +7,8 @@ import numpy as np
 from advisor.advice.belief.belief import Belief
 from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.checklist import end_of_move
-from advisor.advice.moves.choose import least_worth, worth
 from advisor.advice.moves.entries import Entry
-from advisor.advice.moves.search import excess_on_the_way
+from advisor.advice.moves.order import excess_on_the_way
 from advisor.advice.patience import NEXT_ENTRY, OFFER, patience_s
 from advisor.advice.planning.front import Plan
 from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
@@ -17,9 +16,6 @@ from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import OpenMove
 from advisor.advice.wording import duration
 from advisor.model.arrays import Floats
-
-# An offer stands down to this share of the least worth, so that noise does not make it flicker.
-_STILL_WORTH = 0.25
 
 _NOISE_IN_A_LIMIT = 0.005  # of its scale
 
@@ -55,19 +51,9 @@ def cause_to_withdraw(
         return None
     if pending.problem != checked.problem_key(space.preference.key):
         return Reason(code="problem_changed", message="The model or the trade-off has changed.")
-    if move.purpose == "test" and not config.moves.tests:
+    if move.purpose == "test" and (not config.moves.tests or checked.seen.snapshot.choices.no_tests):
         return Reason(code="problem_changed", message="Tests have been turned off.")
-    if pending.expects_gain and not _is_still_worth_it(space, move.purpose, changes):
-        return Reason(code="no_longer_worth_it", message="It is no longer worth making.")
     return None
-
-
-def _is_still_worth_it(space: SearchSpace, purpose: str, changes: Floats) -> bool:
-    if purpose == "recover":
-        return bool(np.any(space.now.past + space.now.backoff / 2 > 0))
-    ahead = space.forecast(space.present + changes[None])
-    value = worth(space, ahead, may_test=True) if purpose == "test" else ahead.gain
-    return bool(value[0] > _STILL_WORTH * least_worth(space))
 
 
 def _limit_at_risk(space: SearchSpace, pending: OpenMove, changes: Floats) -> Reason | None:
@@ -83,7 +69,7 @@ def _limit_at_risk(space: SearchSpace, pending: OpenMove, changes: Floats) -> Re
     is_stale = move.state == "offered" and move.purpose != "recover" and bool(np.any(space.now.past > 0))
     if excess.max() <= 0 and not is_stale:
         return None
-    ahead = space.now if is_stale else space.forecast(space.present + states[int(np.argmax(excess))][None])
+    ahead = space.now if is_stale else space.prospect(space.present + states[int(np.argmax(excess))][None])
     name = space.limit_name(int(np.argmax(ahead.past[0] + share * ahead.backoff[0])))
     title = space.problem.plant.config.constraints[name].title(name)
     return Reason(code="limit_at_risk", tag=name, message=f"It would no longer keep the limit on {title}.")

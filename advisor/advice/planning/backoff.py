@@ -3,19 +3,33 @@
 import numpy as np
 
 from advisor.advice.belief.learn import Learned
+from advisor.advice.forecast.forecast import Forecast
+from advisor.advice.planning.averages import Average
+from advisor.advice.planning.pace import Pace
+from advisor.advice.planning.ties import Ties
 from advisor.model.arrays import Floats
 
-# The least back-off, so that a target on a limit survives rounding and noise.
+# Chosen: the least back-off, so that a target on a limit survives rounding and noise.
 _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT = 0.005, 0.001
-_MOST_OF_BAND, _MOST_DRIFT = 0.4, 0.02
+_MOST_OF_BAND = 0.4  # or a narrow band would leave no room
 _NUDGE = 1e-3  # of an input's span
-_HORIZON, _HORIZONS_SEEN = 6, 12  # drift is the change within so many windows, judged by so many such spans
+# Tuned on the chiller and the reformer, in standard errors of the forecast: over the time that an operator
+# needs to answer, and over the time that a move is meant to last.
+_SOON, _LASTING = 1.5, 0.5
 
 
 class Backoff:
-    """Arrays are by constraint, in its own unit."""
+    """Arrays are by constraint, in its own unit. Those with two rows have one for each side, low first."""
 
-    def __init__(self, learned: Learned) -> None:
+    def __init__(
+        self,
+        learned: Learned,
+        forecast: Forecast,
+        pace: Pace,
+        ties: Ties,
+        free: list[int],
+        averages: list[Average],
+    ) -> None:
         belief = learned.belief
         plant, present, steps = belief.plant, belief.present, _NUDGE * belief.prior.spans
         self._errors = plant.config.policy.backoff
@@ -25,36 +39,34 @@ class Backoff:
             slopes = np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0.0, neginf=0.0)
         self._from_inputs = learned.input_errors**2 @ slopes**2
         band = plant.limit_high - plant.limit_low
-        least = np.where(np.isfinite(band), _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT) * plant.limit_scale
-        self.drift = np.minimum(_usual_drift(learned, slopes), _MOST_DRIFT * band)
-        self._least = least
+        self._least = np.where(np.isfinite(band), _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT) * plant.limit_scale
+        self._applies = ~np.isin(
+            np.arange(len(band)), ties.constraints
+        )  # a tie is met exactly, or not at all
         self._excused: Floats | float = 0.0
         wanted = self.at(belief.present_variances)
-        self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # or a narrow band would leave no room
+        self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # for the belief's error at the present
         self._excused = wanted - self.here
-        self.for_search = self.here  # less, where the model finds no point that keeps it
         self.of_doubts: Floats = np.sqrt(learned.doubts**2 @ self.sensitivity)
 
+        spreads = forecast.spreads(plant.config, np.array([pace.stage_s, pace.lasts_s]))
+        wander = np.sqrt(spreads**2 @ (slopes + ties.follow @ slopes[free]) ** 2)
+        for average in averages:
+            wander[:, average.column] = average.spread(forecast)
+        wander *= np.array([[_SOON], [_LASTING]]) * self._applies
+        room = np.minimum(_MOST_OF_BAND * band - self.here, plant.limit_scale)
+        self.soon, self.lasting = wander * room / np.maximum(wander.sum(axis=0), room + 1e-300)
+        self.of_ties: Floats = _SOON * np.sqrt(spreads[0] ** 2 @ ties.follow**2)  # by free setpoint
+
+        # Room that only a drifting meter shows is not there to be taken.
+        undrifted = plant.evaluate_outputs(present[None], (belief.present_outputs - belief.drift)[None])
+        hidden = np.nan_to_num(undrifted.constraints[0] - values[0]) * self._applies * belief.drift.any()
+        self.drift: Floats = np.maximum([-hidden, hidden], 0.0)
+        self.whole: Floats = self.here + self.soon + self.lasting + self.drift
+        self.for_search = self.whole  # less, where the model finds no point that keeps it
+
     def at(self, variances: Floats) -> Floats:
-        """For points whose outputs have these variances, `(..., outputs)`."""
-        result: Floats = self._least + self._errors * np.sqrt(
-            variances @ self.sensitivity + self._from_inputs
-        )
-        return result - self._excused
-
-
-def _usual_drift(learned: Learned, slopes: Floats) -> Floats:
-    """How far load, weather and the like usually carry each constraint before an operator can answer."""
-    belief, log = learned.belief, learned.log
-    measured = slopes.copy()
-    measured[belief.plant.setpoint_columns] = 0.0
-    if len(log) < 2 or not measured.any():
-        return np.zeros(slopes.shape[1])
-    horizon_s, middles = _HORIZON * belief.prior.pace_s, (log.start + log.end) / 2
-    times = middles[-1] - horizon_s * np.arange(2 * _HORIZONS_SEEN) / 2
-    if len(times := times[times >= middles[0]]) < 5:
-        return np.zeros(slopes.shape[1])
-    values = np.array([np.interp(times, middles, column) for column in (log.inputs @ measured).T])
-    # A median, since a step in load is no drift.
-    drift: Floats = np.median(np.abs(values[:, 2:] - values[:, :-2]), axis=1)
-    return drift
+        """For the belief's error, at points whose outputs have these variances, `(..., outputs)`."""
+        errors = np.sqrt(variances @ self.sensitivity + self._from_inputs)
+        result: Floats = (self._least + self._errors * errors) * self._applies - self._excused
+        return result

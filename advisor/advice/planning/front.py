@@ -1,19 +1,24 @@
 """From the belief to a front and a target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from advisor.advice.belief.learn import Learned
+from advisor.advice.forecast.forecast import Forecast
+from advisor.advice.planning.averages import Average
 from advisor.advice.planning.backoff import Backoff
+from advisor.advice.planning.pace import Pace, aged
 from advisor.advice.planning.policy import Preference
+from advisor.advice.planning.problem import UnitProblem
 from advisor.advice.planning.region import Region
 from advisor.advice.planning.scale import scale_of
 from advisor.advice.planning.space import SearchSpace
 from advisor.advice.planning.target import choose_target
+from advisor.advice.planning.ties import Ties
 from advisor.advice.records import Reason
-from advisor.advice.state import Scale, State, Target
+from advisor.advice.state import Anchor, Scale, State, Target
 from advisor.model.arrays import Floats
 from advisor.model.problem import MAX_TRADE_OFF, Problem
 from advisor.optimizer import Result, optimize
@@ -21,20 +26,37 @@ from advisor.optimizer import Result, optimize
 # The belief shifts a little in every cycle, so a warm search would always find a sliver to gain. It ends
 # after so many times `patience`, and the next cycle carries on.
 _WARM_PATIENCES = 2
+# Unless the config states a size: particles for each setpoint and objective, cold and warm, and the most.
+# Tuned on the reformer, whose front a warm swarm of this size keeps within a few thousandths of its extent.
+_COLD_PARTICLES, _WARM_PARTICLES, _LARGEST_SWARM = 250, 30, 2000
+_LIMIT_FIRST = 100.0  # a limit outweighs its back-off by so much, so that no back-off withholds advice
+_NO_VALUE = Reason(
+    code="model_failed", message="The policy's expression has no value on the front. Have the config checked."
+)
 Stop = Callable[[], bool] | None
 
 
 @dataclass(frozen=True)
 class Plan:
     space: SearchSpace
+    forecast: Forecast
+    pace: Pace
     front: Result
     warm_started: bool
     target: Target
     scale: Scale | None
+    anchor: Anchor | None
+    # Reasons to withhold the advice, unless a limit calls for a move. There is then no front, and `target`
+    # is where to retreat to.
+    doubts: tuple[Reason, ...] = ()
 
     @property
     def target_x(self) -> Floats:
-        return np.array([self.target.setpoints[name] for name in self.space.problem.names])
+        problem = self.space.problem
+        result: Floats = problem.balanced(
+            np.array([[self.target.setpoints[name] for name in problem.names]])
+        )[0]
+        return result
 
 
 class NoAdvice(Exception):
@@ -43,53 +65,82 @@ class NoAdvice(Exception):
 
 
 def make_plan(
-    learned: Learned, free: list[int], trade_off: dict[str, float] | None, state: State, should_stop: Stop
+    learned: Learned,
+    forecast: Forecast,
+    free: list[int],
+    trade_off: dict[str, float] | None,
+    state: State,
+    now: float,
+    should_stop: Stop,
 ) -> Plan:
     """Raises NoAdvice where there is nothing safe to advise."""
     belief = learned.belief
-    plant, seed = belief.plant, belief.plant.config.optimizer.seed + state.cycle
+    plant, config = belief.plant, belief.plant.config
+    seed, pace = config.optimizer.seed + state.cycle, Pace.of(config, state, now)
     region = Region(belief, learned.visits, plant.envelope, free) if plant.envelope else None
-    if region is not None and (outside := region.reasons()):
-        raise NoAdvice(*outside)
-    if not free:
-        raise NoAdvice(
-            Reason(code="all_locked", message="Every setpoint is locked. Unlock one to get advice.")
-        )
-    _require_prediction(learned)
-    backoff = Backoff(learned)
-    problem = Problem(plant, belief.present, free, belief, backoff.here, region)
-    seeds = _seeds(problem, state, region)
-    front = _find_front(problem, seeds, seed, bool(state.archive), should_stop)
-    if not len(front.x):
-        nearest, backoff.for_search = _nearest_to_the_limits(
-            learned, problem, backoff, seeds, seed, should_stop
-        )
-        problem = Problem(plant, belief.present, free, belief, backoff.for_search, region)
-        front = _find_front(problem, np.vstack([nearest, seeds]), seed, True, should_stop)
+    doubts = region.reasons() if region else []
+    _require_a_problem(learned, free, doubts)
+    ties = Ties(learned, free)
+    averages = [
+        Average(belief, forecast, name, state.trailing.get(name), now)
+        for name, limit in config.constraints.items()
+        if limit.average_s
+    ]
+    backoff = Backoff(learned, forecast, pace, ties, free, averages)
+    problem = UnitProblem(belief, free, backoff.whole, region, ties, averages)
+    seeds, is_warm = _seeds(problem, state, region), bool(state.archive)
+    front = Result(np.empty((0, len(free))), np.empty((0, len(config.objectives))), 0, 0)
+    refuge = region.usual if region and doubts else problem.present
+    if not doubts and not len((front := _find_front(problem, seeds, seed, is_warm, should_stop)).x):
+        refuge, kept, doubts = _nearest_to_the_limits(learned, problem, backoff, seeds, seed, should_stop)
+        if not doubts:
+            backoff.for_search = kept
+            problem = UnitProblem(belief, free, kept, region, ties, averages)
+            front = _find_front(problem, np.vstack([refuge, seeds]), seed, True, should_stop)
+    if not doubts and not len(front.x):
+        raise NoAdvice(_NO_VALUE)
 
-    target = None
-    if len(front.x):
+    scale = state.scale
+    if not doubts:
         scale = scale_of(
             belief,
             problem,
             front.x,
             state.scale,
-            learned.memory.reviewed_until,
+            now,
             lambda other, near: _find_front(other, near, seed, state.scale is not None, should_stop).x,
         )
-        on_front, present = problem.predict(front.x), problem.predict(seeds[:1])
-        preference = Preference(
-            plant, trade_off, on_front, present, belief.objective_errors, scale.extent if scale else None
-        )
-        space = SearchSpace(learned, problem, preference, backoff, seed, should_stop)
-        target = choose_target(space, front.x, state.target)
-    if target is None:
-        message = "The policy's expression has no value on the front. Have the config checked."
-        raise NoAdvice(Reason(code="model_failed", message=message))
-    return Plan(space, front, bool(state.archive), target, scale)
+    present = problem.predict(seeds[:1])
+    on_front, extent = (present, None) if doubts else (problem.predict(front.x), scale and scale.extent)
+    preference = Preference(plant, trade_off, on_front, present, belief.objective_errors, extent or None)
+    space = SearchSpace(learned, problem, preference, backoff, seed, should_stop)
+    if doubts:
+        setpoints = dict(zip(problem.names, refuge.tolist(), strict=True))
+        retreat = Target(setpoints=setpoints, policy=preference.key, free=problem.names)
+        return Plan(space, forecast, pace, front, is_warm, retreat, scale, state.anchor, tuple(doubts))
+    if (target := choose_target(space, front.x, state.target)) is None:
+        raise NoAdvice(_NO_VALUE)
+    return Plan(
+        space, forecast, pace, front, is_warm, target, scale, _anchor(space, front.x, pace, state, now)
+    )
 
 
-def _require_prediction(learned: Learned) -> None:
+def _anchor(space: SearchSpace, front: Floats, pace: Pace, state: State, now: float) -> Anchor:
+    names, held = space.problem.names, state.anchor.setpoints if state.anchor else {}
+    old = [held.get(name, value) for name, value in zip(names, space.present, strict=True)]
+    *costs, cost_of_old = space.cost_of(space.problem.predict(np.vstack([front, old])))
+    best = front[np.argmin(costs)]
+    # A point that has come to lie past a limit looks better than the best, and is as much out of date.
+    loss = max(abs(cost_of_old - min(costs)) - space.error_between(np.array(old), best), 0.0)
+    lost = loss * min(now - state.time, pace.window_s) / (space.price_s + 1e-300)
+    return aged(state.anchor, dict(zip(names, best.tolist(), strict=True)), float(lost), pace, now)
+
+
+def _require_a_problem(learned: Learned, free: list[int], doubts: list[Reason]) -> None:
+    """Without a free setpoint and a prediction, not even a retreat can be advised."""
+    if not free:
+        message = "Every setpoint is locked. Unlock one to get advice."
+        raise NoAdvice(*doubts or [Reason(code="all_locked", message=message)])
     belief = learned.belief
     config, here = belief.plant.config, belief.evaluate(belief.present[None])
     entries = [*config.objectives.items(), *config.constraints.items()]
@@ -98,7 +149,7 @@ def _require_prediction(learned: Learned) -> None:
             message = (
                 f"The model gives no value for {entry.title(name)} at the present point. Have it checked."
             )
-            raise NoAdvice(Reason(code="model_failed", tag=name, message=message))
+            raise NoAdvice(*doubts or [Reason(code="model_failed", tag=name, message=message)])
 
 
 def _seeds(problem: Problem, state: State, region: Region | None) -> Floats:
@@ -113,17 +164,20 @@ def _seeds(problem: Problem, state: State, region: Region | None) -> Floats:
     return np.vstack(seeds if region is None else [*seeds, region.seeds])
 
 
-def _find_front(problem: Problem, seeds: Floats, seed: int, is_warm: bool, should_stop: Stop) -> Result:
+def _find_front(problem: UnitProblem, seeds: Floats, seed: int, is_warm: bool, should_stop: Stop) -> Result:
     settings = problem.plant.config.optimizer
-    return optimize(
+    size = len(problem.free) * len(problem.plant.signs)
+    iterations = _WARM_PATIENCES * settings.patience * is_warm or settings.iterations
+    if is_warm and settings.patience and not settings.swarm_size:
+        iterations = min(iterations, 1 + size)
+    front = optimize(
         problem.evaluate,
         problem.lower,
         problem.upper,
         variant=settings.variant,
-        swarm_size=settings.swarm_size,
-        iterations=min(
-            settings.iterations, _WARM_PATIENCES * settings.patience * is_warm or settings.iterations
-        ),
+        swarm_size=settings.swarm_size
+        or min(size * (_WARM_PARTICLES if is_warm else _COLD_PARTICLES), _LARGEST_SWARM),
+        iterations=min(settings.iterations, iterations),
         archive_size=settings.archive_size,
         seed=seed,
         warm_start=seeds,
@@ -132,21 +186,26 @@ def _find_front(problem: Problem, seeds: Floats, seed: int, is_warm: bool, shoul
         should_stop=should_stop,
         max_trade_off=MAX_TRADE_OFF,
     )
+    return replace(front, x=problem.allowed(front.x))
 
 
 def _nearest_to_the_limits(
-    learned: Learned, problem: Problem, backoff: Backoff, seeds: Floats, seed: int, should_stop: Stop
-) -> tuple[Floats, Floats]:
+    learned: Learned, problem: UnitProblem, backoff: Backoff, seeds: Floats, seed: int, should_stop: Stop
+) -> tuple[Floats, Floats, list[Reason]]:
     """Where no point keeps every back-off: the nearest, and the back-off that it does keep.
 
-    The model may be wrong that the limits cannot be met. Only if it is sure is the advice withheld.
+    The model may be wrong that the limits cannot be met. Only if it is sure is a reason to withhold given.
     """
     plant, count = problem.plant, len(problem.limit_constraint)
+    sides = (problem.limit_side > 0).astype(int), problem.limit_constraint
+    margins = (backoff.whole / plant.limit_scale)[sides]
 
     def evaluate(x: Floats) -> tuple[Floats, Floats]:
         objectives, violations = problem.evaluate(x)
-        missed = np.maximum(violations[:, :count], 0).sum(axis=1) + 0 * objectives.sum(axis=1)
-        return missed[:, None], violations[:, count:]
+        missed = np.maximum(violations[:, :count], 0) + _LIMIT_FIRST * np.maximum(
+            violations[:, :count] - margins, 0
+        )
+        return (missed.sum(axis=1) + 0 * objectives.sum(axis=1))[:, None], violations[:, count:]
 
     found = optimize(
         evaluate,
@@ -155,20 +214,21 @@ def _nearest_to_the_limits(
         swarm_size=500,
         seed=seed,
         warm_start=seeds,
+        patience=plant.config.optimizer.patience,
         should_stop=should_stop,
     ).x[:1]
-    name, hardest = None, "staying where the model was trained"
+    name, hardest, nearest = None, "staying where the model was trained", problem.present
     if len(found) and count:
-        missed = np.zeros(len(plant.limit_scale))
-        np.maximum.at(missed, problem.limit_constraint, problem.evaluate(found)[1][0, :count])
-        kept = backoff.here - (missed + 1e-3 * (missed > 0)) * plant.limit_scale
+        nearest, missed = problem.allowed(found)[0], np.zeros_like(backoff.whole)
+        missed[sides] = np.maximum(problem.evaluate(found)[1][0, :count], 0)
+        kept = backoff.whole - (missed + 1e-3 * (missed > 0)) * plant.limit_scale
         variances = learned.belief.variances(problem.all_inputs(found)).level[0] * learned.belief.is_measured
-        beyond_hope = -kept - (backoff.at(variances) - backoff.at(0 * variances))
+        beyond_hope = -kept.min(axis=0) - (backoff.at(variances) - backoff.at(0 * variances))
         if np.all(beyond_hope <= 0):
-            return found, kept
+            return nearest, kept, []
         name, limit = list(plant.config.constraints.items())[int(np.argmax(beyond_hope / plant.limit_scale))]
         hardest = f"the limit on {limit.title(name)}"
     message = (
         f"No setpoints meet every limit; the hardest is {hardest}. Check the limits and the locked setpoints."
     )
-    raise NoAdvice(Reason(code="no_feasible_point", tag=name, message=message))
+    return nearest, backoff.whole, [Reason(code="no_feasible_point", tag=name, message=message)]

@@ -11,7 +11,9 @@ from advisor.advice.wording import amount
 from advisor.model.arrays import Floats
 from advisor.model.envelope import Envelope
 
-_RADIUS = 0.15  # in spans, around a point at which the plant has been measured
+# Chosen, in spans, around a point at which the plant has been measured. For a setpoint it is one `max_move`,
+# within these ends, so that full steps can follow one another.
+_RADIUS, _WIDEST = 0.15, 0.25
 _WINDOWS_TO_TRUST = 6  # at measured inputs that training never saw
 
 
@@ -33,13 +35,27 @@ class Region:
         near = away < 1
         watched_s = visits.watched_s[near].sum()
         near &= watched_s >= belief.prior.pace_s * (1 if self._is_trained else _WINDOWS_TO_TRUST)
-        self._points, self._away = visits.inputs[near][:, self._free] / self._spans, away[near]
+        steps = [list(belief.plant.config.inputs.values())[column].max_move or 0.0 for column in free]
+        self._reach = np.clip(1.05 * np.array(steps), _RADIUS * self._spans, _WIDEST * self._spans)
+        points, away = visits.inputs[near][:, self._free] / self._reach, away[near]
+        # Of points that are much alike, the one at the likest load serves for all.
+        order = np.argsort(away, kind="stable")
+        kept = order[np.unique(np.round(20 * points[order]), axis=0, return_index=True)[1]]
+        self._points, self._away = points[kept], away[kept]
 
         ends = [*self._range] if self._is_trained or not near.any() else []
-        ends += [*((self._points - _RADIUS) * self._spans), *((self._points + _RADIUS) * self._spans)]
+        ends += [*((self._points - 1) * self._reach), *((self._points + 1) * self._reach)]
         self.lower: Floats = np.min(ends, axis=0)
         self.upper: Floats = np.max(ends, axis=0)
         self.seeds = np.empty((0, len(free))) if self._trained is None else self._trained.centres
+
+    @property
+    def usual(self) -> Floats:
+        """The usual setpoints, under the likest conditions that training saw."""
+        centres = self.seeds if len(self.seeds) else np.mean(self._range, axis=0)[None]
+        apart = np.abs((centres - self._belief.present[self._free]) / self._spans).sum(axis=1)
+        result: Floats = np.clip(centres[np.argmin(apart)], *self._range)
+        return result
 
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside."""
@@ -55,9 +71,10 @@ class Region:
 
     def beyond_measurements(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 within reach of a point at which the plant has been measured."""
-        z = x / self._spans
-        apart = (self._points**2).sum(axis=1) + self._away * _RADIUS**2 - 2 * z @ self._points.T
-        excess: Floats = (apart.min(axis=1, initial=np.inf) + (z**2).sum(axis=1)) / _RADIUS**2 - 1
+        apart = np.zeros((len(x), len(self._points)))
+        for column, visited in zip((x / self._reach).T, self._points.T, strict=True):
+            np.maximum(apart, np.abs(column[:, None] - visited), out=apart)
+        excess: Floats = (apart**2 + self._away).min(axis=1, initial=np.inf) - 1
         return excess
 
     def reasons(self) -> list[Reason]:

@@ -12,9 +12,9 @@ import numpy as np
 
 from advisor.advice.belief.belief import Belief
 from advisor.advice.planning.policy import STEEPEST_TRADE, extent_of, sound_ends
+from advisor.advice.planning.problem import UnitProblem
 from advisor.advice.state import Scale
 from advisor.model.arrays import Floats
-from advisor.model.problem import Problem
 
 _RENEWAL, _SHARE_RENEWED = 3, 0.25  # every so many windows, by this share
 _SEEDS_KEPT = 12
@@ -22,11 +22,11 @@ _SEEDS_KEPT = 12
 
 def scale_of(
     belief: Belief,
-    problem: Problem,
+    problem: UnitProblem,
     front: Floats,
     held: Scale | None,
     now: float,
-    search: Callable[[Problem, Floats], Floats],
+    search: Callable[[UnitProblem, Floats], Floats],
 ) -> Scale | None:
     """None where the policy needs no such scale. `search` finds a problem's front from some seeds."""
     plant = problem.plant
@@ -68,7 +68,7 @@ def scale_of(
     return Scale(key=key, time=now, extent=extent.tolist(), seeds=kept.tolist())
 
 
-def _ends(problem: Problem, front: Floats) -> tuple[Floats, Floats]:
+def _ends(problem: UnitProblem, front: Floats) -> tuple[Floats, Floats]:
     """The front's sound ends, and each objective's range between them."""
     objectives, present = (
         problem.predict(front).objectives,

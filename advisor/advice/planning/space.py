@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,31 +10,33 @@ from numpy.typing import NDArray
 from advisor.advice.belief.learn import Learned
 from advisor.advice.planning.backoff import Backoff
 from advisor.advice.planning.policy import Preference
+from advisor.advice.planning.problem import UnitProblem
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation
-from advisor.model.problem import Problem
 from advisor.optimizer import optimize
 
 # A new target or step keeps its whole back-off. One that is held, and the plant itself, may use this much.
 USABLE_BACKOFF = 0.75
 _ENVELOPE_SLACK = 0.1
-_LOCAL_SWARM, _LOCAL_ITERATIONS = 300, 10
-_LEAST_GAIN = 0.008  # of the front's extent: less is not worth an operator's time
+_LOCAL_PARTICLES, _LARGEST_LOCAL_SWARM = 40, 300  # for each setpoint, and in all
+_LOCAL_ITERATIONS = 10
+_LEAST_GAIN = 0.008  # chosen, of the attainable gain: less makes no other target
 _POLICY_LIMIT_WEIGHT = 10.0  # against the score, where a step must trade one for the other
 # The estimator takes its fitted settings for exact, and so understates the variance of a change.
 _OVERCONFIDENCE = 0.5
-_PROBES, _PROBE_REACH = 32, 0.25
+_PROBES = 64  # points scattered over the bounds
+_SPREADS = 1.5  # the score's standard deviations over those, in the gain that a poorly run plant can attain
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Prospect:
     """For some points, against staying. Gains are in the policy's score; limits in shares of their scale."""
 
     gain: Floats  # (n,)
     learnable: Floats  # (n,): the part of the gain's standard error that measuring there would remove
     error: Floats  # (n,): the whole of it
     past: Floats  # (n, limits): how far past each limit; negative inside
-    backoff: Floats  # (n, limits)
+    backoff: Floats  # (n, limits): for the belief's error
     outside: Floats  # (n,): how far out of the trusted region; negative inside
 
 
@@ -43,7 +46,7 @@ class SearchSpace:
     def __init__(
         self,
         learned: Learned,
-        problem: Problem,
+        problem: UnitProblem,
         preference: Preference,
         backoff: Backoff,
         seed: int,
@@ -56,48 +59,62 @@ class SearchSpace:
         self.span: Floats = belief.prior.spans[problem.free]
         self.limit_count = len(problem.limit_constraint)
         envelope = [] if problem.region is None else [_ENVELOPE_SLACK]
-        self.slack = np.concatenate(
-            [USABLE_BACKOFF * self._by_limit(backoff.here), envelope, preference.margin]
-        )
-        self.drift, self.doubts = self._by_limit(backoff.drift), self._by_limit(backoff.of_doubts)
+        usable = self.by_limit(USABLE_BACKOFF * backoff.here + backoff.lasting + backoff.soon)
+        self.slack = np.concatenate([usable, envelope, preference.margin])
+        self._is_tie = np.isin(problem.limit_constraint, problem.ties.constraints)
         self.evaluations = 0
         self._used = [
             at for at, name in enumerate(plant.config.outputs) if name in plant.formulas.outputs_used
         ]
         self._sensitivity = belief.sensitivity(preference.score)[:, 0]
         self.noise = float(learned.noise**2 @ (self._sensitivity * belief.is_measured)) ** 0.5
-        self.least_gain = _LEAST_GAIN * self._extent()
-        self._here = problem.predict(self.present[None])
-        self._cost_now = self._cost(self.present[None], self._here)[0][0]
-        self.now = self.forecast(self.present[None])
+        self.attainable, self.price_s = self._stakes()
+        self.least_gain = _LEAST_GAIN * self.attainable
+        self.here = problem.predict(self.present[None])
+        self._cost_now = self.cost_of(self.here)[0]
+        self.now = self.prospect(self.present[None])
 
     def assess(self, x: Floats) -> tuple[Floats, Floats]:
         """`(n, free)` to scores `(n,)` and violations `(n, k)`. A failed prediction scores infinity."""
-        return self._assessed(x, self.problem.predict(x))
+        evaluation = self.problem.predict(x)
+        self.evaluations += len(x)
+        with np.errstate(all="ignore"):
+            score = self.preference.score(evaluation)
+            violations = self.problem.violations(x, evaluation)
+            if self.preference.limited:
+                violations = np.column_stack([violations, self.preference.excess(evaluation)])
+        return np.where(np.isfinite(score), score, np.inf), violations
 
     def assess_one(self, x: Floats) -> tuple[float, Floats]:
         score, violations = self.assess(x[None])
         return float(score[0]), violations[0]
 
-    def forecast(self, x: Floats) -> Forecast:
+    def prospect(self, x: Floats) -> Prospect:
         evaluation = self.problem.predict(x)
-        cost, violations = self._cost(x, evaluation)
+        self.evaluations += len(x)
         with np.errstate(all="ignore"):
-            from_scale = np.nan_to_num(self.preference.doubt(evaluation, self._here))
+            from_scale = np.nan_to_num(self.preference.doubt(evaluation, self.here))
         belief = self.learned.belief
         variances = belief.variances(self.problem.all_inputs(x), self._used)
         learnable = variances.change @ (self._sensitivity * belief.is_measured)
-        has_region = self.problem.region is not None
-        return Forecast(
-            gain=np.nan_to_num(self._cost_now - cost, nan=-np.inf, neginf=-np.inf),
+        backoff = self.backoff.at(variances.level + _OVERCONFIDENCE * variances.change)
+        region = self.problem.region
+        with np.errstate(invalid="ignore"):
+            gain = self._cost_now - self.cost_of(evaluation)
+        return Prospect(
+            gain=np.where(np.isnan(gain), -np.inf, gain),
             learnable=np.sqrt(learnable),
             error=np.hypot(np.sqrt(variances.change @ self._sensitivity), from_scale),
-            past=np.nan_to_num(
-                violations[:, : self.limit_count] - self._by_limit(self.backoff.for_search), nan=np.inf
-            ),
-            backoff=self._by_limit(self.backoff.at(variances.level + _OVERCONFIDENCE * variances.change)),
-            outside=violations[:, self.limit_count] if has_region else np.full(len(x), -1.0),
+            past=self.past(evaluation.constraints),
+            backoff=(backoff / self.problem.plant.limit_scale)[:, self.problem.limit_constraint],
+            outside=np.full(len(x), -1.0) if region is None else region.excess(x),
         )
+
+    def error_between(self, start: Floats, end: Floats) -> float:
+        """One standard error of the change in score."""
+        rows = self.problem.all_inputs(np.array([start, end]))
+        change = self.learned.belief.variances(rows[1:], self._used, start=rows[0]).change[0]
+        return float(np.sqrt(change @ self._sensitivity))
 
     def told_of(self, limit: int, point: Floats, x: Floats) -> Floats:
         """`(n,)`: the share of the doubt about a limit at `point` that a test at each of `x` would remove."""
@@ -117,7 +134,7 @@ class SearchSpace:
         """The allowed point of best score, with any `pinned` setpoints held where the first seed has them."""
 
         def evaluate(x: Floats) -> tuple[Floats, Floats]:
-            score, violations = self.assess(x)
+            score, violations = self.assess(self.problem.allowed(x))
             return score[:, None], violations - relaxed_by
 
         lower, upper = np.where(pinned, seeds[0], [self.problem.lower, self.problem.upper])
@@ -125,44 +142,63 @@ class SearchSpace:
             evaluate,
             lower,
             upper,
-            swarm_size=_LOCAL_SWARM,
-            iterations=_LOCAL_ITERATIONS,
+            swarm_size=min(_LOCAL_PARTICLES * len(lower), _LARGEST_LOCAL_SWARM),
+            iterations=min(2 + len(lower), _LOCAL_ITERATIONS),
             seed=self.seed,
             warm_start=seeds,
             should_stop=self.should_stop,
         )
-        return result.x[0] if len(result.x) else None
+        return self.problem.allowed(result.x)[0] if len(result.x) else None
+
+    def cost_of(self, evaluation: Evaluation) -> Floats:
+        """The score, with the policy's own limits counted in. A failed prediction costs infinity."""
+        with np.errstate(all="ignore"):
+            cost = self.preference.score(evaluation)
+            if self.preference.limited:
+                past = self.preference.excess(evaluation) - self.preference.margin / 2
+                cost = cost + _POLICY_LIMIT_WEIGHT * np.maximum(past, 0).sum(axis=1)
+        return np.where(np.isfinite(cost), cost, np.inf)
+
+    def past(self, constraints: Floats) -> Floats:
+        """`(..., constraints)` to `(..., limits)`. Ties are left to `Ties.past`."""
+        problem, plant = self.problem, self.problem.plant
+        at, side = problem.limit_constraint, problem.limit_side
+        limit = np.where(side > 0, plant.limit_high[at], plant.limit_low[at])
+        past = (constraints[..., at] - limit) * side / plant.limit_scale[at]
+        past[..., self._is_tie] = -0.5
+        return np.where(np.isnan(past), np.inf, past)
+
+    def by_limit(self, by_constraint: Floats) -> Floats:
+        """`(constraints,)`, or a row of them for each side, to `(limits,)` shares of each scale."""
+        problem, scale = self.problem, self.problem.plant.limit_scale
+        sides = np.broadcast_to(by_constraint / scale, (2, len(scale)))
+        result: Floats = sides[(problem.limit_side > 0).astype(int), problem.limit_constraint]
+        return result
 
     def limit_name(self, limit: int) -> str:
         return list(self.problem.plant.config.constraints)[int(self.problem.limit_constraint[limit])]
 
-    def _assessed(self, x: Floats, evaluation: Evaluation) -> tuple[Floats, Floats]:
-        self.evaluations += len(x)
+    def _stakes(self) -> tuple[float, float]:
+        """The attainable gain, and the price of a move in score times seconds."""
+        config, (low, high) = self.problem.plant.config, self.problem.bounds
+        cost, window_s = config.moves.cost, max(config.steady_state.window_s, config.schedule.interval_s)
+        scattered = self.problem.predict(self.problem.allowed(low + (high - low) * _scatter(len(low))))
         with np.errstate(all="ignore"):
-            score = self.preference.score(evaluation)
-            violations = self.problem.violations(x, evaluation)
-            if self.preference.limited:
-                violations = np.column_stack([violations, self.preference.excess(evaluation)])
-        return np.where(np.isfinite(score), score, np.inf), violations
-
-    def _cost(self, x: Floats, evaluation: Evaluation) -> tuple[Floats, Floats]:
-        score, violations = self._assessed(x, evaluation)
-        past_policy = (
-            violations[:, violations.shape[1] - len(self.preference.limited) :] - self.preference.margin / 2
+            spread = _spread(self.preference.score(scattered))
+        attainable = _SPREADS * spread or 1.0
+        # A stated cost is in money, or else in the objective; the score is another scale for the same.
+        per_unit = spread / (
+            _spread(self.problem.plant.figures(scattered)[:, -1 if config.money else 0]) or np.inf
         )
-        return score + _POLICY_LIMIT_WEIGHT * np.maximum(past_policy, 0).sum(axis=1), violations
+        return attainable, attainable * window_s if cost is None or not per_unit else 3600 * cost * per_unit
 
-    def _by_limit(self, by_constraint: Floats) -> Floats:
-        result: Floats = (by_constraint / self.problem.plant.limit_scale)[..., self.problem.limit_constraint]
-        return result
 
-    def _extent(self) -> float:
-        """1, the front's. A one-point front has none, so the score's spread around the present stands in."""
-        if not self.preference.is_one_point:
-            return 1.0
-        scatter = np.random.default_rng(0).uniform(-_PROBE_REACH, _PROBE_REACH, (_PROBES, len(self.span)))
-        scores = self.assess(
-            np.clip(self.present + scatter * self.span, self.problem.lower, self.problem.upper)
-        )[0]
-        spread = np.std(scores[np.isfinite(scores)]) if np.isfinite(scores).any() else 0.0
-        return max(1.0, 1.5 * float(spread))
+@lru_cache
+def _scatter(size: int) -> Floats:
+    return np.random.default_rng(0).random((_PROBES, size))
+
+
+def _spread(values: Floats) -> float:
+    """The standard deviation, by the quartiles: a model may give wild values in a corner of the bounds."""
+    known = np.sort(values[np.isfinite(values)])
+    return float(known[3 * len(known) // 4] - known[len(known) // 4]) / 1.35 if len(known) else 0.0

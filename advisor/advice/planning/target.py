@@ -23,7 +23,7 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
     ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
     seeds = front[ranked[:5]]
     if held is not None and (held.policy, held.free) == (space.preference.key, problem.names):
-        old = np.array([held.setpoints[name] for name in problem.names])
+        old = problem.balanced(np.array([[held.setpoints[name] for name in problem.names]]))[0]
         uncertainty = max(_HOLD * space.least_gain, 2 * space.noise)
         best_known = min(scores[ranked[0]], _score_if_allowed(space, space.present))
         if _score_if_allowed(space, old) - best_known <= uncertainty:
@@ -39,7 +39,7 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
         zip(config.setpoints, problem.inputs[problem.plant.setpoint_columns].tolist(), strict=True)
     )
     tidied = _in_whole_steps(space, _tidied(space, best, _TIDY_BUDGET * space.least_gain))
-    setpoints.update(zip(problem.names, tidied.tolist(), strict=True))
+    setpoints.update(zip(problem.names, problem.allowed(tidied[None])[0].tolist(), strict=True))
     return Target(
         setpoints=setpoints,
         policy=space.preference.key,
@@ -86,7 +86,8 @@ def _in_whole_steps(space: SearchSpace, best: Floats) -> Floats:
     problem = space.problem
     steps = np.array([resolution_of(problem.plant, name) for name in problem.names])
     pinned = np.zeros(len(best), dtype=bool)
-    for at in np.flatnonzero((steps > _COARSE * space.span) & (best != space.present)):
+    is_listed = np.array([bool(problem.plant.config.inputs[name].values) for name in problem.names])
+    for at in np.flatnonzero((steps > _COARSE * space.span) & (best != space.present) & ~is_listed):
         pinned[at] = True
         trials = np.tile(best, (2, 1))
         trials[:, at] = steps[at] * np.array([np.floor(best[at] / steps[at]), np.ceil(best[at] / steps[at])])
@@ -105,7 +106,7 @@ def _binding_limits(space: SearchSpace, best: Floats) -> dict[str, Worth | None]
     for column, constraint in enumerate(space.problem.limit_constraint):
         is_band = np.isfinite(plant.limit_high[constraint] - plant.limit_low[constraint])
         share = _RELAX_BAND if is_band else _RELAX_SINGLE_LIMIT
-        if violations[column] < -0.2 * share:
+        if violations[column] < -0.2 * share or constraint in space.problem.ties.constraints:
             continue
         relaxed = space.best_near(best[None], share * (np.arange(len(violations)) == column))
         gain = 0.0 if relaxed is None else score - space.assess_one(relaxed)[0]

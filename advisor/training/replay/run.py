@@ -143,7 +143,7 @@ def paced(config: Config, history: History, interval_s: float | None) -> tuple[C
         if period is not None:
             notes.append("The rows are too far apart to test for steadiness, so each is taken as steady.")
     search = config.optimizer.model_copy(
-        update={"swarm_size": min(config.optimizer.swarm_size, _LARGEST_SWARM)}
+        update={"swarm_size": (size := config.optimizer.swarm_size) and min(size, _LARGEST_SWARM)}
     )
     return config.model_copy(
         update={"schedule": schedule, "steady_state": steady, "optimizer": search}

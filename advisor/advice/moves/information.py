@@ -1,0 +1,59 @@
+"""What a move is worth for what it would teach. Values are rates, in the policy's score."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from advisor.advice.planning.space import Prospect, SearchSpace
+from advisor.model.arrays import Floats
+
+# Tuned on the textbook problems and the reformer: what a test teaches of a gain, and of the way along a
+# limit, also serves the moves after it.
+_FORESIGHT, _MOVES_UNLOCKED = 1.6, 1.5
+# Chosen: a test that shows so much of the attainable gain, beyond three times its noise, is large enough.
+_ENOUGH = 0.1
+
+
+def sure_gain(gain: Floats, error: Floats) -> Floats:
+    """Nothing at one standard error, which is five chances in six, and nearly all of it at three."""
+    result: Floats = gain - error**2 / np.maximum(np.maximum(gain, error), 1e-300)
+    return result
+
+
+def information(
+    space: SearchSpace,
+    points: Floats,
+    at: Prospect,
+    room: Floats,
+    can_try: NDArray[np.bool_],
+    least_gain: float,
+) -> Floats:
+    """`(n,)`, beyond each point's sure gain. `room` is `(n, limits)`, were nothing in doubt there."""
+    gain = np.maximum(at.gain, -1e30) - least_gain  # a smaller gain would not be taken, if it were found
+    expected = _if_kept_only_when_better(space, gain, at)
+    value = np.maximum(expected - np.maximum(sure_gain(gain, at.error), 0), 0)
+
+    # A good move may be barred only by doubt about a limit. A test is worth the share of that doubt which it
+    # removes; or a plant at a limit could never learn that the way along the limit is safe.
+    doubt = at.backoff - space.now.backoff
+    errors = np.sqrt(np.maximum(at.backoff**2 - space.now.backoff**2, 1e-18))
+    errors /= max(space.problem.plant.config.policy.backoff, 1.0)
+    is_barred = can_try & (doubt > room).any(axis=1)
+    hopes = is_barred * np.maximum(expected, 0) * ndtr(np.nan_to_num(room / errors)).prod(axis=1)
+    if hopes.max() > least_gain / 4:
+        best = int(np.argmax(hopes))
+        limit = int(np.argmax(doubt[best] - room[best]))
+        told = space.told_of(limit, space.present + points[best], space.present + points[can_try])
+        value[can_try] += _MOVES_UNLOCKED * hopes[best] * told
+    return np.where(can_try, np.nan_to_num(value), 0.0)
+
+
+def _if_kept_only_when_better(space: SearchSpace, gain: Floats, at: Prospect) -> Floats:
+    """The knowledge gradient (Frazier, Powell and Dayanik 2008), of one alternative against staying."""
+    gain = gain - np.sqrt(np.maximum(at.error**2 - at.learnable**2, 0))
+    # Where the uncertainty is below the noise of one test, a test would remove little of it.
+    shown = at.learnable**2 / np.sqrt(at.learnable**2 + 2 * space.noise**2 + 1e-300)
+    shown = _FORESIGHT * np.minimum(shown, _ENOUGH * space.attainable + 3 * space.noise) + 1e-30
+    odds = np.clip(gain / shown, -30, 30)
+    expected: Floats = gain * ndtr(odds) + shown * np.exp(-(odds**2) / 2) / np.sqrt(2 * np.pi)
+    return expected

@@ -1,0 +1,103 @@
+"""Limits on a mean over time. Setpoints are judged by the worst mean that they would bring, if held."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from advisor.advice.belief.belief import Belief
+from advisor.advice.checked.stage import Checked
+from advisor.advice.forecast.forecast import Forecast
+from advisor.advice.state import Trailing
+from advisor.config import Config
+from advisor.model.arrays import Floats
+
+_PARTS = 24  # of the time that is averaged over: an hour of a day
+
+
+def trail(checked: Checked, trailing: Mapping[str, Trailing], last_cycle: float) -> dict[str, Trailing]:
+    """With the samples since the last cycle, by constraint."""
+    plant, seen, config = checked.plant, checked.seen, checked.plant.config
+    averaged = {name: limit for name, limit in config.constraints.items() if limit.average_s}
+    if not averaged or seen.snapshot.offline:
+        return {}
+    inputs, outputs = seen.columns(config, config.inputs), seen.columns(config, config.outputs)
+    new = seen.is_after(last_cycle) & np.isfinite(inputs).all(axis=1)
+    values = plant.evaluate_outputs(inputs[new], outputs[new]).constraints
+    updated = {}
+    for name, limit in averaged.items():
+        key, part_s = (
+            f"{limit.value} {limit.average_s} {list(config.inputs)}",
+            (limit.average_s or 0) / _PARTS,
+        )
+        known = trailing.get(name)
+        sums = dict(known.sums) if known and known.key == key else {}
+        value = values[:, list(config.constraints).index(name)]
+        is_read = np.isfinite(value)
+        rows = np.column_stack([np.ones(len(value)), is_read, np.where(is_read, value, 0.0), inputs[new]])
+        parts = (seen.times[new] // part_s).astype(np.int64)
+        for part in set(parts.tolist()):
+            sums[part] = (rows[parts == part].sum(axis=0) + sums.get(part, 0.0)).tolist()
+        oldest = checked.time // part_s - _PARTS
+        updated[name] = Trailing(key=key, sums={part: row for part, row in sums.items() if part >= oldest})
+    return updated
+
+
+def with_means(config: Config, values: Floats, trailing: Mapping[str, Trailing]) -> list[float]:
+    """The constraints' present values, with the measured mean so far where the limit is on a mean."""
+    shown = dict(zip(config.constraints, values.tolist(), strict=True))
+    for name, known in trailing.items():
+        if read := sum(row[1] for row in known.sums.values()):
+            shown[name] = sum(row[2] for row in known.sums.values()) / read
+    return list(shown.values())
+
+
+class Average:
+    """One constraint's mean."""
+
+    def __init__(self, belief: Belief, forecast: Forecast, name: str, trailing: Trailing | None, now: float):
+        config = belief.plant.config
+        self._belief, self.column = belief, list(config.constraints).index(name)
+        self._period_s = config.constraints[name].average_s or 0.0
+        part_s = self._period_s / _PARTS
+        self._loads = forecast.changes(config, (np.arange(_PARTS) + 0.5) * part_s)
+        self._past, self._bias = np.full(_PARTS, np.nan), 0.0
+        if trailing is None or not trailing.sums:
+            return
+        table = np.array(list(trailing.sums.values()))
+        ages = int(now // part_s) - np.array(list(trailing.sums))
+        counts, read = table[:, 0], table[:, 1]
+        model = belief.evaluate(table[:, 3:] / counts[:, None]).constraints[:, self.column]
+        values = np.where(read > 0, table[:, 2] / np.maximum(read, 1), model)
+        weights = counts * np.where(ages == _PARTS, 1 - now / part_s % 1, 1.0) * np.isfinite(values - model)
+        if weights.any():
+            # Transients cancel only over the whole period, so part of one corrects the model only in part.
+            self._bias = float(
+                np.nansum((values - model) * weights) / max(weights.sum(), _PARTS * counts.mean())
+            )
+        recent = (ages >= 0) & (ages < _PARTS)
+        self._past[_PARTS - 1 - ages[recent]] = values[recent]
+
+    def worst(self, inputs: Floats) -> Floats:
+        """`(n, inputs)` to `(n,)`. Means that end within half the period are mostly past mending."""
+        coming = self._coming(inputs)
+        series = np.hstack([np.where(np.isnan(self._past), coming, self._past), coming])
+        totals = np.cumsum(series, axis=1)
+        means = (totals[:, _PARTS:] - totals[:, :_PARTS])[:, _PARTS // 2 - 1 :] / _PARTS
+        plant, lowest, highest = self._belief.plant, means.min(axis=1), means.max(axis=1)
+        is_high = highest - plant.limit_high[self.column] > plant.limit_low[self.column] - lowest
+        return np.where(is_high, highest, lowest)
+
+    def spread(self, forecast: Forecast) -> float:
+        """One standard error of the coming mean, from the forecast's."""
+        belief = self._belief
+        errors = forecast.spreads_of_means(belief.plant.config, self._period_s)
+        means = self._coming(belief.present + np.vstack([0 * errors, np.diag(errors)[errors > 0]])).mean(
+            axis=1
+        )
+        return float(np.linalg.norm(np.nan_to_num(means[1:] - means[0])))
+
+    def _coming(self, inputs: Floats) -> Floats:
+        loads = self._loads if self._loads.any() else self._loads[:1]
+        values = self._belief.evaluate((inputs[:, None] + loads).reshape(-1, inputs.shape[1])).constraints
+        coming = values[:, self.column].reshape(len(inputs), len(loads)) + self._bias
+        return np.broadcast_to(coming, (len(inputs), _PARTS))

@@ -1,0 +1,46 @@
+"""The times that a plan rests on: how soon a move can follow another, and how long one stays good.
+
+How long is measured. The best point of one cycle is kept, and what it loses against the best of each later
+cycle is added up. Once that is the price of a move, the point has served its time. So changes in load, in
+prices and in the belief all count, and a plant at rest gets a long horizon.
+"""
+
+from dataclasses import dataclass
+
+from advisor.advice.state import Anchor, State
+from advisor.config import Config
+
+_USUAL_ANSWER_S = 300.0  # until operators have shown their own
+# In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
+_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 100.0, 6.0, 400.0
+_LIVES = 3.0  # in a horizon. Tuned on the chiller
+
+
+@dataclass(frozen=True)
+class Pace:
+    window_s: float  # the plant's unit of time
+    stage_s: float  # from one move until an operator could have made the next
+    lasts_s: float  # how long the best point stays good
+    horizon_s: float  # what lies so far ahead counts for 1/e
+
+    @classmethod
+    def of(cls, config: Config, state: State, now: float) -> "Pace":
+        window_s = max(config.steady_state.window_s, config.schedule.interval_s)
+        answer_s = (
+            min(_USUAL_ANSWER_S, window_s / 2) if state.moves.answer_s is None else state.moves.answer_s
+        )
+        anchor = state.anchor
+        lasts_s = max(anchor.usual_s, now - anchor.since) if anchor else _FIRST_LIFE * window_s
+        horizon_s = min(max(_LIVES * lasts_s, _SHORTEST_HORIZON * window_s), _LONGEST_HORIZON * window_s)
+        return cls(window_s, window_s + answer_s, horizon_s / _LIVES, horizon_s)
+
+
+def aged(anchor: Anchor | None, best: dict[str, float], lost: float, pace: Pace, now: float) -> Anchor:
+    """`lost` is what the anchor has lost since the last cycle, in prices of a move."""
+    if anchor is None or anchor.setpoints.keys() != best.keys():
+        return Anchor(setpoints=best, since=now, usual_s=pace.lasts_s)
+    if (total := anchor.lost + lost) < 1:
+        return anchor.model_copy(update={"lost": total})
+    # A geometric mean, since one sudden change says little of the next.
+    life_s = max(now - anchor.since, pace.window_s)
+    return Anchor(setpoints=best, since=now, usual_s=anchor.usual_s**0.6 * life_s**0.4)
