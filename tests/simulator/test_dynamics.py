@@ -135,3 +135,12 @@ def test_a_trip_stops_the_plant_and_it_restarts():
     assert (before.running, down.running, after.running) == (True, False, True)
     assert down.values["h2_product"] < 0.01 and down.values["tube_wall_temp"] < 400
     assert after.values["h2_product"] == pytest.approx(before.values["h2_product"], rel=0.01)
+
+
+def test_the_daily_feed_and_tariff_repeat_and_no_setpoint_follows_them():
+    scenario = replace(SCENARIOS["daily"], drifting=False)
+    samples = Plant(scenario).run(48, HOUR)
+    feed = series(samples, "ng_feed").reshape(2, 24) / NOMINAL["ng_feed"]
+    assert feed[:, 11] - feed[:, 2] == pytest.approx(0.15, abs=0.01)
+    assert samples[11].setpoints == samples[2].setpoints
+    assert [scenario.gas_price(hour * HOUR) for hour in (3, 12, 18, 27, 42)] == [60, 75, 90, 60, 90]
