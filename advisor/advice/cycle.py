@@ -26,6 +26,7 @@ from advisor.advice.state import State
 from advisor.advice.steady_time import on_steady_time, shifted
 from advisor.advice.track_record.keep import keep_track
 from advisor.advice.track_record.publish import with_track_record
+from advisor.advice.track_record.way_back import with_way_back
 from advisor.model.plant import PlantModel
 
 _LIBRARIES = ThreadpoolController()
@@ -47,6 +48,7 @@ def advise(
         state = keep_track(checked, state, partial(claims, learned, state.baseline))
         plan, checked, state = _find_target(checked, learned, ahead, state, should_stop)
         progress = see_move_through(checked, learned, plan, entries, state)
+        progress, state = with_way_back(checked, learned, entries, progress, state)
         state = state.model_copy(
             update={"moves": progress.moves, "cycle": state.cycle + 1, "time": snapshot.time}
         )

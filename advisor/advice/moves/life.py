@@ -161,7 +161,10 @@ def _event(
     if move.settles_at is not None:
         # A move outlasts a passing fault. After a long one, what the plant shows is no longer its doing.
         overdue_s = checked.time - move.settles_at.timestamp()
-        if cause and (cause.code == "not_running" or overdue_s > patience_s(checked.plant.config, OFFER)):
+        if cause and (
+            cause.code in ("not_running", "model_mismatch")
+            or overdue_s > patience_s(checked.plant.config, OFFER)
+        ):
             return "lost_sight", cause
         return "settled" if plan is not None and overdue_s >= -1e-3 else None, None
     if response is not None and response.decision == "declined" and response.move_id == move.id:

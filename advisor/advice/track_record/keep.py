@@ -22,6 +22,7 @@ from advisor.advice.track_record.periods import (
     without_tags,
 )
 from advisor.advice.track_record.stopping import recent_with, with_stop_reviewed
+from advisor.advice.track_record.way_back import after_mismatch
 from advisor.advice.wording import utc
 from advisor.model.plant import PlantModel
 
@@ -45,7 +46,7 @@ def keep_track(checked: Checked, state: State, claims: Callable[[], dict[str, fl
         period = joined(track.open, new) if track.open else new
         is_whole = checked.time - period.start >= _WHOLE * length_s
         track = _closed(checked, track, period) if is_whole else track.model_copy(update={"open": period})
-    retreat = None
+    track, retreat = after_mismatch(checked, track), None
     if track.stop is not None:
         back = track.best.offsets if track.best else {}
         retreat = {name: each.value + back.get(name, 0.0) for name, each in state.baseline.items()}

@@ -5,11 +5,13 @@ which the plant has already run. If that ends the mismatch, the advice caused it
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from advisor.advice.belief.learn import Learned
 from advisor.advice.checked.stage import Checked
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import followed_up
+from advisor.advice.moves.life import Progress
 from advisor.advice.moves.withdrawal import with_safe_way_out
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import State
@@ -24,39 +26,19 @@ _WAIT = 2  # chosen: periods for the plant to answer, before the move before is 
 
 
 def with_way_back(
-    checked: Checked,
-    learned: Learned | None,
-    entries: Mapping[str, Entry],
-    ended: Outcome | None,
-    state: State,
-) -> State:
-    """`ended` is the move that ended in this cycle, if one did."""
-    track, now, length_s = _with_move(state.track, ended), checked.time, period_s(checked.plant.config)
+    checked: Checked, learned: Learned | None, entries: Mapping[str, Entry], progress: Progress, state: State
+) -> tuple[Progress, State]:
+    track, moves = _with_move(state.track, progress.outcome), progress.moves
     reason = next((each for each in checked.reasons if _is_mismatch(checked, each)), None)
-    if learned is None or reason is None:
-        is_over = learned is not None and not any(each.code == "model_mismatch" for each in checked.reasons)
-        return state.model_copy(update={"track": _after_mismatch(checked, track) if is_over else track})
-    mismatch, moves = track.mismatch or Mismatch(output=reason.tag or "", stay=track.stays), state.moves
-    if track.mismatch is None:
-        is_soon = now - track.stay.settled_at <= _SOON * length_s
-        track = track.model_copy(update={"mismatch": mismatch, "trail": track.trail if is_soon else []})
-    has_answered = track.stays > mismatch.offered_in and now >= track.stay.settled_at + _WAIT * length_s
-    is_busy = moves.open is not None or (moves.last is not None and moves.last.then is not None)
-    if is_busy or not track.trail or not (mismatch.offered_in < 0 or has_answered):
-        return state.model_copy(update={"track": track})
-    *trail, last = track.trail
-    if not _still_stands(last, entries):
-        return state.model_copy(update={"track": track.model_copy(update={"trail": []})})
-    message = f"{checked.plant.config.title(mismatch.output)} has left the model's range since this move."
-    cause = reason.model_copy(update={"message": message})
-    last = last.model_copy(
-        update={"ended": "withdrawn", "then": "go_back", "cause": cause, "time": utc(now), "message": message}
-    )
-    last = followed_up(checked, entries, with_safe_way_out(checked, learned.belief, last), has_plan=False)
-    track = track.model_copy(
-        update={"trail": trail, "mismatch": mismatch.model_copy(update={"offered_in": track.stays})}
-    )
-    return state.model_copy(update={"track": track, "moves": moves.model_copy(update={"last": last})})
+    if learned is not None and reason is not None:
+        is_busy = moves.open is not None or (moves.last is not None and moves.last.then is not None)
+        track, undo = _next_to_undo(checked, entries, track, reason, is_busy)
+        if undo is not None:
+            last = with_safe_way_out(checked, learned.belief, _undoing(checked, undo, reason))
+            last = followed_up(checked, entries, last, has_plan=False)
+            moves = moves.model_copy(update={"last": last})
+            progress = replace(progress, moves=moves, outcome=progress.outcome and last)
+    return progress, state.model_copy(update={"track": track})
 
 
 def blamed_on_the_move(checked: Checked, track: Track, reason: Reason) -> Reason:
@@ -64,12 +46,39 @@ def blamed_on_the_move(checked: Checked, track: Track, reason: Reason) -> Reason
     mismatch = track.mismatch
     if mismatch is None or mismatch.offered_in < 0 or not _is_mismatch(checked, reason):
         return reason
-    has_answered = checked.time >= track.stay.settled_at + _WAIT * period_s(checked.plant.config)
-    if track.stays > mismatch.offered_in and has_answered:
+    if mismatch.is_unmended:
         return reason.model_copy(update={"message": f"{reason.message} Going back has not mended it."})
     finding, check, cure = reason.message.partition(" Check the instrument")
     message = f"{finding} It began after an advised move. Undo that first; if it stays:{check.lower()}{cure}"
     return reason.model_copy(update={"message": message})
+
+
+def _next_to_undo(
+    checked: Checked, entries: Mapping[str, Entry], track: Track, reason: Reason, is_busy: bool
+) -> tuple[Track, Outcome | None]:
+    is_soon = checked.time - track.stay.settled_at <= _SOON * period_s(checked.plant.config)
+    mismatch = track.mismatch or Mismatch(output=reason.tag or "", stay=track.stays)
+    trail, undo = track.trail if track.mismatch or is_soon else [], None
+    if trail and not is_busy and (mismatch.offered_in < 0 or _has_answered(checked, track, mismatch)):
+        trail, undo = (trail[:-1], trail[-1]) if _still_stands(trail[-1], entries) else ([], None)
+    if undo is not None:
+        mismatch = mismatch.model_copy(update={"offered_in": track.stays})
+    if mismatch.offered_in >= 0:
+        mismatch = mismatch.model_copy(update={"is_unmended": _has_answered(checked, track, mismatch)})
+    return track.model_copy(update={"mismatch": mismatch, "trail": trail}), undo
+
+
+def _undoing(checked: Checked, move: Outcome, reason: Reason) -> Outcome:
+    message = f"{checked.plant.config.title(reason.tag or '')} has left the model's range since this move."
+    cause = reason.model_copy(update={"message": message})
+    update = {"ended": "withdrawn", "then": "go_back", "cause": cause, "message": message}
+    return move.model_copy(update={**update, "time": utc(checked.time)})
+
+
+def _has_answered(checked: Checked, track: Track, mismatch: Mismatch) -> bool:
+    """Whether the way back has been taken, and the plant has had time to answer."""
+    waited_s = checked.time - track.stay.settled_at
+    return track.stays > mismatch.offered_in and waited_s >= _WAIT * period_s(checked.plant.config)
 
 
 def _is_mismatch(checked: Checked, reason: Reason) -> bool:
@@ -92,16 +101,14 @@ def _still_stands(move: Outcome, entries: Mapping[str, Entry]) -> bool:
     )
 
 
-def _after_mismatch(checked: Checked, track: Track) -> Track:
-    if (mismatch := track.mismatch) is None:
+def after_mismatch(checked: Checked, track: Track) -> Track:
+    """Stops the advice if a mismatch has just ended, and going back ended it."""
+    may_stand = not checked.is_readable or any(each.code == "model_mismatch" for each in checked.reasons)
+    if (mismatch := track.mismatch) is None or may_stand:
         return track
     track, config = track.model_copy(update={"mismatch": None}), checked.plant.config
-    if (
-        mismatch.offered_in < 0
-        or track.stays == mismatch.stay
-        or track.stop
-        or mismatch.output not in config.outputs
-    ):
+    was_mended = mismatch.offered_in >= 0 and track.stays > mismatch.stay and not mismatch.is_unmended
+    if not was_mended or track.stop or mismatch.output not in config.outputs:
         return track
     finding = (
         f"{config.title(mismatch.output)} left the model's range after an advised move, until it was undone."
