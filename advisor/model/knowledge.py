@@ -48,6 +48,9 @@ class Knowledge(_Stored):
     transient_s: float  # the time scale of the transient shapes
     stated_dead_time_s: float  # the config's, when this was learned
     variances: dict[str, float] = {}
+    # Where it began with no history: the coefficients' prior variances as float64, and their fitted factors.
+    sizes: bytes = b""
+    factors: list[list[float]] = []
     time: float | None = None  # of the last live reading in it; None for a history alone
 
     def fits(self, terms: Terms) -> bool:

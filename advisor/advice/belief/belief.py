@@ -43,7 +43,7 @@ class Belief:
     def __init__(
         self, plant: PlantModel, prior: Prior, basis: Basis, present: Floats, outputs: list[OutputBelief]
     ) -> None:
-        self.plant, self.prior, self.present, self._basis, self._each = plant, prior, present, basis, outputs
+        self.plant, self.prior, self.present, self.basis, self._each = plant, prior, present, basis, outputs
         self.is_measured: NDArray[np.bool_] = np.array([each.unmeasured_bias is None for each in outputs])
         self._here = basis.steady_terms(present[None])[0]
         at_present = np.zeros(basis.size)
@@ -65,7 +65,7 @@ class Belief:
 
     def outputs(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, outputs)`."""
-        changes = (self._basis.steady_terms(inputs) - self._here) @ self._steady.T
+        changes = (self.basis.steady_terms(inputs) - self._here) @ self._steady.T
         result: Floats = model_outputs(self.plant, self.prior, inputs) + self._level + changes
         return result
 
@@ -87,9 +87,9 @@ class Belief:
         self, inputs: Floats, outputs: Sequence[int] | None = None, start: Floats | None = None
     ) -> Variances:
         """0 for all but the given `outputs`. Changes are from `start`, or else from the present."""
-        steady, count = self._basis.steady, len(self.present)
-        away = self._basis.steady_terms(inputs) - self._here
-        origin = 0 * self._here if start is None else self._basis.steady_terms(start[None])[0] - self._here
+        steady, count = self.basis.steady, len(self.present)
+        away = self.basis.steady_terms(inputs) - self._here
+        origin = 0 * self._here if start is None else self.basis.steady_terms(start[None])[0] - self._here
         distances = _squared(away[:, :count]), _squared(away[:, :count] - origin[:count])
         level, change = np.zeros((2, len(inputs), len(self._each)))
         for column in range(len(self._each)) if outputs is None else outputs:
@@ -115,7 +115,7 @@ class Belief:
         steps = _SLOPE_STEP * self.prior.spans
         above, below = (self.present + side * np.diag(steps)[list(columns)] for side in (1, -1))
         step, model = steps[list(columns), None], self._model_slopes[list(columns)]
-        learned = (self._basis.steady_terms(above) - self._basis.steady_terms(below)) @ self._steady.T
+        learned = (self.basis.steady_terms(above) - self.basis.steady_terms(below)) @ self._steady.T
         corrected = np.where(np.isnan(self.prior.constants), model, 0.0) + learned / (2 * step)
         return model, corrected, np.sqrt(self.variances(above).change) / step
 
@@ -125,7 +125,7 @@ class Belief:
             self._model_slopes[:, output] * np.isnan(self.prior.constants[output]),
         )
         return Responses(
-            self._basis, each.estimate, self._dynamics(output), self.present, np.nan_to_num(model)
+            self.basis, each.estimate, self._dynamics(output), self.present, np.nan_to_num(model)
         )
 
     def lag_s(self, output: int) -> float:
@@ -141,7 +141,7 @@ class Belief:
             inputs = np.tile(self.present, (len(x), 1))
             inputs[:, free] = x
             values[unfit] = constants[unfit, None]
-            values += level[:, None] + steady @ self._basis.steady_terms(inputs).T
+            values += level[:, None] + steady @ self.basis.steady_terms(inputs).T
 
         return correct
 
@@ -149,7 +149,7 @@ class Belief:
         each = self._each[output]
         if not each.dynamics.transient_s:
             return each.dynamics
-        return each.dynamics.about(each.estimate, self._basis, self.prior.pace_s)
+        return each.dynamics.about(each.estimate, self.basis, self.prior.pace_s)
 
     @cached_property
     def _model_slopes(self) -> Floats:
@@ -185,8 +185,8 @@ class Belief:
             for name, sign in tag.gains.items():
                 at = names.index(name)
                 excess = slopes[at, column] - np.clip(slopes[at, column], *_SIGNS[sign])
-                term = self._basis.terms.inputs.index(name)
-                self._steady[column, term] -= np.nan_to_num(excess) / self._basis.per_span[term]
+                term = self.basis.terms.inputs.index(name)
+                self._steady[column, term] -= np.nan_to_num(excess) / self.basis.per_span[term]
 
 
 def model_outputs(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:

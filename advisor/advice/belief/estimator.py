@@ -67,9 +67,13 @@ class Estimate:
     def packed(self) -> dict[str, bytes]:
         """As a factor, so that it is still a covariance in single precision."""
         sizes = np.sqrt(np.maximum(self.covariance.diagonal(), 1e-60))
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
-        upper = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T, mode="r")
-        root = (upper.T * sizes[:, None])[np.tril_indices(len(sizes))]
+        scaled = self.covariance / np.outer(sizes, sizes)
+        np.fill_diagonal(scaled, 1 + _ROUNDING)
+        lower, failed = lapack.dpotrf(scaled, lower=1)
+        if failed:  # rounding has left a direction with no variance slightly negative
+            values, vectors = np.linalg.eigh(scaled)
+            lower = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T, mode="r").T
+        root = (lower * sizes[:, None])[np.tril_indices(len(sizes))]
         return {"mean": self.mean.astype("<f8").tobytes(), "root": root.astype("<f4").tobytes()}
 
     def given(self, features: Floats, values: Floats, noise: Floats) -> "Estimate":
@@ -251,9 +255,7 @@ class Batch:
         """At the time `until`. A leading part of what `whitened` gave leaves the latest readings out."""
         earlier, path, kept, pivot = self._earlier, self.design.path, len(white), self._pivot
         age = max(until - self._start, 0.0)
-        faded, changes = float(self._faded(np.array(age))), self._change_sizes.copy()
-        for part, variance in zip(self._parts, variances[len(NOISES) :], strict=True):
-            changes[part] *= variance
+        faded, changes = float(self._faded(np.array(age))), self.changes(variances)
 
         mean, covariance = earlier.mean.copy(), earlier.covariance + np.diag(changes)
         mean[UPSET] *= faded
@@ -277,6 +279,13 @@ class Batch:
 
         gain = solve(factor, between[:kept])
         return Estimate(mean + white @ gain, covariance - gain.T @ gain, until)
+
+    def changes(self, variances: Floats) -> Floats:
+        """`(coefficients,)`: the variance of each one's change since the earlier estimate."""
+        changes = self._change_sizes.copy()
+        for part, variance in zip(self._parts, variances[len(NOISES) :], strict=True):
+            changes[part] *= variance
+        return changes
 
     def _faded(self, age: Floats) -> Floats:
         """What is left of the earlier estimate's upset."""

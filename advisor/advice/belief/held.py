@@ -1,4 +1,4 @@
-"""Each input's value while it did not really move.
+"""The inputs' values without the noise of their meters.
 
 The estimator would otherwise take the noise of an input's meter for moves to which the plant did not
 answer, and a loop's reply to an upset for the cause of that upset.
@@ -7,12 +7,14 @@ answer, and a loop's reply to an upset for the cause of that upset.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
 from advisor.model.arrays import Floats
 
 _STEP = 3.5  # standard errors: the least change of a measurement that is taken for real
+_NEIGHBOURS, _AGREES = (1, 3, 9), 1.5  # stretches on each side; and standard errors, for each of two values
 _ASTRAY = 7.0  # median deviations, or 4.7 standard ones: a loop this far off its usual gap does not follow
 
 
@@ -23,11 +25,9 @@ def held_inputs(
     inputs = log.inputs.copy()
     variances = noise.of_means(log.samples, log.end - log.start)
     errors = np.sqrt(variances[-1])
-    for column in np.setdiff1d(np.flatnonzero(noise.fast), setpoints):
-        # A load that wanders may really do so, so only its quick noise is taken out.
-        inputs[:, column] = _levels(
-            log.inputs[:, column], noise.fast[column] ** 2 / log.samples, least[column]
-        )[0]
+    # A load that wanders may really do so, so only its quick noise is taken out.
+    if len(loads := np.setdiff1d(np.flatnonzero(noise.fast), setpoints)):
+        inputs[:, loads] = _smoothed(log, loads, noise.fast[loads])
     for column in setpoints:
         measured, variance = log.inputs[:, column], variances[:, column]
         from_tag = _as_entered(log, column, variance, pace_s)
@@ -37,6 +37,28 @@ def held_inputs(
         if variance[0] and not np.isnan(from_tag[-1]):
             errors[column] = (1 / variance[~np.isnan(from_tag)]).sum() ** -0.5
     return inputs, errors
+
+
+def _smoothed(log: PlantLog, columns: NDArray[np.intp], noise: Floats) -> Floats:
+    """Each value from a straight line through its neighbours: as many as agree with all fewer (Lepski's rule).
+
+    So a slow drift loses its noise, and a step or a quick swing stays as it is.
+    """
+    values, times, rows = log.inputs[:, columns], (log.start + log.end) / 2, np.arange(len(log))
+    smooth, errors = values, np.outer(_AGREES / np.sqrt(log.samples), noise)
+    low, high = values - errors, values + errors
+    for reach in _NEIGHBOURS:
+        near = rows[:, None] + np.arange(-reach, reach + 1)
+        is_there, near = (near >= 0) & (near < len(log)), near.clip(0, len(log) - 1)
+        weights, apart = log.samples[near] * is_there, times[near] - times[:, None]
+        total, first, second = ((weights * apart**power).sum(axis=1, keepdims=True) for power in range(3))
+        second = second * (1 + 1e-9) + 1e-9
+        shares = weights * (second - first * apart) / (total * second - first**2)
+        wider = values + np.einsum("ij,ijk->ik", shares, values[near] - values[:, None])
+        errors = np.outer(_AGREES * np.sqrt((shares**2 / log.samples[near]).sum(axis=1)), noise)
+        low, high = np.maximum(low, wider - errors), np.minimum(high, wider + errors)
+        smooth = np.where(low <= high, wider.clip(low, high), smooth)
+    return smooth
 
 
 def _as_entered(log: PlantLog, column: int, variances: Floats, pace_s: float) -> Floats:

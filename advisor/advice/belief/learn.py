@@ -18,6 +18,7 @@ from advisor.advice.belief.noise import Noise
 from advisor.advice.belief.prior import Prior, pace_of, prior_at
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.review import Tolerance, review
+from advisor.advice.belief.sizes import Groups
 from advisor.advice.belief.visits import Visits
 from advisor.advice.choices import LabResult
 from advisor.config.variables import Output
@@ -256,13 +257,19 @@ def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every
         if len(visits.inputs)
         else np.empty((0, len(every)))
     )
+    # Only a move can show how wrong the model is.
+    plant, moved = (
+        belief.plant,
+        held.inputs[max(old - FOLDED_AT_ONCE - 1, 0) : old, belief.plant.setpoint_columns],
+    )
+    groups = Groups(belief.basis, plant.config.setpoints) if np.ptp(moved, axis=0).any() else None
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         # Only sound readings are folded, up to the first that was set aside.
         rows = readings.rows[:0] if known.lab else readings.rows
         is_due = (rows < old) & (log.counts[rows, column] >= 1)
         is_due &= readings.last[: len(rows)] < (known.doubted_from or np.inf)
         if count := int(np.logical_and.accumulate(is_due).sum()):
-            known = readings.folded(known, count)
+            known = readings.folded(known, count, groups if name in plant.formulas.outputs_used else None)
             log.outputs[: readings.rows[count - 1] + 1, column] = 0.0
         outputs[name] = known.model_copy(update={"at_visits": packed(model[:, column])})
     return memory.with_visits(visits).model_copy(update={"outputs": outputs, "folded_until": until})

@@ -18,15 +18,18 @@ from advisor.advice.belief.estimator import (
     surprise,
     unusual,
 )
+from advisor.advice.belief.log import FOLDED_AT_ONCE, RECENT
 from advisor.advice.belief.memory import OutputMemory, Tuning, packed, unpacked
 from advisor.advice.belief.prior import OutputPrior, Prior
+from advisor.advice.belief.sizes import Groups, with_prior
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge
 from advisor.model.plant import PlantModel
 
 _WEIGHT, _WEIGHT_IF_MEASURED = 0.6, 20.0  # a usual variance counts as so many readings
 _LEAST_OF_FIRST_GUESS = 0.01  # however calm the plant has been, this share of each noise is still expected
-_MOST_CHANGE = 25.0**2  # however wrong the model has been, 25 times the first doubt is enough
+# However well or badly the model has done, its doubt stays from a twentieth to 25 times the first.
+_LEAST_SIZE, _MOST_CHANGE = 0.05**2, 25.0**2
 _ROUNDS, _ROUNDS_AFRESH, _CONVERGED = 3, 12, 0.15  # the last is a change in a logarithm
 _DRIFTS_KEPT = 32
 
@@ -38,6 +41,8 @@ class Start:
     estimate: Estimate
     dynamics: Dynamics
     variances: dict[str, float]  # those that were fitted before
+    sizes: Floats  # of the coefficients' prior; empty where a history has settled them
+    factors: list[Floats]
 
     @classmethod
     def of(
@@ -61,7 +66,10 @@ class Start:
         if window_s:
             lag_s = float(np.exp(np.clip(estimate.mean[LAG], -20, np.log(own.lag_s) + 5)))
             dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(estimate, basis, window_s)
-        return cls(estimate, dynamics, learned.variances if learned else {})
+        if learned is None:
+            return cls(estimate, dynamics, {}, estimate.covariance.diagonal(), [])
+        factors = [np.array(each) for each in learned.factors]
+        return cls(estimate, dynamics, learned.variances, unpacked(learned.sizes), factors)
 
 
 class Readings:
@@ -79,6 +87,7 @@ class Readings:
             self.model = np.where(has_value, model, np.median(model[has_value]) if has_value.any() else 0.0)
         self.rows = np.flatnonzero(table[:, 0] * has_value)
         self.counts, self.values, self.first, self.last = table[self.rows].T
+        self._per_span = prior.per_span
         self._batches: dict[tuple[float | None, float | None, bytes], Batch] = {}
 
         usual = dict.fromkeys(CHANGES, 1.0) | self.prior.noises
@@ -86,7 +95,7 @@ class Readings:
             usual[name] = max(variance, _LEAST_OF_FIRST_GUESS * self.prior.noises.get(name, 0.0))
         if start.estimate.time is not None:
             aged = max(path.log.end[-1] - start.estimate.time, prior.pace_s) / prior.memory_s
-            usual |= dict.fromkeys(CHANGES, min(aged, 1.0))
+            usual |= dict.fromkeys(CHANGES, min(aged * FOLDED_AT_ONCE / (RECENT + FOLDED_AT_ONCE), 1.0))
         self._weights = np.full(len(VARIANCES), _WEIGHT)
         if self.prior.is_watched:
             usual["white"], self._weights[0] = self.prior.noises["white"], _WEIGHT_IF_MEASURED
@@ -147,19 +156,31 @@ class Readings:
         ]
         return min(((each.tuning, self.cost(each)) for each in found), key=lambda pair: pair[1])
 
-    def folded(self, known: OutputMemory, count: int) -> OutputMemory:
-        """With the first `count` readings in its knowledge."""
+    def folded(self, known: OutputMemory, count: int, groups: Groups | None = None) -> OutputMemory:
+        """With the first `count` readings in its knowledge. With `groups`, the prior is fitted anew too."""
         factor, white = self.whitened(known)
         dynamics, variances = self.dynamics(known.tuning), self.variances(known)
         time = float(self.last[count - 1])
         estimate = self.estimate(known, factor[:count, :count], white[:count], time)
         assert estimate is not None
+        sizes, factors = self.start.sizes, self.start.factors
+        if len(sizes):
+            sizes = sizes + self._batch(known.tuning).changes(self._variances(known.tuning))
+        if len(sizes) and groups is not None:
+            # The doubt that training states of a slope stays, whatever the other slopes turn out to be.
+            stated = self.prior.estimate(self._path.basis, self._per_span).covariance.diagonal()
+            used = sizes * (stated < self._change_sizes)
+            factors = groups.likeliest(estimate, used, self._change_sizes, factors or groups.ones())
+            wanted = self._change_sizes * np.maximum(groups.scaling(factors), _LEAST_SIZE)
+            estimate, sizes = with_prior(estimate, used, wanted), np.where(used > 0, wanted, sizes)
         noises = {name: variances[name] for name in NOISES}
         knowledge = Knowledge(
             **estimate.packed(),
             transient_s=dynamics.transient_s,
             stated_dead_time_s=dynamics.stated_dead_time_s,
             variances=noises,
+            sizes=packed(sizes),
+            factors=[each.tolist() for each in factors],
             time=time,
         )
         drifts = [*known.drifts, (time, float(estimate.mean[DRIFT]))]

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve
 
 from advisor.advice.belief.basis import DEAD_TIME, LAG, LEVEL, Basis
 from advisor.advice.belief.estimator import (
@@ -23,6 +22,7 @@ from advisor.advice.belief.estimator import (
     surprise,
 )
 from advisor.advice.belief.prior import first_lag, first_noises
+from advisor.advice.belief.sizes import Groups
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.training.fitting.stretches import Chunk, Stretches
@@ -33,13 +33,11 @@ Steady = Callable[[Floats], Floats]  # `(n, inputs)` to `(n,)`
 # fitted to the noise of the inputs' meters.
 FITTED_NOISES = NOISES[:-1]
 _TUNING_CHUNKS = 24  # so many, spread over the history, are enough to fit the settings
-_PASSES, _PASSES_OF_A_TRIAL, _SWEEPS = 5, 1, 4
+_PASSES, _PASSES_OF_A_TRIAL = 5, 1
 _SCALES = (1 / 32, 2.0)  # settling times: the range of the transients' time scale
 _CLEARLY_BETTER = 3.0  # in the logarithm of a likelihood: odds of 20 to 1
 _BENDS, _TRANSIENTS, _NEXT_ORDER = 0.6, 0.3, 0.8  # first guesses, of the slopes and of the last order
-# How many readings each first guess counts as: of the noises, of all coefficients together, of each kind of
-# them, and of each input's. A weight w leaves a size in doubt by a factor of exp((2 w) ** -0.5).
-_NOISE_WEIGHT, _WEIGHTS = 0.1, (0.1, 0.3, 0.8)
+_NOISE_WEIGHT = 0.1  # the first guess at each noise counts as so many readings
 _FAINT = 1e-4  # of the first guess at the transients' variance
 _LEAST_NOISE = 1e-4  # of the output's spread
 
@@ -48,7 +46,7 @@ _LEAST_NOISE = 1e-4  # of the output's spread
 class Settings:
     dynamics: Dynamics
     noises: Floats  # variances, in the order of FITTED_NOISES
-    factors: list[Floats]  # for each family of `_families`, the factor on each group's variance
+    factors: list[Floats]  # on the first guess at the coefficients' variances, as `Groups` has them
 
 
 @dataclass(frozen=True)
@@ -101,11 +99,11 @@ class OutputHistory:
             lag_s = stretches.pace_s / 4 if tag.time_constant_s is None else lag_s
             self._first = Dynamics(lag_s, dead_time_s, flat, stretches.pace_s / 4, dead_time_s)
             self._lag = lag_s, dead_time_s, 0.2 * lag_s if tag.dead_time_s else stretches.pace_s / 2
-        self._families = _families(basis, [name in config.setpoints for name in basis.terms.inputs])
+        self._groups = Groups(basis, config.setpoints)
 
     def fit(self) -> Fitted:
         """With no model to start from."""
-        factors = [np.ones(len(family)) for family in self._families]
+        factors = self._groups.ones()
         few = self._chunks[:: 1 + (len(self._chunks) - 1) // _TUNING_CHUNKS or 1]
         plain = Settings(self._first, self._usual, factors)
         if not self._stretches.has_transients:
@@ -196,7 +194,12 @@ class OutputHistory:
         dynamics = old.dynamics
         if stretches.has_transients:
             dynamics = dynamics.about(fitted.estimate, stretches.basis, stretches.pace_s)
-        return Settings(dynamics, noises, self._resized(fitted) if with_sizes else old.factors)
+        factors, used = old.factors, fitted.prior.covariance.diagonal()
+        if with_sizes:
+            factors = self._groups.likeliest(
+                fitted.estimate, used, used / self._groups.scaling(factors), factors
+            )
+        return Settings(dynamics, noises, factors)
 
     def _prior(self, factors: list[Floats], level: float) -> Estimate:
         basis, (lag_s, dead_time_s, dead_time_doubt) = self._stretches.basis, self._lag
@@ -207,48 +210,4 @@ class OutputHistory:
         if self._stretches.has_transients:
             by_order = _TRANSIENTS * self._swing * _NEXT_ORDER ** np.arange(basis.terms.orders)
             sizes[basis.transients] = np.repeat(by_order, len(basis.columns))
-        return Estimate(mean, np.diag(sizes**2 * self._scaling(factors)))
-
-    def _scaling(self, factors: list[Floats]) -> Floats:
-        logs = [np.log(each) @ family for each, family in zip(factors, self._families, strict=True)]
-        return np.asarray(np.exp(np.sum(logs, axis=0)))
-
-    def _resized(self, fitted: Fitted) -> list[Floats]:
-        """Each factor is scaled by what it explains, over what it should (MacKay 1992)."""
-        sizes = np.sqrt(fitted.prior.covariance.diagonal())
-        free = np.flatnonzero((sizes > 0) & self._families[0].any(axis=0))
-        sizes, factors = sizes[free], list(fitted.settings.factors)
-        values, vectors = np.linalg.eigh(
-            fitted.estimate.covariance[np.ix_(free, free)] / np.outer(sizes, sizes)
-        )
-        precision = vectors / np.clip(values, 1e-11, 1.0) @ vectors.T
-        pull, eye = precision @ (fitted.estimate.mean[free] / sizes), np.eye(len(free))
-        first = self._scaling(factors)[free]
-        for _ in range(_SWEEPS):
-            for at, (family, weight) in enumerate(zip(self._families, _WEIGHTS, strict=True)):
-                scale = np.sqrt(self._scaling(factors)[free] / first)
-                covariance = cho_solve(cho_factor(eye + (precision - eye) * np.outer(scale, scale)), eye)
-                explained, expected = (
-                    (covariance @ (scale * pull)) ** 2,
-                    np.maximum(1 - covariance.diagonal(), 0),
-                )
-                above = np.log(factors[at])
-                factors[at] = factors[at] * (
-                    (family[:, free] @ explained + weight * (1 + np.maximum(-above, 0)))
-                    / (family[:, free] @ expected + weight * (1 + np.maximum(above, 0)))
-                )
-        return factors
-
-
-def _families(basis: Basis, is_setpoint: list[bool]) -> list[Floats]:
-    """Groupings, each `(groups, coefficients)`: steady or transient, by kind of term, and by input."""
-    count = len(is_setpoint)
-    terms = [("steady", [at]) for at in range(count)] + [("steady", bend) for bend in basis.terms.bends]
-    terms += [(f"order {order}", [at]) for order in range(basis.terms.orders) for at in range(count)]
-    kinds = [(kind, min(len(term), 3), frozenset(is_setpoint[at] for at in term)) for kind, term in terms]
-    tables = [
-        [[(kind == "steady") == group for kind, _ in terms] for group in (True, False)],
-        [[kind == group for kind in kinds] for group in dict.fromkeys(kinds)],
-        [[term.count(at) / len(term) for _, term in terms] for at in range(count)],
-    ]
-    return [np.pad(np.array(table, dtype=float), ((0, 0), (basis.steady.start, 0))) for table in tables]
+        return Estimate(mean, np.diag(sizes**2 * self._groups.scaling(factors)))
