@@ -110,7 +110,7 @@ def learn(
         outputs[name] = outputs[name].model_copy(update={"bias": level})
     tuned = (memory.tuned + has_grown * _TUNED_IN_TURN) % count
     memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now, "tuned": tuned})
-    visits = memory.visits() + _visits_in(belief, held, memory.folded_until, np.inf)
+    visits = visits_of(belief, memory, held)
     if np.count_nonzero(log.end > memory.folded_until) >= RECENT + FOLDED_AT_ONCE:
         memory = _folded(belief, memory, log, held, every)
     log.compact(prior.per_span, prior.pace_s)
@@ -145,8 +145,11 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
     return Belief(plant, prior, basis, present, beliefs)
 
 
-def visits_of(belief: Belief, memory: Memory) -> Visits:
-    return memory.visits() + _visits_in(belief, memory.plant_log(), memory.folded_until, np.inf)
+def visits_of(belief: Belief, memory: Memory, log: PlantLog | None = None) -> Visits:
+    """Where every output that the advice rests on has been measured."""
+    recent = _visits_in(belief, memory.plant_log() if log is None else log, memory.folded_until, np.inf)
+    visits = memory.visits() + recent
+    return Visits(visits.inputs[visits.watched_s > 0], visits.watched_s[visits.watched_s > 0])
 
 
 def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
@@ -235,14 +238,13 @@ def _output_belief(readings: Readings, known: OutputMemory, estimate: Estimate |
 
 
 def _visits_in(belief: Belief, log: PlantLog, after: float, until: float) -> Visits:
-    """The stretches in which every output that the advice rests on was measured."""
+    """A stretch counts as watched only if every output that the advice rests on was measured in it."""
     config = belief.plant.config
     used = [name in belief.plant.formulas.outputs_used for name in config.outputs]
-    is_slow = np.array([tag.is_sampled for tag in config.outputs.values()])
-    rows = ((log.counts >= 1) | (is_slow & belief.is_measured))[:, used].all(axis=1)
-    rows &= (log.end > after) & (log.end <= until) & (log.blur < _SHARP)
+    is_read = (log.counts >= 1) | ([tag.is_sampled for tag in config.outputs.values()] & belief.is_measured)
+    rows = is_read.any(axis=1) & (log.end > after) & (log.end <= until) & (log.blur < _SHARP)
     spacing_s = config.steady_state.sample_period or config.schedule.interval_s
-    return Visits(log.inputs[rows], (log.end - log.start + spacing_s)[rows])
+    return Visits(log.inputs[rows], ((log.end - log.start + spacing_s) * is_read[:, used].all(axis=1))[rows])
 
 
 def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every: list[Readings]) -> Memory:

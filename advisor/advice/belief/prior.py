@@ -20,7 +20,7 @@ from advisor.model.plant import PlantModel
 # plant, and for one that came from elsewhere (tuned).
 _SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.65
 _BENDS = 0.8  # of the slopes' error: by how much it changes in one span (tuned)
-_TRANSIENTS, _NEXT_ORDER = 0.15, 0.7  # the first transient shape, of the slope; and each next, of the last
+_TRANSIENTS, _NEXT_ORDER = 0.25, 0.7  # the first transient shape, of the slope; and each next, of the last
 _UNSETTLED, _TRAVEL = 0.1, 0.03  # of the swing: the misfit in a transient, and on the way across a span
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the swing
 _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby

@@ -43,6 +43,7 @@ class Start:
     variances: dict[str, float]  # those that were fitted before
     sizes: Floats  # of the coefficients' prior; empty where a history has settled them
     factors: list[Floats]
+    has_transients: bool = False  # and so their time scale is fixed
 
     @classmethod
     def of(
@@ -69,7 +70,9 @@ class Start:
         if learned is None:
             return cls(estimate, dynamics, {}, estimate.covariance.diagonal(), [])
         factors = [np.array(each) for each in learned.factors]
-        return cls(estimate, dynamics, learned.variances, unpacked(learned.sizes), factors)
+        return cls(
+            estimate, dynamics, learned.variances, unpacked(learned.sizes), factors, learned.transient_s > 0
+        )
 
 
 class Readings:
@@ -111,8 +114,12 @@ class Readings:
         usual = self.start.dynamics
         if tuning.lag_s is None or tuning.dead_time_s is None or not usual.transient_s:
             return usual
-        return replace(
-            usual, lag_s=tuning.lag_s, dead_time_s=tuning.dead_time_s, steady=unpacked(tuning.steady)
+        scale_s = usual.transient_s
+        if not self.start.has_transients:
+            # Until it has been learned, it follows the lag; by octaves, so that outputs can share the work.
+            scale_s *= 2.0 ** np.clip(np.round(np.log2(tuning.lag_s / scale_s)), 0, 3)
+        return Dynamics(
+            tuning.lag_s, tuning.dead_time_s, unpacked(tuning.steady), scale_s, usual.stated_dead_time_s
         )
 
     def residuals(self, known: OutputMemory) -> Floats:
@@ -139,8 +146,9 @@ class Readings:
 
     def cost(self, known: OutputMemory) -> float:
         """The negative logarithm of the tuning's posterior probability."""
+        variances = self._variances(known.tuning)
         return surprise(*self.whitened(known)) + unusual(
-            self._variances(known.tuning), self._usual, self._weights
+            variances, self._usual_beside(variances), self._weights
         )
 
     def tuned(self, known: OutputMemory, *, afresh: bool) -> tuple[Tuning, float]:
@@ -195,7 +203,7 @@ class Readings:
         for _ in range(rounds):
             batch, old, dynamics = self._batch(tuning), self._variances(tuning), self.dynamics(tuning)
             factor, white = batch.whitened(old, known.jumps)
-            new = refitted(old, batch.evidence(old, factor, white), self._usual, self._weights)
+            new = refitted(old, batch.evidence(old, factor, white), self._usual_beside(old), self._weights)
             new[len(NOISES) :] = np.minimum(new[len(NOISES) :], _MOST_CHANGE)
             update: dict[str, object] = {"variances": dict(zip(VARIANCES, new.tolist(), strict=True))}
             if dynamics.transient_s:
@@ -210,6 +218,12 @@ class Readings:
             if len(update) == 1 and np.abs(np.log(new / old)).max() < _CONVERGED:
                 break
         return known.model_copy(update={"tuning": tuning})
+
+    def _usual_beside(self, variances: Floats) -> Floats:
+        """Where the slopes are further off than usual, so are the bends and the transients likely to be."""
+        usual, slopes = self._usual.copy(), VARIANCES.index("slopes")
+        usual[slopes + 1 :] *= max(variances[slopes] / usual[slopes], 1.0)
+        return usual
 
     def _variances(self, tuning: Tuning) -> Floats:
         return np.array(
