@@ -17,12 +17,13 @@ class Content(Record):
 
 
 class Display(Record):
-    """Times are spans on the daemon's clock, so the browser's clock does not matter."""
+    """Times are spans, in real seconds, so the browser's clock does not matter."""
 
     release: str
     revision: str
     age_s: float
     valid_for_s: float
+    speed: float  # of the plant's clock, which runs fast in the demo and in a rehearsal
     alive: bool
     content: Content | None  # left out when the caller already has this revision
 
@@ -38,14 +39,15 @@ class DisplayFeed:
         content, revision = self._content()
         advice, left = content.advice, self._backend.valid_for_s()
         if left > 0:
-            age = (advice.valid_until - advice.time).total_seconds() - left
+            age = clock.real_seconds((advice.valid_until - advice.time).total_seconds()) - left
         else:
-            age = (clock.now() - advice.time).total_seconds()
+            age = clock.real_seconds((clock.now() - advice.time).total_seconds())
         return Display(
             release=__version__,
             revision=revision,
             age_s=max(age, 0.0),
             valid_for_s=max(left, 0.0),
+            speed=1 / clock.real_seconds(1.0),
             alive=self._backend.is_alive(),
             content=None if revision == known_revision else content,
         )

@@ -3,7 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
+from advisor import clock
 from advisor.advice.records import Learning
+from tests.support.rig import boiler_card
 from tests.support.staged import move, outcome, step_response
 
 SMALL = pytest.mark.parametrize("staged", [{"constraints": 3, "outputs": 2}], indirect=True)
@@ -52,6 +54,20 @@ def test_the_word_at_the_top_agrees_with_the_checklist(staged, screen):
         screen.says(word)
         expect(page.locator("#verdict")).to_contain_text(fault["message"])
         expect(page.get_by_text("Enter this now")).to_have_count(to_enter)
+
+
+def test_a_pause_in_mid_move_leaves_nothing_to_enter(serve, screen):
+    site = serve(card=boiler_card())
+    assert len(site.backend.advice().move.steps) > 1
+    step = site.backend.advice().move.steps[0]
+    site.backend.rig.inputs[step.setpoint] = step.after
+    site.backend.cycle()
+    page = screen.open(site.url)
+    expect(page.get_by_text("Enter this now")).to_have_count(1)
+    site.act(kind="pause", note="Trip test").raise_for_status()
+    site.backend.cycle()
+    screen.says("Paused")
+    expect(page.locator(".checklist")).to_have_count(0)
 
 
 @SMALL
@@ -110,3 +126,11 @@ def test_step_responses_share_a_time_axis_that_the_clear_ones_set(staged, screen
     expect(page.locator("#responses tfoot small")).to_have_text(["020 min"] * 13)
     page.get_by_role("button", name="Slopes").click()
     expect(page.locator("#slopes")).to_be_visible()
+
+
+@SMALL
+def test_on_a_fast_clock_fresh_advice_is_not_called_old(staged, monkeypatch):
+    monkeypatch.setattr(staged.backend, "valid_for_s", lambda: 14.0)  # of 900 s on the plant's clock
+    with clock.running_at(60):
+        shown = staged.http.get("/api/display").json()
+    assert (shown["age_s"], shown["speed"]) == pytest.approx((1, 60))

@@ -40,6 +40,14 @@ def test_the_hours_ahead_name_no_value_to_enter_and_go_when_advice_expires(stage
     expect(page.locator("#ahead")).to_have_text("Hours aheadThere is no outlook at present.")
 
 
+def test_why_explains_this_move_before_the_target(staged, screen):
+    note = {"code": "retraining_due", "message": "The model should be retrained."}
+    explanation = [move()["why"], "Lowering the air brings all of the gain to the target."]
+    staged.backend.show(move=move(), explanation=explanation, notes=[note])
+    lines = screen.open(staged.url).locator("#explanation li")
+    expect(lines).to_have_text([explanation[0], note["message"], explanation[1]])
+
+
 def test_a_group_is_entered_together_and_undone_together(staged, screen):
     def grouped(shown):
         for step in shown["steps"][1:3]:

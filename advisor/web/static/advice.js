@@ -42,12 +42,15 @@ function lastMovePanel(now) {
     scroller("Last move", lastMove(now)));
 }
 
+/** This move first, then any notes, then the target. */
 function explanationPanel({ advice, state, look }) {
-  const said = new Set([...advice.reasons, ...advice.notes].map(({ message }) => message)).add(advice.move?.why);
+  const said = new Set([...advice.reasons, ...advice.notes].map(({ message }) => message));
+  const [first, ...rest] = advice.explanation.filter((sentence) => !said.has(sentence)).map((sentence) => h("li", sentence));
   const items = [
     ...advice.reasons.map(({ message }) => (look.tone === "waiting" ? h("li", message) : h("li.flagged", flag("warning", message)))),
+    first,
     ...advice.notes.filter((note) => !isNotice(note)).map(({ message }) => h("li.note", message)),
-    ...advice.explanation.filter((sentence) => !said.has(sentence)).map((sentence) => h("li", sentence)),
+    ...rest,
     advice.model_verdict?.code === "partly_known" && h("li", trainingVerdict(advice)),
     state === "withheld" && look.kind !== "paused" && h("li", "Advice resumes by itself once the cause has cleared."),
     (state === "lost" || state === "expired") && [

@@ -54,7 +54,7 @@ export function present() {
   const ranOut = latest.valid_for_s === 0 || sinceS > Math.max(latest.valid_for_s, (2 * POLL_MS) / 1000);
   const expired = ranOut && (advice.cycle > 0 || !latest.alive);
   const state = lost ? "lost" : expired ? "expired" : advice.status;
-  const timeMs = Date.parse(advice.time) + 1000 * (latest.age_s + sinceS); // the present, by the daemon's clock
+  const timeMs = Date.parse(advice.time) + 1000 * latest.speed * (latest.age_s + sinceS); // the present, by the daemon's clock
   // "Stay" or "Withheld" would contradict a half-entered move that is still to be finished or undone.
   const instead = lost || expired ? state : taskOf({ advice })?.withdrawn;
   return {

@@ -49,7 +49,7 @@ function why(now) {
 function whyToStay({ notes }) {
   const note = (wanted) => notes.find(({ code }) => code === wanted);
   if (note("recalculating")) return note("recalculating")?.message;
-  if (note("recovering")) return ["No move can be advised now", h("small", flag("warning", "The plant is outside a limit"))];
+  if (note("recovering")) return ["Enter nothing", h("small", flag("warning", "The plant is outside a limit"))];
   if (note("not_earning")) return ["Advice for gain has stopped", h("small", flag("warning", "The meters do not bear it out"))];
   return "No move is worth making";
 }
