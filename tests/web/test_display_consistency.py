@@ -58,16 +58,23 @@ def test_the_word_at_the_top_agrees_with_the_checklist(staged, screen):
 
 def test_a_pause_in_mid_move_leaves_nothing_to_enter(serve, screen):
     site = serve(card=boiler_card())
-    assert len(site.backend.advice().move.steps) > 1
     step = site.backend.advice().move.steps[0]
-    site.backend.rig.inputs[step.setpoint] = step.after
-    site.backend.cycle()
+    site.backend.rig.inputs[step.setpoint] = (step.before + step.after) / 2
+    assert site.backend.cycle().move.state == "entering"
     page = screen.open(site.url)
-    expect(page.get_by_text("Enter this now")).to_have_count(1)
+    expect(page.locator(".up-next")).to_have_count(1)
     site.act(kind="pause", note="Trip test").raise_for_status()
     site.backend.cycle()
     screen.says("Paused")
     expect(page.locator(".checklist")).to_have_count(0)
+
+
+@SMALL
+def test_a_move_leads_back_only_from_outside_a_limit(staged, screen):
+    page = screen.open(staged.url)
+    for notes, aim in [([], "To keep inside"), ([{"code": "recovering", "message": "Hot."}], "To get back")]:
+        staged.backend.show(move=move(purpose="recover"), notes=notes)
+        expect(page.locator(".why")).to_contain_text(aim)
 
 
 @SMALL

@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 import { enteredValue, isNumber, item, label, number, rowName, stepPlaces, withUnit } from "./format.js";
 import { flag, symbol } from "./symbols.js";
 
-export const PURPOSES = { gain: "Move", recover: "Move back inside a limit", test: "Test move", return: "Move back" };
+export const PURPOSES = { gain: "Move", recover: "Move for a limit", test: "Test move", return: "Move back" };
 
 /** What there is to tick off: the move, or what a withdrawn one left half done. */
 export function taskOf(now) {

@@ -9,7 +9,7 @@ import { flag, symbol } from "./symbols.js";
 
 const AIMS = {
   test: "To learn how the plant responds",
-  recover: "To get back inside a limit",
+  recover: "To keep inside a limit",
   return: "To go back to earlier setpoints",
 };
 
@@ -57,15 +57,19 @@ function whyToStay({ notes }) {
 function whatToEnter(now, task) {
   const [count, done] = [task.steps.length, task.steps.filter(({ entered }) => entered).length];
   const mistyped = task.steps.some(({ actual, entered }) => isNumber(actual) && !entered);
-  const { purpose } = now.advice.move;
-  const aim = purpose === "recover" || purpose === "return" ? flag("warning", AIMS[purpose]) : AIMS[purpose];
   const how = stages(task).length > 1 ? ", in order" : count > 1 ? " together" : "";
   const next = nextSteps(task).map(({ setpoint }) => label(now.layout, "tags", setpoint));
   return [
     done ? `${done} of ${count} entered` : `Enter ${plural(count, "value")}${how}`,
     h("small", mistyped ? flag("warning", "A value differs from the advice")
-      : done && next.length ? `Next: ${listed(next)}` : aim),
+      : done && next.length ? `Next: ${listed(next)}` : aimOf(now.advice)),
   ];
+}
+
+/** A move for a limit may be made ahead of the load, while the plant is still inside it. */
+function aimOf({ move: { purpose }, notes }) {
+  if (purpose === "recover" && notes.some(({ code }) => code === "recovering")) return flag("warning", "To get back inside a limit");
+  return purpose === "return" ? flag("warning", AIMS.return) : AIMS[purpose];
 }
 
 function settling({ advice: { move }, timeMs }) {
