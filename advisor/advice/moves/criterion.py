@@ -29,7 +29,7 @@ _BROKEN = 10.0  # chosen: being past a limit, against being in its back-off
 _FURTHER_STEP, _SWITCH, _TEST_SIZE = 0.25, 1.0, 0.25
 # Chosen: a move that leaves a limit broken must mend this of its scale, and each step this of the fault.
 _LEAST_RELIEF, _RELIEF_OF_A_STEP = 1e-3, 0.03
-_KNOWLEDGE_LASTS = 500.0  # windows over which what a test teaches pays. Tuned on the textbook problems
+_KNOWLEDGE_LASTS = 2.0  # horizons over which what a test teaches pays. Tuned on the textbook problems
 _RETREAT = 100.0  # prices of a move, for a setpoint that stays a whole span from where it should retreat to
 _LEAST_PROGRESS = 0.05  # of a full move, toward a distant target
 
@@ -137,7 +137,7 @@ class Criterion:
         It first pays for the move. The rest could be had by the same test a stage later, less the delay.
         """
         size = _TEST_SIZE * self.price * np.abs(points / self.grid.size).max(axis=1)
-        worth = np.maximum(_KNOWLEDGE_LASTS * rates / self.space.attainable - size, 0)
+        worth = np.maximum(_KNOWLEDGE_LASTS * self._horizon * rates / self.space.attainable - size, 0)
         paid = np.clip(dearer_by, 0, worth)
         result: Floats = paid + (1 - self._discounts[1]) * (worth - paid)
         return result
@@ -179,7 +179,7 @@ class Criterion:
         usable = space.by_limit(USABLE_BACKOFF * backoff.here + backoff.lasting + backoff.drift)
         used = past[:, :1] + kept
         is_due = used > usable
-        allowed = np.clip(used, 0, (usable + space.by_limit(backoff.drift)) / 2) * ~is_due
+        allowed = np.clip(used, 0, (usable + space.by_limit(backoff.drift)) / 2) * ~is_due.any(axis=0)
         is_nearer = past > past[:, :1] + 1e-9
         room = allowed - past - kept - is_nearer * space.by_limit(backoff.of_doubts)
         doubt = (at.backoff - now) * (is_nearer | ~is_due)

@@ -169,7 +169,7 @@ def _find_front(problem: UnitProblem, seeds: Floats, seed: int, is_warm: bool, s
     size = len(problem.free) * len(problem.plant.signs)
     iterations = _WARM_PATIENCES * settings.patience * is_warm or settings.iterations
     if is_warm and settings.patience and not settings.swarm_size:
-        iterations = min(iterations, 1 + size)
+        iterations = min(iterations, (1 + size) // 2)
     front = optimize(
         problem.evaluate,
         problem.lower,

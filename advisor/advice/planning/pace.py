@@ -12,8 +12,8 @@ from advisor.config import Config
 
 _USUAL_ANSWER_S = 300.0  # until operators have shown their own
 # In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
-_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 100.0, 6.0, 400.0
-_LIVES = 3.0  # in a horizon. Tuned on the chiller
+_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 200.0, 6.0, 400.0
+_LIVES = 1.25  # in a horizon. Tuned on the chiller
 
 
 @dataclass(frozen=True)
@@ -43,4 +43,4 @@ def aged(anchor: Anchor | None, best: dict[str, float], lost: float, pace: Pace,
         return anchor.model_copy(update={"lost": total})
     # A geometric mean, since one sudden change says little of the next.
     life_s = max(now - anchor.since, pace.window_s)
-    return Anchor(setpoints=best, since=now, usual_s=anchor.usual_s**0.6 * life_s**0.4)
+    return Anchor(setpoints=best, since=now, usual_s=anchor.usual_s**0.5 * life_s**0.5)
