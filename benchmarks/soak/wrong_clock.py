@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 _VARIABLE = "SOAK_CLOCK_ERROR_FILE"
@@ -32,6 +33,7 @@ def follow_file() -> None:
     def read_error(*_: object) -> None:
         error_s = float(Path(os.environ[_VARIABLE]).read_text())
         clock.move_to(time_machine.escape_hatch.time.time() + error_s)
+        time.time()  # it stands still until it is first read
 
     read_error()
     signal.signal(CHANGED, read_error)
