@@ -10,6 +10,7 @@ from benchmarks.closed_loop.plants.chiller import Chiller
 from benchmarks.closed_loop.plants.equations import EquationPlant
 from benchmarks.closed_loop.plants.generated import Generated
 from benchmarks.closed_loop.plants.reactor_history import ReactorWithHistory
+from benchmarks.closed_loop.plants.reactor_laboratory import ReactorWithLaboratory
 from benchmarks.closed_loop.plants.reformer import DailyReformer, Reformer, TrainedReformer
 from benchmarks.closed_loop.plants.sewage_works import SewageWorks
 from benchmarks.closed_loop.plants.tennessee_eastman import TennesseeEastman
@@ -113,6 +114,19 @@ ROWS = {
         skips_first_day=True,
     ),
     "generated": _generated("Generated plants", Targets(0.80, -0.05), 40),
+    "lab": Row(
+        "Reactor, with a limit known from a result every four hours, an hour late",
+        ReactorWithLaboratory,
+        24 * ReactorWithLaboratory.DAYS,
+        Targets(past=0.02),
+        interval_s=30 * MINUTE,
+    ),
+    "lab-none": Row(
+        "The same, with no results",
+        partial(ReactorWithLaboratory, results=False),
+        24 * ReactorWithLaboratory.DAYS,
+        interval_s=30 * MINUTE,
+    ),
     # Plants at rest, whose models are wrong.
     "reactor-constrained": _at_rest(
         "Williams-Otto reactor, constrained", partial(Reactor, constrained=True), Arrival(12, 0.95, 0.85, 15)

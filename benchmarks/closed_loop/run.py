@@ -83,6 +83,9 @@ class Run:
         started = time.process_time()
         for at, values in observed:
             self.unit.observe(EPOCH + at, values)
+        for result in getattr(process, "lab_results", list)():
+            if self.unit.act(result).lab_questions:
+                self.unit.act(result)  # the operator checks it, and confirms it
         self.advice = advice = self.unit.advise(EPOCH + process.time)
         self.advisor_s += time.process_time() - started
         self.statuses.append((process.time, advice.reasons[0].code if advice.reasons else advice.status))

@@ -134,6 +134,7 @@ class Textbook:
 class Reactor(Textbook):
     noise = FRACTION_NOISE
     objective, sign = "profit", 1
+    impurity = 1.0  # a factor on the rate of the side reaction
 
     def __init__(self, seed: int, *, constrained: bool, at_optimum: bool = False) -> None:
         self._constrained = constrained
@@ -159,16 +160,20 @@ class Reactor(Textbook):
 
     def advance(self) -> dict[str, float]:
         for _ in range(6):  # the midpoint rule, in steps of 5 s
-            half = self._x + 2.5 * reactor_change(self._x, *self.setpoints.values())
-            self._x = self._x + 5 * reactor_change(half, *self.setpoints.values())
+            half = self._x + 2.5 * reactor_change(self._x, *self.setpoints.values(), impurity=self.impurity)
+            self._x = self._x + 5 * reactor_change(half, *self.setpoints.values(), impurity=self.impurity)
         return dict(zip(FRACTIONS, self._x[[0, 3, 4, 5]].tolist(), strict=True))
 
     def profit(self, setpoints: Mapping[str, float]) -> float:
-        (p, e, a, b), feed_b, x = self._prices, setpoints["feed_b"], reactor_at_rest(*setpoints.values())
+        return self._profit(setpoints, self.impurity)
+
+    def _profit(self, setpoints: Mapping[str, float], impurity: float) -> float:
+        (p, e, a, b), feed_b = self._prices, setpoints["feed_b"]
+        x = reactor_at_rest(*setpoints.values(), impurity=impurity)
         return float((p * x[4] + e * x[3]) * (FEED_A + feed_b) - a * FEED_A - b * feed_b)
 
     def excess(self) -> float:
-        x = reactor_at_rest(*self.setpoints.values())
+        x = reactor_at_rest(*self.setpoints.values(), impurity=self.impurity)
         return float(max(x[0] / 0.12, x[5] / 0.08) - 1) if self._constrained else -1.0
 
 
