@@ -13,7 +13,7 @@ from advisor.advice.belief.sizes import with_prior
 from advisor.model.knowledge import Knowledge
 
 PACE_S, LAG_S, DEAD_S, SCALE_S = 600.0, 200.0, 70.0, 150.0
-SIZES = np.array([0.01, 0.004, 0.02, 0.01, 1e-5, 0.03, 0.5, 0.2, 0.3])
+SIZES = np.array([0.01, 0.004, 0.006, 0.02, 0.01, 1e-5, 0.03, 0.5, 0.2, 0.3])
 
 
 class Case:
@@ -68,6 +68,14 @@ def test_the_features_are_the_responses_that_the_equations_state(seed):
     assert design.features[:, DEAD_TIME] == pytest.approx(by_dead_time, abs=1e-4)
 
 
+def test_ringing_is_the_mean_of_its_correlation_over_each_pair_of_stretches():
+    case = Case(0)
+    moments = case.log.start[:, None] + 90 * (np.arange(40) + 0.5) / 40
+    apart = np.abs(moments[:, None, :, None] - moments[:, None]) / (0.7 * SCALE_S)
+    plain = ((1 + apart - apart**2) * np.exp(-apart)).mean(axis=(2, 3))
+    assert case.design().ringing == pytest.approx(plain, abs=1e-3)
+
+
 def plain_kalman(case, design, sizes, until):
     """One reading at a time, with the wander as one more coefficient. Gives the estimate and the surprise."""
     size, basis, noise = case.basis.size, case.basis, dict(zip(VARIANCES, sizes, strict=True))
@@ -104,17 +112,17 @@ def plain_kalman(case, design, sizes, until):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_batch_gives_what_a_plain_kalman_filter_does(seed):
     case = Case(seed)
-    design, until = case.design(), case.log.end[-1] + 500
+    design, until, sizes = case.design(), case.log.end[-1] + 500, SIZES * (np.array(VARIANCES) != "ringing")
     batch = Batch(design, case.earlier, case.changes)
-    estimate = batch.estimate(SIZES, *batch.whitened(SIZES), until)
-    mean, covariance, total = plain_kalman(case, design, SIZES, until)
+    estimate = batch.estimate(sizes, *batch.whitened(sizes), until)
+    mean, covariance, total = plain_kalman(case, design, sizes, until)
     assert estimate.mean == pytest.approx(mean, abs=1e-4)
     assert estimate.covariance == pytest.approx(covariance, abs=1e-5)
-    assert surprise(*batch.whitened(SIZES)) == pytest.approx(total, rel=1e-5)
+    assert surprise(*batch.whitened(sizes)) == pytest.approx(total, rel=1e-5)
 
 
 def test_folding_and_storing_some_readings_first_loses_nothing():
-    case, sizes = Case(3), SIZES * [1, 0, 1, 1, 1, 1, 0, 0, 0]  # the wander alone is not carried over
+    case, sizes = Case(3), SIZES * [1, 0, 0, 1, 1, 1, 1, 0, 0, 0]  # wander and ringing are not carried over
 
     def after(earlier, rows):
         batch = Batch(case.design(rows), earlier, case.changes)
@@ -132,7 +140,7 @@ def test_the_evidence_is_the_slope_of_the_likelihood():
     batch = Batch(case.design(), case.earlier, case.changes)
     nudged = [
         [surprise(*batch.whitened(SIZES * np.exp(side * step))) for side in (-1, 1)]
-        for step in np.eye(9) / 1e3
+        for step in np.eye(10) / 1e3
     ]
     slopes = [(below - above) / 2e-3 for below, above in nudged]
     assert batch.evidence(SIZES, *batch.whitened(SIZES))[-1] / 2 == pytest.approx(slopes, rel=1e-3, abs=1e-5)

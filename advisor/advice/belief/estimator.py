@@ -6,12 +6,13 @@ With z the scaled inputs, the plant's steady output is
 
 and a reading is the mean, over its span of time, of
 
-    y = lagged(g) + transients + level + drift + upset + wander + white noise
+    y = lagged(g) + transients + level + drift + upset + wander + ringing + white noise
 
 `lagged` is a first-order lag and a dead time, which all inputs share. `transients` gives each input a shape
 of its own on top of that: every change of an input sets off Laguerre functions, each with a coefficient.
 `drift` is a random walk in time. `level` is a random walk in the distance that the inputs travel, and so
-takes up what the polynomial cannot. `upset` and `wander` fade, slowly and quickly.
+takes up what the polynomial cannot. `upset` and `wander` fade, slowly and quickly. `ringing` is
+what a control loop makes of an upset: it swings to and fro, and so averages out sooner than any of those.
 
 So y is linear in all the coefficients but the lag and the dead time, and it is linearised in those two. The
 coefficients are Gaussian, and a batch of readings updates them as a Kalman filter does. Each batch may also
@@ -31,18 +32,19 @@ from scipy.linalg import lapack
 
 from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis
 from advisor.advice.belief.log import PlantLog
-from advisor.advice.belief.shapes import lag_shapes, transient_shapes
+from advisor.advice.belief.shapes import lag_shapes, ringing_covariance, transient_shapes
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge
 
 # The order of every array of variances. `unsettled` is the misfit while a transient lasts.
-NOISES = ("white", "wander", "unsettled", "upset", "drift", "travel")
+NOISES = ("white", "wander", "ringing", "unsettled", "upset", "drift", "travel")
 CHANGES = ("slopes", "bends", "transients")
 VARIANCES = (*NOISES, *CHANGES)
 _UPSET, _DRIFT, _TRAVEL = map(VARIANCES.index, ("upset", "drift", "travel"))
 # Time constants, in windows. They are a decade apart, so that with white noise and drift they can follow
 # any spectrum that falls with frequency.
 WANDER_MEMORY, _UPSET_MEMORY = 0.3, 3.0
+_RINGING = 0.7  # of the transients' time scale, so that it swings about as their second shapes do
 _JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
 SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
 _LINEAR = 0.1  # a change of the lag by this share leaves an error of its square
@@ -124,6 +126,7 @@ class Path:
         )
         self.moves = self.changes[:, : len(basis.columns)]
         self._travelled = np.append(0.0, np.cumsum((self.moves**2).sum(axis=1)))
+        self._ringing: dict[tuple[bytes, float], Floats] = {}
         self._transients: dict[tuple[bytes, float], Floats] = {}
 
     def travelled(self, times: Floats | float) -> Floats:
@@ -140,6 +143,11 @@ class Path:
                 .reshape(spans.shape[1], shapes.shape[0] * self.moves.shape[1])
             )
         return self._transients[key]
+
+    def ringing(self, spans: Floats, scale_s: float) -> Floats:
+        if (key := (spans.tobytes(), scale_s)) not in self._ringing:
+            self._ringing[key] = ringing_covariance(spans, _RINGING * scale_s)
+        return self._ringing[key]
 
 
 class Design:
@@ -162,7 +170,7 @@ class Design:
         features[:, [LEVEL, DRIFT]] = 1.0
         features[:, basis.steady] = path.terms[0] + answered @ path.changes
         self.residuals = self.target = self.values - model[0] - answered @ model_steps
-        self.unsettled = np.zeros(len(rows))
+        self.unsettled, self.ringing = np.zeros(len(rows)), np.zeros((len(rows), len(rows)))
         if basis.terms.orders and dynamics.transient_s:
             features[:, LAG], features[:, DEAD_TIME] = by_lag @ steps, by_dead_time @ steps
             features[:, basis.transients] = transients = path.transients(
@@ -172,6 +180,7 @@ class Design:
                 np.log(dynamics.lag_s),
                 dynamics.dead_time_s,
             ]
+            self.ringing = path.ringing(spans, dynamics.transient_s)
             self.unsettled = (transients[:, : len(basis.columns)] ** 2).sum(axis=1)
         # The model of a mean is not the mean of the model.
         self.known_noise = (swing * path.log.blur[rows]) ** 2
@@ -221,6 +230,7 @@ class Batch:
             [
                 np.diag(1 / design.counts),
                 np.outer(averaged, averaged) * np.exp(-np.minimum(apart / WANDER_MEMORY, 50.0)),
+                design.ringing,
                 np.diag(design.unsettled),
                 np.exp(-np.minimum(apart / _UPSET_MEMORY, 50.0)) - np.outer(self._fading, self._fading),
                 np.minimum.outer(self._age, self._age),

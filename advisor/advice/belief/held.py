@@ -40,7 +40,7 @@ def held_inputs(
 
 
 def _smoothed(log: PlantLog, columns: NDArray[np.intp], noise: Floats) -> Floats:
-    """Each value from a straight line through its neighbours: as many as agree with all fewer (Lepski's rule).
+    """Each value from a line through its neighbours: as many as agree with all fewer (Lepski's rule).
 
     So a slow drift loses its noise, and a step or a quick swing stays as it is.
     """

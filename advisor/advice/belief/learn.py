@@ -25,8 +25,9 @@ from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
-_TUNED_IN_TURN = 2  # outputs for each new stretch, beside those that were a surprise
-_YOUNG_LOG = 24  # stretches: up to here each new one changes the settings much, and tuning is cheap
+# An output's settings are fitted anew after a surprise, or once this share of the log is new: less for an
+# output that the advice rests on.
+_RETUNED_AFTER = {True: 1 / 8, False: 1 / 3}
 _SETTLED = 0.15  # of a move's effect: the estimator allows for the rest. It is two lags of a plain response
 _SHARP = 0.005  # the most blur of a stretch that stands for one operating point
 
@@ -81,7 +82,6 @@ def learn(
     count, outputs, beliefs = len(prior.outputs), dict(memory.outputs), []
     measured, residuals, doubts = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     recent_from = min(memory.reviewed_until, now - prior.pace_s)
-    has_grown = len(log) > 0 and log.start[-1] > memory.reviewed_until
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         if known.lab:
             known, estimate = _learned_from_lab(
@@ -89,9 +89,11 @@ def learn(
             )
             measured[column] = known.lab[-1].value
         elif len(readings):
-            is_its_turn = len(log) <= _YOUNG_LOG or (column - memory.tuned) % count < _TUNED_IN_TURN
+            is_due = (
+                np.mean(log.start > known.tuned_at) >= _RETUNED_AFTER[name in plant.formulas.outputs_used]
+            )
             tolerance = _tolerance(plant, prior, name, column, float(readings.model[readings.rows[-1]]))
-            found = review(readings, known, tolerance, recent_from, now, tune=has_grown and is_its_turn)
+            found = review(readings, known, tolerance, recent_from, now, tune=bool(is_due))
             known, estimate, doubts[column] = found.memory, found.estimate, found.doubt
             if (weights := readings.counts * here[readings.rows]).any():
                 measured[column] = readings.values @ weights / weights.sum()
@@ -108,12 +110,14 @@ def learn(
     )
     for name, level in zip(outputs, bias.tolist(), strict=True):
         outputs[name] = outputs[name].model_copy(update={"bias": level})
-    tuned = (memory.tuned + has_grown * _TUNED_IN_TURN) % count
-    memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now, "tuned": tuned})
+    memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now})
     visits = visits_of(belief, memory, held)
     if np.count_nonzero(log.end > memory.folded_until) >= RECENT + FOLDED_AT_ONCE:
         memory = _folded(belief, memory, log, held, every)
     log.compact(prior.per_span, prior.pace_s)
+    noises = np.array(
+        [_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]
+    )
     return Learned(
         belief=belief,
         memory=memory.with_log(log),
@@ -124,10 +128,8 @@ def learn(
         measured=measured,
         residuals=residuals - bias,
         doubts=doubts,
-        noise=np.array(
-            [_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]
-        ),
-        settling_s=_settling_s(belief, memory),
+        noise=noises,
+        settling_s=_settling_s(belief, memory, noises),
     )
 
 
@@ -281,10 +283,9 @@ def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: f
     swing = prior.outputs[column].swing
     if (stated := plant.config.outputs[name].max_bias) is not None:
         return Tolerance(stated, stated, np.inf)
+    sudden = max(usual_bias_limit(plant, name, value), swing / 2)
     # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
-    return Tolerance(
-        np.inf, max(0.9 * abs(value), 3 * swing), max(usual_bias_limit(plant, name, value), swing / 2)
-    )
+    return Tolerance(np.inf, max(0.9 * abs(value), 3 * swing, 2 * sudden), sudden)
 
 
 def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemory) -> float:
@@ -297,11 +298,11 @@ def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemor
     return float((fitted["white"] / max(samples, 1) + slow) ** 0.5)
 
 
-def _settling_s(belief: Belief, memory: Memory) -> Floats:
+def _settling_s(belief: Belief, memory: Memory, noises: Floats) -> Floats:
     plant, waits = belief.plant, []
     for column, (name, tag) in enumerate(plant.config.outputs.items()):
         wait_s = tag.analyser * tag.dead_time_s + tag.is_sampled * memory.outputs[name].result_interval_s
         if name in plant.formulas.outputs_used:
-            wait_s += belief.responses(column).settling_s(plant.setpoint_columns, _SETTLED)
+            wait_s += belief.responses(column).settling_s(plant.setpoint_columns, noises[column], _SETTLED)
         waits.append(wait_s)
     return np.array(waits)

@@ -43,6 +43,7 @@ class OutputMemory(Record):
     drifts: list[tuple[float, float]] = []  # the drift at earlier times, to go back to if the meter is faulty
     at_visits: bytes = b""  # the model's output at each visit, by which `knowledge` passes to a new model
     tuning: Tuning = Tuning()
+    tuned_at: float = -1e18
     jumps: list[tuple[float, float]] = []  # time and size of the steps in its level that no input explains
     doubted_from: float | None = None  # a lone surprising reading, which the next will confirm or refute
     mismatch: float | None = None  # the gap that stops the advice, until a reading agrees
@@ -77,7 +78,6 @@ class Memory(Record):
     folded_until: float = -1e18
     logged_until: float = -1e18
     reviewed_until: float = -1e18
-    tuned: int = 0  # the output whose settings are next to be fitted
     reset_time: float = 0.0
 
     @model_validator(mode="before")
@@ -119,7 +119,7 @@ class Memory(Record):
                 outputs[name] = OutputMemory(sensor=sensor_of(tag))
                 continue
             kept.append(name)
-            of_the_model = {"tuning": Tuning(), "mismatch": None, "bias": 0.0}
+            of_the_model = {"tuning": Tuning(), "tuned_at": -1e18, "mismatch": None, "bias": 0.0}
             outputs[name] = known if same_model else known.model_copy(update=of_the_model)
         columns = {"inputs": list(config.inputs), "outputs": outputs}
         if not same_inputs:

@@ -27,6 +27,7 @@ _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are ta
 _LEAST_RELEVANCE = 0.01
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
 _DEAD_TIME_DOUBT = 0.2  # of the lag
+_DRIFT_WINDOWS = 3
 _MEMORY_S = 30 * 86400.0  # in this time the plant's slopes may change by as much as the model is wrong
 
 
@@ -134,7 +135,10 @@ def _output_prior(
     # The drift at which a Kalman filter on the level alone would have the configured time constant.
     sample_s = config.steady_state.sample_period or config.schedule.interval_s
     density = fast**2 * sample_s + wandering**2 * 2 * noise.memory_s
-    drift = density**0.5 / max(config.bias.time_constant_s, 0.01 * sample_s)
+    follows_s = config.bias.time_constant_s
+    if "time_constant_s" not in config.bias.model_fields_set:  # its default suits the default window
+        follows_s = max(follows_s, _DRIFT_WINDOWS * config.steady_state.window_s)
+    drift = density**0.5 / max(follows_s, 0.01 * sample_s)
 
     noises = first_noises(swing, wandering, drift)
     noises |= {"white": max(fast, 0.1 * wandering) ** 2} if is_watched else {"wander": 0.01 * wandering**2}
@@ -158,6 +162,7 @@ def first_noises(swing: float, noise: float, drift: float) -> dict[str, float]:
     return {
         "white": noise**2,
         "wander": noise**2,
+        "ringing": (noise / 2) ** 2,
         "unsettled": (_UNSETTLED * swing) ** 2,
         "upset": (noise / 2) ** 2,
         "drift": drift**2,

@@ -26,7 +26,9 @@ from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge
 from advisor.model.plant import PlantModel
 
-_WEIGHT, _WEIGHT_IF_MEASURED = 0.6, 20.0  # a usual variance counts as so many readings
+_WEIGHTS = np.full(
+    len(VARIANCES), 0.6
+)  # a usual variance counts as so many readings: a factor of 2.5 in size
 _LEAST_OF_FIRST_GUESS = 0.01  # however calm the plant has been, this share of each noise is still expected
 # However well or badly the model has done, its doubt stays from a twentieth to 25 times the first.
 _LEAST_SIZE, _MOST_CHANGE = 0.05**2, 25.0**2
@@ -99,9 +101,8 @@ class Readings:
         if start.estimate.time is not None:
             aged = max(path.log.end[-1] - start.estimate.time, prior.pace_s) / prior.memory_s
             usual |= dict.fromkeys(CHANGES, min(aged * FOLDED_AT_ONCE / (RECENT + FOLDED_AT_ONCE), 1.0))
-        self._weights = np.full(len(VARIANCES), _WEIGHT)
-        if self.prior.is_watched:
-            usual["white"], self._weights[0] = self.prior.noises["white"], _WEIGHT_IF_MEASURED
+        if self.prior.is_watched:  # a stretch's mean has at least the noise that its samples show
+            usual["white"] = max(usual["white"], self.prior.noises["white"])
         self._usual = np.array([usual[name] for name in VARIANCES])
 
     def __len__(self) -> int:
@@ -147,9 +148,7 @@ class Readings:
     def cost(self, known: OutputMemory) -> float:
         """The negative logarithm of the tuning's posterior probability."""
         variances = self._variances(known.tuning)
-        return surprise(*self.whitened(known)) + unusual(
-            variances, self._usual_beside(variances), self._weights
-        )
+        return surprise(*self.whitened(known)) + unusual(variances, self._usual_beside(variances), _WEIGHTS)
 
     def tuned(self, known: OutputMemory, *, afresh: bool) -> tuple[Tuning, float]:
         """A better tuning; and its cost, if `afresh`. Small steps cannot find a large change."""
@@ -203,7 +202,7 @@ class Readings:
         for _ in range(rounds):
             batch, old, dynamics = self._batch(tuning), self._variances(tuning), self.dynamics(tuning)
             factor, white = batch.whitened(old, known.jumps)
-            new = refitted(old, batch.evidence(old, factor, white), self._usual_beside(old), self._weights)
+            new = refitted(old, batch.evidence(old, factor, white), self._usual_beside(old), _WEIGHTS)
             new[len(NOISES) :] = np.minimum(new[len(NOISES) :], _MOST_CHANGE)
             update: dict[str, object] = {"variances": dict(zip(VARIANCES, new.tolist(), strict=True))}
             if dynamics.transient_s:

@@ -11,7 +11,7 @@ from advisor.model.card import StepResponse
 _POINTS = 41
 _LAGS, _TRANSIENTS = 5.0, 14.0  # by so many of its time scales, each kind of shape has all but died away
 _SETTLED = 0.1  # of the largest effect of any setpoint
-_STEP = 0.01  # spans
+_STEP, _USUAL_MOVE = 0.01, 0.2  # spans
 
 
 class Responses:
@@ -44,11 +44,11 @@ class Responses:
         own[:, basis.columns] = estimate.mean[basis.transients].reshape(-1, count)
         self._values = np.outer(self._answered, self._slopes) + self._shapes.T @ own  # for a step of one span
 
-    def settling_s(self, inputs: list[int], settled: float = _SETTLED) -> float:
-        """Until what is still to come of these inputs' effects stays small."""
+    def settling_s(self, inputs: list[int], noise: float, settled: float = _SETTLED) -> float:
+        """Until what is still to come of a move stays small: beside its effect, or beside the `noise`."""
         values = self._values[:, inputs]
         to_come = np.abs(values - values[-1]).max(axis=1, initial=0.0)
-        late = np.flatnonzero(to_come > settled * np.abs(values).max(initial=0.0))
+        late = np.flatnonzero(to_come > max(settled * np.abs(values).max(initial=0.0), noise / _USUAL_MOVE))
         return float(self.times_s[late[-1] + 1]) if len(late) else 0.0
 
     def of_input(self, column: int) -> StepResponse:

@@ -75,7 +75,7 @@ def review(
         is_gross = np.abs(gaps).max(initial=0) > tolerance.sudden + _STEEPEST * readings.prior.swing * travel
         jumped = known.model_copy(update={"jumps": jumps})
         if jumps is known.jumps or (cost < readings.cost(jumped) + unlikely and not is_gross):
-            known = known.model_copy(update={"tuning": tuning})
+            known = known.model_copy(update={"tuning": tuning, "tuned_at": now})
         elif is_lone and known.mismatch is None:
             doubted = known.model_copy(update={"doubted_from": float(readings.last[first])})
             return result(doubted, first, doubt=abs(float(gaps[-1])))

@@ -34,3 +34,16 @@ def transient_shapes(elapsed: Floats, scale_s: float, orders: int) -> Floats:
         before, now, last_rise = now, ((2 * order + 1 - x) * now - order * before) / (order + 1), rise
     shapes *= scale_s / 2 / (elapsed[1] - elapsed[0])
     return shapes
+
+
+def ringing_covariance(spans: Floats, scale_s: float) -> Floats:
+    """Between the means over `(2, n)` spans of time, of noise with the correlation (1 + s - s^2) exp(-s).
+
+    That is the rate of change of a smooth, bounded process (Matern, 5/2), so it has no slow part.
+    """
+    middles, lengths = spans.mean(axis=0) / scale_s, np.maximum((spans[1] - spans[0]) / scale_s, 0.05)
+    ends = np.concatenate([middles - lengths / 2, middles + lengths / 2])
+    apart = np.minimum(np.abs(ends[:, None] - ends), -_NEGLIGIBLE)
+    smooth = ((3 + apart * (3 + apart)) * np.exp(-apart)).reshape(2, len(middles), 2, len(middles))
+    both = smooth[0, :, 0] + smooth[1, :, 1] - smooth[0, :, 1] - smooth[1, :, 0]
+    return np.asarray(both / np.outer(lengths, lengths))

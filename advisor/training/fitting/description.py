@@ -96,6 +96,11 @@ class Description:
             slopes,
         )
 
+    def noise(self, output: int) -> float:
+        """The slow part of its noise, which no averaging over a window removes."""
+        noises = dict(zip(FITTED_NOISES, self.fits[output].settings.noises.tolist(), strict=True))
+        return float((noises["wander"] / 2 + noises["upset"] / 3) ** 0.5)
+
     def lag(self, output: int, pace_s: float) -> Lag | None:
         """The response that all inputs share; None where the history does not show it."""
         fit = self.fits[output]

@@ -230,7 +230,8 @@ def _in_time(
     return {
         "lag": description.lag(output, pace_s),
         "responses": {name: responses.of_input(at) for at, name in enumerate(config.inputs)},
-        "settling_s": responses.settling_s(setpoints) + tag.is_sampled * tag.dead_time_s,
+        "settling_s": responses.settling_s(setpoints, description.noise(output))
+        + tag.is_sampled * tag.dead_time_s,
     }
 
 
