@@ -15,6 +15,7 @@ from advisor.advice.checked.stage import Checked, check
 from advisor.advice.checked.today import are_alike, terms_of
 from advisor.advice.forecast.forecast import Forecast, forecast, watch
 from advisor.advice.forecast.upsets import check_upsets
+from advisor.advice.laboratory import check_awaited
 from advisor.advice.moves.entries import Entry, read_entries
 from advisor.advice.moves.life import see_move_through
 from advisor.advice.planning.averages import trail
@@ -74,6 +75,8 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
         plant, seen, learned
     )
     reasons = reasons or findings.check_fit(plant, learned) or findings.check_calm(plant, seen, learned)
+    if not (reasons or seen.snapshot.offline):
+        reasons = check_awaited(plant, learned.belief.is_measured)
     return learned, checked.withheld_for(reasons), state.model_copy(update={"memory": learned.memory})
 
 

@@ -7,7 +7,7 @@ that is as far out on the same side.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -16,6 +16,7 @@ from advisor.advice.records import OutputHealth, Reason, Record
 from advisor.advice.wording import amount, duration
 from advisor.config import Config
 from advisor.errors import InputError, suggest
+from advisor.model.plant import PlantModel
 
 KEPT = 24  # results of each output that are listed: four days, at one in four hours
 _OLDEST = timedelta(days=7)  # chosen: an older sample is more likely a wrong date
@@ -91,6 +92,20 @@ def check_questions(
         )
         for name, asked in questions.items()
         if name in used and asked.value is not None
+    ]
+
+
+def check_awaited(plant: PlantModel, is_measured: Iterable[bool]) -> list[Reason]:
+    """A limit cannot be kept before its first result, unless training has shown how good the model is."""
+    config, limited = plant.config, plant.formulas.outputs_in(list(plant.formulas.constraints.values()))
+    return [
+        Reason(
+            code="collecting_data",
+            tag=name,
+            message=f"A limit rests on {config.title(name)}. Draw a sample, and enter its result.",
+        )
+        for (name, tag), is_known in zip(config.outputs.items(), is_measured, strict=True)
+        if tag.lab and name in limited and not is_known and name not in plant.predictions
     ]
 
 

@@ -7,7 +7,7 @@ import pytest
 from advisor.advice.choices import Lab
 from advisor.advice.laboratory import KEPT
 from advisor.errors import InputError
-from tests.support.rig import Rig, codes
+from tests.support.rig import Rig, boiler_card, codes
 
 
 @pytest.fixture
@@ -72,3 +72,13 @@ def test_only_the_latest_entries_are_listed(rig):
     for hours_ago in range(KEPT + 5):
         enter(rig, 65 + hours_ago / 100, hours_ago)
     assert values(rig) == [65 + hours_ago / 100 for hours_ago in range(5, KEPT + 5)]
+
+
+@pytest.mark.parametrize("card", [None, boiler_card()], ids=["unknown model", "trained model"])
+def test_a_limit_waits_for_its_first_result_unless_the_models_error_is_known(tmp_path, card):
+    limit = {"permit": {"value": "nox", "max": 80}}
+    rig = Rig(tmp_path, card=card, outputs={"nox": {"lab": True}}, constraints=limit)
+    assert codes(rig.cycle(2).reasons) == ([] if card else [("collecting_data", "nox")])
+    rig.act(Lab(output="nox", value=66, sampled_at=rig.advice.time))
+    assert rig.cycle().reasons == []
+    assert rig.advice.outputs["nox"].predicted == pytest.approx(66, abs=0.7)
