@@ -148,4 +148,4 @@ def _resumes_at(config: Config) -> float | None:
 
     with closing(Store(config.state.dir)) as store:
         clocks = store.load_clocks() if store.load()[0].cycle else None
-    return clocks and max(clock.time(), clocks.steady + clocks.offset_s + SPEED * INTERVAL_S)
+    return max(clock.time(), clocks.steady + clocks.offset_s + SPEED * INTERVAL_S) if clocks else None
