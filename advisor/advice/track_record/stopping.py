@@ -13,13 +13,14 @@ from advisor.config import Config
 
 # Periods looked back over, and the standard errors by which the meters must then fall short of the claim.
 # Chosen high, since the question is asked anew after every period.
-_LOOKS = {4: 4.0, 16: 2.5}
+_LOOKS = {2: 7.0, 4: 4.0, 16: 2.5}
 _MOST_RECENT = 32  # periods are short while a move is being entered
 _NEAR = 0.25  # chosen: to the best operation, as a share of its distance from the unadvised one
 _FEWEST_TESTS = 6  # chosen: any first tests may lose
+_TESTS_LOST = 4.0  # chosen: standard errors
 _PAYBACK = 4.0  # chosen: tests must be earned back within this many times the length of the trial
 _REST = 4.0  # chosen: a stop lasts this many times the trial that it ends, and twice as long each time
-_LONGEST_TRIAL = 64  # periods that count toward that
+_TRIAL = (4, 64)  # chosen: the fewest and the most periods that count toward that
 _LONGEST_REST_S = 30 * 86400.0
 
 
@@ -46,7 +47,7 @@ def with_stop_reviewed(
 
 def stopped(checked: Checked, track: Track, figure: str, finding: str, evidence: list[Period]) -> Track:
     length_s, since = period_s(checked.plant.config), track.trial.since or checked.time
-    trial_s = float(np.clip(checked.time - since, min(_LOOKS) * length_s, _LONGEST_TRIAL * length_s))
+    trial_s = float(np.clip(checked.time - since, *(periods * length_s for periods in _TRIAL)))
     rest_s = min(_REST * 2 ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
     stop = Stop(figure=figure, finding=finding, evidence=evidence, until=checked.time + rest_s)
     best = None if track.best and track.best.stay == track.stay.number else track.best
@@ -69,7 +70,8 @@ def _contradiction(
         for name, (value, error, claim) in sorted(means.items()):
             figure = figures[name]
             is_short = figure.better * (claim - value) > errors * error
-            if is_short and figure.better * value < 0:
+            # The last period must lose too, or the loss was a move's transient.
+            if is_short and figure.better * value < 0 and figure.better * gains[name].values[-1] < 0:
                 finding = (
                     f"The meters show {figure.title} {figure.change(value, error)} against operation without "
                     f"advice, where the model expected it {figure.change(claim)}."
@@ -85,7 +87,7 @@ def _costly_tests(
     if trial.tests < _FEWEST_TESTS or trial.since is None or (tests := trial.test_tallies.get(name)) is None:
         return None
     hoped = max(figure.better * track.hoped.get(name, 0.0), 0.0) * _PAYBACK * (now - trial.since) / 3600
-    if -figure.better * tests.gain - max(_LOOKS.values()) * tests.error <= hoped:
+    if -figure.better * tests.gain - _TESTS_LOST * tests.error <= hoped:
         return None
     finding = (
         f"{trial.tests} tests have lost more than the advice could soon earn back: while they ran, "
