@@ -5,14 +5,27 @@ import logging
 import time
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.events import EVENT_JOB_MAX_INSTANCES, EVENT_JOB_SUBMITTED, JobSubmissionEvent
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 log = logging.getLogger(__name__)
 
 _CLOCK_STEP_S = 0.5
+_WAKE_EVERY_S = 1.0  # or a clock that is set back just as the scheduler wakes would have it sleep that long
+
+
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """Passes over missed runs at once. APScheduler would list them all: millions, if the clock has leapt."""
+
+    def __init__(self, seconds: float) -> None:
+        self._period = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        last = previous_fire_time or now
+        return last + self._period * max((now - last) // self._period, 1)
 
 
 class _Scheduler(AsyncIOScheduler):  # type: ignore[misc]
@@ -44,7 +57,8 @@ class Schedule:
         self.missed: Counter[str] = Counter()
         self._jobs: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {}
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._last_due: dict[str, datetime] = {}
+        self._last_due: dict[str, tuple[datetime, float]] = {}  # each with the monotonic time of then
+        self._waking: asyncio.Task[None] | None = None
         self._running: set[asyncio.Task[object]] = set()
         self._extra: set[asyncio.Task[None]] = set()
         self._asked: set[str] = set()  # extra runs that have yet to begin
@@ -57,6 +71,7 @@ class Schedule:
         self._begin_anew()
         if not self._scheduler.running:
             self._scheduler.start()
+            self._waking = asyncio.create_task(self._keep_waking())
 
     def run_once(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
         """As soon as any earlier run of it has ended. Ignored before `start` and after `stop`."""
@@ -73,6 +88,8 @@ class Schedule:
 
     async def stop(self) -> None:
         """Cancel whatever is running, and wait for it."""
+        if self._waking is not None:
+            self._waking.cancel()
         if self._scheduler.running:
             self._jobs = {}
             self._scheduler.remove_all_jobs()
@@ -88,9 +105,12 @@ class Schedule:
         self._last_due.clear()
         self._scheduler.remove_all_jobs()
         for name, (period, job) in self._jobs.items():
-            self._scheduler.add_job(
-                self._run, "interval", [name, job], id=name, seconds=period, next_run_time=now
-            )
+            self._scheduler.add_job(self._run, _Every(period), [name, job], id=name, next_run_time=now)
+
+    async def _keep_waking(self) -> None:
+        while True:
+            await asyncio.sleep(_WAKE_EVERY_S)
+            self._scheduler.wakeup()
 
     async def _run(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
         task = asyncio.current_task()
@@ -106,7 +126,8 @@ class Schedule:
 
     def _count_missed(self, event: JobSubmissionEvent) -> None:
         name, due = event.job_id, event.scheduled_run_times[-1]
+        now, period = time.monotonic(), self._jobs[name][0]
         if (last := self._last_due.get(name)) is not None:
-            passed_over = round((due - last).total_seconds() / self._jobs[name][0]) - 1
-            self.missed[name] += max(passed_over, 0) + (event.code == EVENT_JOB_MAX_INSTANCES)
-        self._last_due[name] = due
+            seconds = min((due - last[0]).total_seconds(), now - last[1] + period)
+            self.missed[name] += max(round(seconds / period) - 1, 0) + (event.code == EVENT_JOB_MAX_INSTANCES)
+        self._last_due[name] = due, now

@@ -121,9 +121,9 @@ ROWS = {
         Targets(past=0.02),
         interval_s=30 * MINUTE,
     ),
-    "lab-none": Row(
-        "The same, with no results",
-        partial(ReactorWithLaboratory, results=False),
+    "lab-stops": Row(
+        "The same, with no results after two days",
+        partial(ReactorWithLaboratory, results_days=2),
         24 * ReactorWithLaboratory.DAYS,
         interval_s=30 * MINUTE,
     ),

@@ -71,23 +71,25 @@ async def test_a_late_job_runs_once(schedule):
     assert schedule.missed["job"] >= 2
 
 
+@pytest.mark.parametrize("as_it_wakes", [False, True])
 @pytest.mark.parametrize("step", [-3600, 50 * 365 * 86400])
-async def test_a_clock_that_is_set_neither_stalls_nor_floods(schedule, monkeypatch, step):
-    job, real_time = Job(), time.time
+async def test_a_clock_that_is_set_neither_stalls_nor_floods(schedule, monkeypatch, step, as_it_wakes):
+    job, real_time, errors = Job(), time.time, [0 if as_it_wakes else step]
     schedule.start({"job": (0.05, job.run)})
     await until(lambda: job.runs)
 
     class SetClock(datetime):
         @classmethod
         def now(cls, tz=None):
+            errors.append(step)  # the scheduler has looked for a step, and now asks what is due
             return datetime.fromtimestamp(time.time(), tz)
 
-    monkeypatch.setattr(time, "time", lambda: real_time() + step)
+    monkeypatch.setattr(time, "time", lambda: real_time() + errors[-1])
     for module in ("apscheduler.schedulers.base", "advisor.daemon.schedule"):
         monkeypatch.setattr(f"{module}.datetime", SetClock)
     runs, started = job.runs, time.monotonic()
     await until(lambda: job.runs >= runs + 5)
-    most_due = (time.monotonic() - started) / 0.05 + 3
+    most_due = (time.monotonic() - started) / 0.05 + 4
     assert job.runs - runs + schedule.missed["job"] <= most_due + runs
 
 

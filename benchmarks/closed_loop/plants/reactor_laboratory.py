@@ -18,13 +18,13 @@ _QUICKER = 0.15  # by the end, the side reaction is this much faster
 
 
 class ReactorWithLaboratory(Reactor):
-    """With no `results`, nothing ever measures the waste."""
+    """No sample is drawn after `results_days`."""
 
     DAYS = 5
 
-    def __init__(self, seed: int, *, results: bool = True) -> None:
+    def __init__(self, seed: int, *, results_days: float = DAYS) -> None:
         super().__init__(seed, constrained=True)
-        self._has_results, self._waiting = results, list[dict[str, Any]]()
+        self._sampled_until, self._waiting = results_days * DAY, list[dict[str, Any]]()
 
     def config(self, **tables: Any) -> Config:
         outputs = {"x_a": {}, "x_e": {}, "x_p": {}, "x_g": {"lab": True}}
@@ -34,7 +34,7 @@ class ReactorWithLaboratory(Reactor):
         # Never empty, so that gain and excess are worked out again as the side reaction quickens.
         for time, values in super().run(samples, entries or self.setpoints):
             del values["x_g"]
-            if self._has_results and time % _EVERY_S == 0:
+            if time <= self._sampled_until and time % _EVERY_S == 0:
                 value = self._x[5] + _RESULT_NOISE * self._random.standard_normal()
                 self._waiting.append(
                     {"kind": "lab", "output": "x_g", "value": value, "sampled_at": EPOCH + time}
