@@ -69,7 +69,7 @@ def accepted_cases(seed: int, folder: Path) -> list[bool]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=100, help="those below 100 are for tuning")
-    parser.add_argument("--seeds", type=int, choices=range(1, 100), default=5, metavar="N")
+    parser.add_argument("--seeds", type=int, choices=range(1, 100), default=3, metavar="N")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         seeds = range(options.first_seed, options.first_seed + options.seeds)

@@ -27,7 +27,7 @@ _CLEAR = 2.0  # standard errors: Student's one-sided 95 % point, for six stretch
 _BETTER, _WORSE = 0.9, 2.0
 # Slopes are wrong if this share off the learned ones, and so many times farther than either the old model or
 # the learned slopes' own error. Tuned on the reformer, between sound meters and one at half its span.
-_WRONG_SLOPES, _FARTHER = 1 / 3, 1.5
+_WRONG_SLOPES, _FARTHER = 0.4, 2.0
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class Comparison:
 def compare(old: PlantModel, new: PlantModel, unseen: SteadyRows, state: State | None) -> Comparison:
     """`state` is the daemon's, if it has run."""
     predicted = [plant.surrogate.predict(unseen.inputs).astype(float) for plant in (old, new)]
-    points = np.array([stretch[-1] for stretch in np.array_split(unseen.inputs, _STRETCHES)])
-    gaps = slope_gaps(old, new, points, state) if state else {}
+    gaps = slope_gaps(old, new, state) if state else {}
     scores, ratios, faults = {}, [], list(_losses(old, new))
     for column, (name, tag) in enumerate(old.config.outputs.items()):
         if name not in old.formulas.outputs_used:

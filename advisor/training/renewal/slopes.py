@@ -10,6 +10,8 @@ from advisor.advice.records import Learning, TagHealth
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
+_POINTS = 6
+
 
 @dataclass(frozen=True)
 class SlopeGap:
@@ -23,10 +25,12 @@ class SlopeGap:
     uncertainty: float  # of the learned slopes themselves
 
 
-def slope_gaps(old: PlantModel, new: PlantModel, points: Floats, state: State) -> dict[str, SlopeGap]:
-    """For each output that has been measured on line, over `(n, inputs)` points."""
+def slope_gaps(old: PlantModel, new: PlantModel, state: State) -> dict[str, SlopeGap]:
+    """For each output that has been measured on line."""
+    # Where the plant has lately run. Elsewhere, what the daemon believes is merely the old model.
+    lately = state.fitted_to(old).memory.plant_log().inputs
     rows = defaultdict(list)
-    for point in points:
+    for point in lately[:: -max(len(lately) // _POINTS, 1)][:_POINTS]:
         on_line, of_new = _learning_at(old, point, state), _learning_at(new, point, State())
         for name, output in on_line.outputs.items():
             for setpoint, slope in output.slopes.items():
