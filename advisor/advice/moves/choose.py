@@ -54,7 +54,7 @@ class Schedule:
         """For a move on offer. Whether it keeps its back-off is judged apart, and more leniently."""
         spared = self.plans.backoffs[self.first] + (1 - _STILL_WORTH) * self.plans.prices[self.first]
         if (met := self.limit_met(0)) is not None and met[0] <= 2:
-            spared += self.plans.overrides[self.first]
+            spared += self.plans.overrides[self.first] + RULE / 2
         return bool(self.advantage + spared > 0)
 
     def limit_met(self, point: int, start: int = 0) -> tuple[int, int] | None:

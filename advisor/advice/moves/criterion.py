@@ -18,8 +18,9 @@ from advisor.advice.moves.entries import Grid
 from advisor.advice.moves.information import information, sure_gain
 from advisor.advice.moves.rules import Rules
 from advisor.advice.moves.stages import Stages
+from advisor.advice.planning.backoff import HELD_AT_MOST
 from advisor.advice.planning.front import Plan
-from advisor.advice.planning.space import USABLE_BACKOFF, Prospect
+from advisor.advice.planning.space import Prospect
 from advisor.model.arrays import Floats
 
 # The tiers. No gain reaches a rule's cost; 1e-4 of a limit's scale, for one window, does.
@@ -30,7 +31,10 @@ _FURTHER_STEP, _SWITCH, _TEST_SIZE = 0.25, 1.0, 0.25
 # Chosen: a move that leaves a limit broken must mend this of its scale, and each step this of the fault.
 _LEAST_RELIEF, _RELIEF_OF_A_STEP = 1e-3, 0.03
 _KNOWLEDGE_LASTS = 2.0  # horizons over which what a test teaches pays. Tuned on the textbook problems
-_RETREAT = 100.0  # prices of a move, for a setpoint that stays a whole span from where it should retreat to
+_TEST_STAGES = 4  # chosen: for so long a test must need no other move, or it could not be measured
+_TOO_EARLY = 2.0  # chosen, in prices of a move
+_RETREAT = 50.0  # prices of a move, for a setpoint that stays a whole span from where it should retreat to
+_HALF_TOLERANCE = -0.25  # in `Ties.past`: the most that rounding may leave of an imbalance
 _LEAST_PROGRESS = 0.05  # of a full move, toward a distant target
 
 Mask = NDArray[np.bool_]
@@ -68,6 +72,7 @@ class Criterion:
         self._discounts = np.exp(-self.stages.starts_s / pace.horizon_s)
         self._horizon = pace.horizon_s / pace.window_s
         self._least_gain = self.price * space.attainable / self._horizon  # that pays for a move
+        self._held = np.clip(HELD_AT_MOST * space.backoff.for_search, 0, space.backoff.held)
         self._weights = -self._horizon * np.diff(self._discounts, append=0.0)  # the last stage never ends
 
     def plans(self, points: Floats, waypoints: int) -> Plans:
@@ -105,7 +110,10 @@ class Criterion:
         steps, prices, free_s = self._moves(points[:1], points)
         first = self._price_at(0, steps, prices, free_s, faults[0, :1])[0]
         can_move = self.grid.permits(points) & ~(points * self.rules.refused > 0).any(axis=1)
+        imbalance = space.problem.ties.past(points)
+        can_move &= (imbalance <= np.maximum(imbalance[0], _HALF_TOLERANCE) + 1e-9).all(axis=1)
         can_try = can_move & (untrusted == 0) & (first < RULE) & ~self.grid.switches(points)
+        can_try &= ~faults[:_TEST_STAGES].any(axis=0)
         # Whatever later moves would mend, this one breaks no limit, and worsens none that is broken.
         can_move &= (at.past <= np.maximum(at.past[0], 0) + _LEAST_RELIEF / 10).all(axis=1)
         first = np.where(can_move, first + arriving[0], _IMPOSSIBLE)
@@ -116,6 +124,12 @@ class Criterion:
             taught = self._taught(
                 points, information(space, points, at, room, can_try, self._least_gain), costs - costs[0]
             )
+        # A move that loses for now may prove needless, so it waits unless it is a test or leads to the target.
+        costs += (
+            _TOO_EARLY
+            * self.price
+            * ((at.gain < 0) & (taught < prices[0]) & (to_go <= by_target) & (self.rules.retreat is None))
+        )
         overrides = untrusted + RULE * ((free_s[0] > 0) + 1.0 * (self.rules.rest_s > 0))
         return Plans(
             points,
@@ -156,8 +170,7 @@ class Criterion:
     def _outside(self, points: Floats, past: Floats) -> tuple[Floats, Floats]:
         """What needs a move, by the best guess: caution about the way back would keep the plant outside."""
         space, backoff = self.space, self.space.backoff
-        margin = (1 - USABLE_BACKOFF) * backoff.here + backoff.soon
-        margin = space.by_limit(np.clip(backoff.for_search - backoff.lasting - backoff.drift, 0, margin))
+        margin = space.by_limit(self._held)
         beyond = (
             self._beyond_bounds(points) + backoff.of_ties - self.grid.slack * (backoff.of_ties == 0)
         ) / space.span
@@ -165,7 +178,8 @@ class Criterion:
             space.problem.ties.past(points), (*past.shape[:2], len(space.problem.ties.constraints))
         )
         outside = np.concatenate([past + margin, beyond, ties], axis=2)
-        faults = _avoidable(outside) + _BROKEN * _avoidable(past)
+        weights = backoff.weights[space.problem.limit_constraint]
+        faults = _avoidable(outside, weights) + _BROKEN * _avoidable(past, weights)
         return outside, _LIMIT * faults
 
     def _backoffs(self, points: Floats, at: Prospect, past: Floats) -> tuple[Floats, Floats]:
@@ -176,13 +190,14 @@ class Criterion:
         """
         space, backoff, now = self.space, self.space.backoff, at.backoff[0]
         kept = space.by_limit(backoff.for_search)
-        usable = space.by_limit(USABLE_BACKOFF * backoff.here + backoff.lasting + backoff.drift)
+        usable = space.by_limit(backoff.for_search - self._held)
         used = past[:, :1] + kept
         is_due = used > usable
         allowed = np.clip(used, 0, (usable + space.by_limit(backoff.drift)) / 2) * ~is_due.any(axis=0)
         is_nearer = past > past[:, :1] + 1e-9
         room = allowed - past - kept - is_nearer * space.by_limit(backoff.of_doubts)
-        doubt = (at.backoff - now) * (is_nearer | ~is_due)
+        # Doubt does not bar a move that surely eases a limit which needs it.
+        doubt = (at.backoff - now) * (~is_due | (past + at.unsure > past[:, :1]))
         beyond = (self._beyond_bounds(points) + 2 * backoff.of_ties) * (points != 0) / space.span
         return _LIMIT * _avoidable(np.concatenate([doubt - room, beyond], axis=2) - 1e-9), room[0]
 
@@ -238,9 +253,12 @@ class Criterion:
         return np.where(is_progress, at_target + doubt + self._discounts[1] * on_the_way, _IMPOSSIBLE)
 
 
-def _avoidable(excess: Floats) -> Floats:
+def _avoidable(excess: Floats, weights: Floats | None = None) -> Floats:
     """`(stages, n, k)` to `(stages, n)`: the sum of what is above 0, less what no point can avoid."""
     excess = np.clip(excess, 0.0, 1e3)
     least = excess.min(axis=1, keepdims=True)
-    result: Floats = np.maximum(excess - least - _LEAST_RELIEF * (least > 0), 0).sum(axis=2)
+    excess = np.maximum(excess - least - _LEAST_RELIEF * (least > 0), 0)
+    if weights is not None:
+        excess[:, :, : len(weights)] *= weights
+    result: Floats = excess.sum(axis=2)
     return result

@@ -9,7 +9,7 @@ from advisor.model.arrays import Floats
 
 # Tuned on the textbook problems and the reformer: what a test teaches of a gain, and of the way along a
 # limit, also serves the moves after it.
-_FORESIGHT, _MOVES_UNLOCKED = 1.6, 1.5
+_FORESIGHT, _MOVES_UNLOCKED = 1.3, 1.5
 # Chosen: a test that shows so much of the attainable gain, beyond three times its noise, is large enough.
 _ENOUGH = 0.1
 

@@ -180,17 +180,25 @@ def _event_of_plan(
     move, rules = pending.move, rules_for(checked, plan, moves, state.retreat)
     if move.state == "settling":
         schedule = choose(plan, entries, moves, rules)
-        # The meters need some time to show what a recovery has mended.
-        has_had_time = (
-            move.purpose != "recover" or checked.time - pending.changed_at >= plan.pace.window_s / 2
+        calls = (
+            schedule.is_needed
+            and _has_had_time(checked, plan, schedule, pending)
+            and _may_offer(plan, schedule)
         )
-        calls = has_had_time and schedule.is_needed and _may_offer(plan, schedule)
         return "limit_calls" if calls else None, None, replace(schedule, first=0)
     left = {step.setpoint: step.after for step in move.steps if not step.entered}
     schedule = choose(plan, entries, moves, rules, left)
     is_being_entered = any(entries[name].is_travelling for name in left)
     is_outdone = not (is_being_entered or schedule.is_still_worth_it)
     return "outdone" if is_outdone else None, _OUTDONE, schedule
+
+
+def _has_had_time(checked: Checked, plan: Plan, schedule: Schedule, pending: OpenMove) -> bool:
+    """Whether the meters could have shown what a move has mended: half a window, or half a limit's mean."""
+    met = schedule.limit_met(0)
+    limit = checked.plant.config.constraints.get(schedule.names[met[1]]) if met else None
+    wait_s = (limit and limit.average_s) or plan.pace.window_s * (pending.move.purpose == "recover")
+    return checked.time - pending.changed_at >= wait_s / 2
 
 
 def _outcome(

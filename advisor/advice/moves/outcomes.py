@@ -18,7 +18,7 @@ from advisor.advice.state import Departure, Moves, OpenMove
 from advisor.advice.wording import change, listed, utc
 from advisor.model.arrays import Floats
 
-_SURE = 3.0  # standard errors: the result of such a gain need not be waited for before the next move
+_SURE = 2.0  # standard errors: the result of such a gain need not be waited for before the next move
 _LOST = 2.0  # standard errors, and least gains: a smaller loss is not worth undoing
 # The causes that speak against the move itself; None is an operator's refusal.
 _AGAINST_THE_MOVE = {"limit_at_risk", "setpoint_locked", "problem_changed", "paused", None}

@@ -61,6 +61,7 @@ def rules_for(checked: Checked, plan: Plan, moves: Moves, retreat: Mapping[str, 
     aim = plan.target_x if plan.doubts else None
     if retreat is not None:
         aim = np.array([retreat.get(name, x) for name, x in zip(names, plan.space.present, strict=True)])
+    aim = None if aim is None else plan.space.problem.balanced(aim[None])[0]
     may_test = config.moves.tests and not (checked.seen.snapshot.offline or choices.no_tests) and aim is None
     return Rules(
         max(rest_until) - now, until["up"] - now, until["down"] - now, hold_s, refused, factor, may_test, aim

@@ -32,7 +32,12 @@ def settling_s(plant: PlantModel, learned: Learned | None, pending: OpenMove) ->
         if pending.move.purpose == "test" or not tag.analyser or wait_s <= _LONGEST_WAIT * window_s
     ]
     wait_s = float(max(waits, default=window_s / 2))
-    return max(wait_s, window_s) if pending.is_sure else wait_s + window_s
+    # A limit on a mean shows what a move has done only once that time has passed.
+    if mean_s := max((limit.average_s or 0.0 for limit in plant.config.constraints.values()), default=0.0):
+        return max(min(mean_s, _LONGEST_WAIT * window_s), wait_s + window_s)
+    if pending.is_sure:  # the belief predicts the rest of the response
+        return max(wait_s / 2, window_s)
+    return wait_s + window_s
 
 
 def _outputs_that_matter(plant: PlantModel, learned: Learned) -> frozenset[str]:

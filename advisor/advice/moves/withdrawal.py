@@ -10,8 +10,9 @@ from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.order import excess_on_the_way
 from advisor.advice.patience import NEXT_ENTRY, OFFER, patience_s
+from advisor.advice.planning.backoff import HELD
 from advisor.advice.planning.front import Plan
-from advisor.advice.planning.space import USABLE_BACKOFF, SearchSpace
+from advisor.advice.planning.space import SearchSpace
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import OpenMove
 from advisor.advice.wording import duration
@@ -64,7 +65,7 @@ def _limit_at_risk(space: SearchSpace, pending: OpenMove, changes: Floats) -> Re
         order = [names.index(step.setpoint) for step in move.steps]
         states = [changes * np.isin(np.arange(len(changes)), order[: done + 1]) for done in range(len(order))]
     # A recovery is judged by the best guess, as it was chosen; and so is a move that is under way.
-    share = 1 - USABLE_BACKOFF if move.state == "offered" and move.purpose != "recover" else 0.0
+    share = HELD if move.state == "offered" and move.purpose != "recover" else 0.0
     excess = excess_on_the_way(space, np.array(states), share)
     is_stale = move.state == "offered" and move.purpose != "recover" and bool(np.any(space.now.past > 0))
     if excess.max() <= 0 and not is_stale:

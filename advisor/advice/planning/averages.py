@@ -10,8 +10,10 @@ from advisor.advice.forecast.forecast import Forecast
 from advisor.advice.state import Trailing
 from advisor.config import Config
 from advisor.model.arrays import Floats
+from advisor.model.card import SLOT_S
 
 _PARTS = 24  # of the time that is averaged over: an hour of a day
+_LATER = 3  # chosen: periods that a move must also suit, so that a weekend's room is not taken up
 
 
 def trail(checked: Checked, trailing: Mapping[str, Trailing], last_cycle: float) -> dict[str, Trailing]:
@@ -46,8 +48,9 @@ def with_means(config: Config, values: Floats, trailing: Mapping[str, Trailing])
     """The constraints' present values, with the measured mean so far where the limit is on a mean."""
     shown = dict(zip(config.constraints, values.tolist(), strict=True))
     for name, known in trailing.items():
-        if read := sum(row[1] for row in known.sums.values()):
-            shown[name] = sum(row[2] for row in known.sums.values()) / read
+        rows = known.sums.values()
+        if read := sum(row[1] for row in rows):
+            shown[name] = sum(row[2] for row in rows) / read
     return list(shown.values())
 
 
@@ -59,7 +62,8 @@ class Average:
         self._belief, self.column = belief, list(config.constraints).index(name)
         self._period_s = config.constraints[name].average_s or 0.0
         part_s = self._period_s / _PARTS
-        self._loads = forecast.changes(config, (np.arange(_PARTS) + 0.5) * part_s)
+        leads_s = (np.arange(_PARTS) + 0.5) * part_s
+        self._loads = forecast.changes(config, leads_s)
         self._past, self._bias = np.full(_PARTS, np.nan), 0.0
         if trailing is None or not trailing.sums:
             return
@@ -75,14 +79,23 @@ class Average:
                 np.nansum((values - model) * weights) / max(weights.sum(), _PARTS * counts.mean())
             )
         recent = (ages >= 0) & (ages < _PARTS)
-        self._past[_PARTS - 1 - ages[recent]] = values[recent]
+        # The meters lag the model, so their last hours and its next would not join up.
+        self._past[_PARTS - 1 - ages[recent]] = model[recent] + self._bias
+        # One moment's deviation from the pattern says little of a long mean; the last period's says more.
+        times = (np.array(list(trailing.sums))[recent] + 0.5) * part_s
+        for column, name in enumerate(config.inputs):
+            if (course := forecast.inputs.get(name)) and recent.any():
+                means = table[recent, 3 + column] / counts[recent]
+                level = np.average(means - course.pattern.usual(times), weights=counts[recent])
+                by_level = level + course.pattern.usual(now + leads_s) - belief.present[column]
+                self._loads[:, column] += (by_level - self._loads[:, column]) * -np.expm1(-leads_s / SLOT_S)
 
     def worst(self, inputs: Floats) -> Floats:
-        """`(n, inputs)` to `(n,)`. Means that end within half the period are mostly past mending."""
+        """`(n, inputs)` to `(n,)`. Means that end early in the period are mostly past mending."""
         coming = self._coming(inputs)
         series = np.hstack([np.where(np.isnan(self._past), coming, self._past), coming])
         totals = np.cumsum(series, axis=1)
-        means = (totals[:, _PARTS:] - totals[:, :_PARTS])[:, _PARTS // 2 - 1 :] / _PARTS
+        means = (totals[:, _PARTS:] - totals[:, :_PARTS])[:, 3 * _PARTS // 4 - 1 :] / _PARTS
         plant, lowest, highest = self._belief.plant, means.min(axis=1), means.max(axis=1)
         is_high = highest - plant.limit_high[self.column] > plant.limit_low[self.column] - lowest
         return np.where(is_high, highest, lowest)
@@ -95,6 +108,20 @@ class Average:
             axis=1
         )
         return float(np.linalg.norm(np.nan_to_num(means[1:] - means[0])))
+
+    def later(self, forecast: Forecast) -> Floats:
+        """`(2,)`: how far the next periods' patterns would carry the mean below and above the coming one's."""
+        belief, leads_s = self._belief, (np.arange(_PARTS) + 0.5) * self._period_s / _PARTS
+        loads = np.tile(self._loads, (_LATER + 1, 1, 1))
+        for column, name in enumerate(belief.plant.config.inputs):
+            if course := forecast.inputs.get(name):
+                usual = course.pattern.usual(
+                    course.now + leads_s + self._period_s * np.arange(_LATER + 1)[:, None]
+                )
+                loads[:, :, column] += usual - usual[0]
+        values = belief.evaluate(belief.present + loads.reshape(-1, len(belief.present))).constraints
+        means = values[:, self.column].reshape(-1, _PARTS).mean(axis=1)
+        return np.nan_to_num([means[0] - means.min(), means.max() - means[0]])
 
     def _coming(self, inputs: Floats) -> Floats:
         loads = self._loads if self._loads.any() else self._loads[:1]

@@ -12,6 +12,10 @@ from advisor.model.arrays import Floats
 # Chosen: the least back-off, so that a target on a limit survives rounding and noise.
 _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT = 0.005, 0.001
 _MOST_OF_BAND = 0.4  # or a narrow band would leave no room
+# Chosen: the share of the belief's back-off that a plant must keep to be left alone; of the whole, at most.
+HELD, HELD_AT_MOST = 0.25, 0.75
+_OF_A_MEAN = 0.05  # chosen, of the scale, at most: the meters correct the belief's error in a mean
+_MOST_WEIGHT = 20.0
 _NUDGE = 1e-3  # of an input's span
 # Tuned on the chiller and the reformer, in standard errors of the forecast: over the time that an operator
 # needs to answer, and over the time that a move is meant to last.
@@ -45,7 +49,10 @@ class Backoff:
         )  # a tie is met exactly, or not at all
         self._excused: Floats | float = 0.0
         wanted = self.at(belief.present_variances)
-        self.here: Floats = np.minimum(wanted, _MOST_OF_BAND * band)  # for the belief's error at the present
+        most = _MOST_OF_BAND * band
+        for average in averages:
+            most[average.column] = _OF_A_MEAN * plant.limit_scale[average.column]
+        self.here: Floats = np.minimum(wanted, most)  # for the belief's error at the present
         self._excused = wanted - self.here
         self.of_doubts: Floats = np.sqrt(learned.doubts**2 @ self.sensitivity)
 
@@ -54,15 +61,22 @@ class Backoff:
         for average in averages:
             wander[:, average.column] = average.spread(forecast)
         wander *= np.array([[_SOON], [_LASTING]]) * self._applies
-        room = np.minimum(_MOST_OF_BAND * band - self.here, plant.limit_scale)
-        self.soon, self.lasting = wander * room / np.maximum(wander.sum(axis=0), room + 1e-300)
+        # The belief's error and the forecast's are independent. A plant that stays needs only `held`.
+        most = np.minimum(_MOST_OF_BAND * band, self.here + plant.limit_scale)
+        usual = np.minimum(np.hypot(self.here, wander.sum(axis=0)), most)
+        self.held: Floats = np.minimum(np.hypot(HELD * self.here, wander[0]), HELD_AT_MOST * usual)
         self.of_ties: Floats = _SOON * np.sqrt(spreads[0] ** 2 @ ties.follow**2)  # by free setpoint
 
         # Room that only a drifting meter shows is not there to be taken.
         undrifted = plant.evaluate_outputs(present[None], (belief.present_outputs - belief.drift)[None])
         hidden = np.nan_to_num(undrifted.constraints[0] - values[0]) * self._applies * belief.drift.any()
         self.drift: Floats = np.maximum([-hidden, hidden], 0.0)
-        self.whole: Floats = self.here + self.soon + self.lasting + self.drift
+        self.whole: Floats = usual + self.drift
+        for average in averages:
+            self.whole[:, average.column] += average.later(forecast)
+        # Where limits conflict, a shortfall counts by its share of the back-off, as its risk does.
+        shares = usual / plant.limit_scale
+        self.weights: Floats = np.clip(shares.max(initial=0.0) / (shares + 1e-12), 1.0, _MOST_WEIGHT)
         self.for_search = self.whole  # less, where the model finds no point that keeps it
 
     def at(self, variances: Floats) -> Floats:

@@ -29,7 +29,8 @@ _WARM_PATIENCES = 2
 # Unless the config states a size: particles for each setpoint and objective, cold and warm, and the most.
 # Tuned on the reformer, whose front a warm swarm of this size keeps within a few thousandths of its extent.
 _COLD_PARTICLES, _WARM_PARTICLES, _LARGEST_SWARM = 250, 30, 2000
-_LIMIT_FIRST = 100.0  # a limit outweighs its back-off by so much, so that no back-off withholds advice
+# Weights, in the order in which they are given up: room for drift, the back-off, its last part, the limit.
+_TIERS = np.array([1.0, 10.0, 100.0, 1000.0])
 _NO_VALUE = Reason(
     code="model_failed", message="The policy's expression has no value on the front. Have the config checked."
 )
@@ -198,20 +199,21 @@ def _nearest_to_the_limits(
     """
     plant, count = problem.plant, len(problem.limit_constraint)
     sides = (problem.limit_side > 0).astype(int), problem.limit_constraint
-    margins = (backoff.whole / plant.limit_scale)[sides]
+    given_up = [0 * backoff.whole, backoff.drift, backoff.whole - backoff.held, backoff.whole]
+    tiers = np.array([(each / plant.limit_scale)[sides] for each in given_up])
 
     def evaluate(x: Floats) -> tuple[Floats, Floats]:
         objectives, violations = problem.evaluate(x)
-        missed = np.maximum(violations[:, :count], 0) + _LIMIT_FIRST * np.maximum(
-            violations[:, :count] - margins, 0
-        )
-        return (missed.sum(axis=1) + 0 * objectives.sum(axis=1))[:, None], violations[:, count:]
+        missed = (
+            np.maximum(violations[:, None, :count] - tiers, 0) @ backoff.weights[sides[1]] * _TIERS
+        ).sum(axis=1)
+        return (missed + 0 * objectives.sum(axis=1))[:, None], violations[:, count:]
 
     found = optimize(
         evaluate,
         problem.lower,
         problem.upper,
-        swarm_size=500,
+        swarm_size=min(_COLD_PARTICLES * len(problem.free) // 4, 500),
         seed=seed,
         warm_start=seeds,
         patience=plant.config.optimizer.patience,

@@ -12,7 +12,7 @@ from advisor.config import Config
 
 _USUAL_ANSWER_S = 300.0  # until operators have shown their own
 # In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
-_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 200.0, 6.0, 400.0
+_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 120.0, 6.0, 150.0
 _LIVES = 1.25  # in a horizon. Tuned on the chiller
 
 

@@ -8,15 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from advisor.advice.belief.learn import Learned
-from advisor.advice.planning.backoff import Backoff
+from advisor.advice.planning.backoff import HELD, Backoff
 from advisor.advice.planning.policy import Preference
 from advisor.advice.planning.problem import UnitProblem
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation
 from advisor.optimizer import optimize
 
-# A new target or step keeps its whole back-off. One that is held, and the plant itself, may use this much.
-USABLE_BACKOFF = 0.75
 _ENVELOPE_SLACK = 0.1
 _LOCAL_PARTICLES, _LARGEST_LOCAL_SWARM = 40, 300  # for each setpoint, and in all
 _LOCAL_ITERATIONS = 10
@@ -37,6 +35,7 @@ class Prospect:
     error: Floats  # (n,): the whole of it
     past: Floats  # (n, limits): how far past each limit; negative inside
     backoff: Floats  # (n, limits): for the belief's error
+    unsure: Floats  # (n, limits): one standard error of the change in `past`
     outside: Floats  # (n,): how far out of the trusted region; negative inside
 
 
@@ -59,7 +58,7 @@ class SearchSpace:
         self.span: Floats = belief.prior.spans[problem.free]
         self.limit_count = len(problem.limit_constraint)
         envelope = [] if problem.region is None else [_ENVELOPE_SLACK]
-        usable = self.by_limit(USABLE_BACKOFF * backoff.here + backoff.lasting + backoff.soon)
+        usable = self.by_limit(backoff.whole - backoff.drift - HELD * backoff.here)
         self.slack = np.concatenate([usable, envelope, preference.margin])
         self._is_tie = np.isin(problem.limit_constraint, problem.ties.constraints)
         self.evaluations = 0
@@ -98,6 +97,11 @@ class SearchSpace:
         variances = belief.variances(self.problem.all_inputs(x), self._used)
         learnable = variances.change @ (self._sensitivity * belief.is_measured)
         backoff = self.backoff.at(variances.level + _OVERCONFIDENCE * variances.change)
+        unsure = np.sqrt(variances.change @ self.backoff.sensitivity)
+        for at in (average.column for average in self.problem.averages):  # the meters give a mean's level
+            backoff[:, at] = np.hypot(
+                self.backoff.here[at], self.problem.plant.config.policy.backoff * unsure[:, at]
+            )
         region = self.problem.region
         with np.errstate(invalid="ignore"):
             gain = self._cost_now - self.cost_of(evaluation)
@@ -107,6 +111,7 @@ class SearchSpace:
             error=np.hypot(np.sqrt(variances.change @ self._sensitivity), from_scale),
             past=self.past(evaluation.constraints),
             backoff=(backoff / self.problem.plant.limit_scale)[:, self.problem.limit_constraint],
+            unsure=(unsure / self.problem.plant.limit_scale)[:, self.problem.limit_constraint],
             outside=np.full(len(x), -1.0) if region is None else region.excess(x),
         )
 

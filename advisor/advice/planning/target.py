@@ -25,8 +25,8 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
     if held is not None and (held.policy, held.free) == (space.preference.key, problem.names):
         old = problem.balanced(np.array([[held.setpoints[name] for name in problem.names]]))[0]
         uncertainty = max(_HOLD * space.least_gain, 2 * space.noise)
-        best_known = min(scores[ranked[0]], _score_if_allowed(space, space.present))
-        if _score_if_allowed(space, old) - best_known <= uncertainty:
+        here = _score_if_allowed(space, space.present) + _HOLD * space.least_gain  # a target is no step back
+        if _score_if_allowed(space, old) <= min(scores[ranked[0]] + uncertainty, here):
             return held
         seeds = np.vstack([seeds, old])
     best = space.best_near(seeds)
