@@ -23,6 +23,8 @@ class Config(Tables):
             raise ValueError("objectives: give at least one [objectives.NAME] table")
         if len(self.inputs) + len(self.outputs) + len(self.signals) > MAX_TAGS:
             raise ValueError(f"more than {MAX_TAGS} tags: split the plant into units, one config each")
+        if self.moves.cost is not None and self.money is None and len(self.objectives) > 1:
+            raise ValueError("moves.cost: with several objectives it is in money. Add [money], or remove it")
         self._check_names_are_unique()
         tables = ("inputs", "outputs", "signals")
         tags = {f"{table}.{name}": tag for table in tables for name, tag in getattr(self, table).items()}

@@ -80,6 +80,8 @@ def overruled(advice: Advice, made_under: Choices, choices: Choices) -> Advice:
         update={
             "status": "stay",
             "move": None,
+            "plan": [],
+            "outlook": None,
             "explanation": [_RECALCULATING],
             "setpoints": _staying(advice.setpoints),
             "objectives": _staying(advice.objectives),

@@ -19,6 +19,7 @@ from advisor.model.arrays import Floats
 
 _MOST_ROUNDS = 6  # of the search, before a move is offered. Tuned on the reformer
 _STILL_WORTH = 0.25  # of its price: an offer stands down to here, so that noise does not make it flicker
+_STILL_DUE = 2  # stages: and a recovery stands while its limit is this near
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,18 @@ class Schedule:
         overridden = float(self.plans.overrides[self.first])
         return bool(self.first and self.advantage + overridden > RULE / 2 and self.limit_met(0) is not None)
 
-    @property
-    def is_still_worth_it(self) -> bool:
+    def is_still_worth_it(self, purpose: Purpose) -> bool:
         """For a move on offer. Whether it keeps its back-off is judged apart, and more leniently."""
-        spared = self.plans.backoffs[self.first] + (1 - _STILL_WORTH) * self.plans.prices[self.first]
-        if (met := self.limit_met(0)) is not None and met[0] <= 2:
-            spared += self.plans.overrides[self.first] + RULE / 2
-        return bool(self.advantage + spared > 0)
+        plans, met = self.plans, self.limit_met(0)
+        cost = (
+            plans.costs[self.first]
+            - plans.backoffs[self.first]
+            - (1 - _STILL_WORTH) * plans.prices[self.first]
+        )
+        if purpose == "recover" and met is not None and met[0] <= _STILL_DUE:
+            return bool(cost - plans.overrides[self.first] < plans.costs[0] + RULE / 2)
+        # It also gives way to a move that a limit has come to need.
+        return bool(cost < min(plans.costs[0], plans.costs.min() + RULE / 2))
 
     def limit_met(self, point: int, start: int = 0) -> tuple[int, int] | None:
         """The first stage from `start` on in which a point needs a move, and the limit that calls for it."""

@@ -58,6 +58,7 @@ TRANSITIONS: dict[str, dict[Event, str]] = {
 _WAITS = {"collecting_data"}  # reasons for which a move is hidden, and not withdrawn
 _SHARE_OF_ANSWER = 0.3  # chosen: of the latest time that operators took, in the usual one
 _OUTDONE = Reason(code="no_longer_worth_it", message="It is no longer worth making.")
+_STOPPED = Reason(code="not_earning", message="The meters do not bear out the advice.")
 _NO_SAFE_STEP = Reason(
     code="no_safe_step",
     message="A limit is broken, and no allowed step leads back. Run the plant by its procedures.",
@@ -188,8 +189,10 @@ def _event_of_plan(
         return "limit_calls" if calls else None, None, replace(schedule, first=0)
     left = {step.setpoint: step.after for step in move.steps if not step.entered}
     schedule = choose(plan, entries, moves, rules, left)
+    if state.retreat is not None and move.state == "offered" and move.purpose in ("gain", "test"):
+        return "ruled_out", _STOPPED, schedule
     is_being_entered = any(entries[name].is_travelling for name in left)
-    is_outdone = not (is_being_entered or schedule.is_still_worth_it)
+    is_outdone = not (is_being_entered or schedule.is_still_worth_it(move.purpose))
     return "outdone" if is_outdone else None, _OUTDONE, schedule
 
 

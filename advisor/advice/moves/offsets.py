@@ -30,7 +30,8 @@ def typed_after(
         low, high = plant.full_bounds[step.setpoint]
         is_repeated = known is not None and _is_same_gap(gap, known, entry)
         if step.entered:  # but if it is far off, it has been changed again since
-            is_sure = is_repeated or abs(gap) <= max(abs(step.after - step.before), entry.noise)
+            largest = min(abs(step.after - step.before), _LARGEST_OFFSET * (high - low))
+            is_sure = is_repeated or abs(gap) <= max(largest, entry.noise)
         else:
             is_sure = is_repeated and known is not None and not known.is_sure
         is_likely = step.actual is not None and abs(gap) <= _LARGEST_OFFSET * (high - low)
