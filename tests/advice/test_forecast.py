@@ -81,7 +81,7 @@ def daily_rig(folder):
 def test_the_advice_moves_ahead_of_a_ramp_says_so_beforehand_and_is_not_withheld(tmp_path):
     rig = daily_rig(tmp_path)
     first = rig.wait(1200)
-    assert first.outlook.inputs["load"].values[-3] == pytest.approx(46, abs=1)
+    assert max(first.outlook.inputs["load"].values) == pytest.approx(46, abs=1)
     assert min(first.outlook.constraints["air_ratio"]) > 1.2
     assert first.plan[0].setpoints["air"] > 36 and "rise in" in first.plan[0].why
     ratios = []

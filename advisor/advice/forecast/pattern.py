@@ -65,9 +65,11 @@ def pattern_of(watched: bytes, history: Trace | None, slot: int) -> Pattern:
     slots = slot - 1 - _AGES
     values = ring[slots % SLOTS_KEPT]
     changes, profile = np.diff(values, prepend=np.nan), np.zeros(_WEEK)
+    unexplained = changes  # the week adds what sets its days apart, so it cannot bring back an ended pattern
     for period in (_DAY, _WEEK):
-        repeated, changes = _repeated(changes, period)
-        profile[slots[-_WEEK:] % _WEEK] += np.tile(np.cumsum(repeated), _WEEK // period)
+        share, repeated, foretold = _repeated(unexplained, period)
+        changes, unexplained = changes - share * foretold, unexplained - foretold
+        profile[slots[-_WEEK:] % _WEEK] += np.tile(np.cumsum(share * repeated), _WEEK // period)
     deviations = values - profile[slots % _WEEK]
     level, fade_s = _fading(deviations)
     known = np.abs(changes[np.isfinite(changes)])
@@ -82,15 +84,15 @@ def pattern_of(watched: bytes, history: Trace | None, slot: int) -> Pattern:
     )
 
 
-def _repeated(changes: Floats, period: int) -> tuple[Floats, Floats]:
-    """The `(period,)` changes that come back in every period, and what other periods do not foretell."""
+def _repeated(changes: Floats, period: int) -> tuple[float, Floats, Floats]:
+    """The share to expect of a period's mean changes, those changes, and each as the other periods have it."""
     weights = (np.isfinite(changes) * 0.5 ** (_AGES / _HALF_LIFE)).reshape(-1, period)
     table = np.nan_to_num(changes).reshape(-1, period)
     totals, counts = (weights * table).sum(axis=0), weights.sum(axis=0)
     others = counts - weights
     can_test = (weights > 0) & (others > 1e-9)
     if can_test.sum() < _FEWEST:
-        return np.zeros(period), changes
+        return 0.0, np.zeros(period), np.zeros(len(changes))
     foretold = np.where(can_test, (totals - weights * table) / np.maximum(others, 1e-9), 0.0).ravel()
     # The latest periods decide, so that a pattern which has ended or shifted is soon dropped.
     ages = _AGES - _AGES[can_test.ravel()].min()
@@ -98,13 +100,13 @@ def _repeated(changes: Floats, period: int) -> tuple[Floats, Floats]:
     seen = table.ravel()
     both, theirs, own = recent @ (seen * foretold), recent @ foretold**2, recent @ seen**2
     if both <= 0:
-        return np.zeros(period), changes
+        return 0.0, np.zeros(period), foretold
     # Each pair of periods is compared twice, so it counts half.
     tests = min(recent.sum() ** 2 / (recent @ recent), can_test.sum() / 2)
-    unexplained = max(theirs * own / both**2 - 1, 0.0)
-    share = min(both / theirs, 1.0) * max(1 - (_CHANCE * unexplained / tests) ** 2, 0.0)
+    misfit = max(theirs * own / both**2 - 1, 0.0)
+    share = min(both / theirs, 1.0) * max(1 - (_CHANCE * misfit / tests) ** 2, 0.0)
     means = totals / np.maximum(counts, 1e-9)
-    return share * (means - means.mean()), changes - share * foretold
+    return float(share), means - means.mean(), foretold
 
 
 def _fading(deviations: Floats) -> tuple[float, float]:

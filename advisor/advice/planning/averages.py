@@ -110,7 +110,7 @@ class Average:
         return float(np.linalg.norm(np.nan_to_num(means[1:] - means[0])))
 
     def later(self, forecast: Forecast) -> Floats:
-        """`(2,)`: how far the next periods' patterns would carry the mean below and above the coming one's."""
+        """`(2,)`: how far the pattern would carry later periods' means below and above the coming one."""
         belief, leads_s = self._belief, (np.arange(_PARTS) + 0.5) * self._period_s / _PARTS
         loads = np.tile(self._loads, (_LATER + 1, 1, 1))
         for column, name in enumerate(belief.plant.config.inputs):
