@@ -85,7 +85,7 @@ def pattern_of(watched: bytes, history: Trace | None, slot: int) -> Pattern:
 
 
 def _repeated(changes: Floats, period: int) -> tuple[float, Floats, Floats]:
-    """The share to expect of a period's mean changes, those changes, and each as the other periods have it."""
+    """The share to expect of a period's mean changes; those; and each as the other periods have it."""
     weights = (np.isfinite(changes) * 0.5 ** (_AGES / _HALF_LIFE)).reshape(-1, period)
     table = np.nan_to_num(changes).reshape(-1, period)
     totals, counts = (weights * table).sum(axis=0), weights.sum(axis=0)

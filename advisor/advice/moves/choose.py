@@ -132,7 +132,7 @@ def choose(
     # The search goes on from cycle to cycle. It is pursued at once only where a move is in sight.
     rounds = min(1 + len(names), _MOST_ROUNDS)
     for done in range(rounds):
-        is_in_sight = plans.costs[1:].min() < plans.costs[0] or (plans.outside[0, 0] > 0).any()
+        is_in_sight = plans.costs[1:].min() < plans.costs[0] or plans.costs[0] > RULE
         if (is_warm and not is_in_sight and done >= len(names) // 4) or (
             space.should_stop and space.should_stop()
         ):

@@ -11,8 +11,8 @@ from advisor.model.arrays import Floats
 
 # Tuned on the reformer and the chiller: new first moves in a round, for each setpoint and at most; new points
 # for later moves; and the first moves that are kept to breed from.
-_BROOD, _LARGEST_BROOD, _LATER, _PARENTS = 20, 200, 32, 12
-_MOST_WAYPOINTS = 40
+_BROOD, _LARGEST_BROOD, _LATER, _PARENTS = 20, 200, 24, 12
+_MOST_WAYPOINTS, _CHAIN = 40, 6
 
 
 class Search:
@@ -111,5 +111,11 @@ class Search:
         reach = np.minimum(grid.reach, self._criterion.space.span)
         steps = random.choice([-1, -0.5, -0.2, 0.2, 0.5, 1], size=start.shape) * reach
         steps *= random.random(start.shape) < min(grid.most / len(reach), 0.5)
+        steps[1, random.integers(len(reach))] = 1.0
+        steps[1] = np.sign(steps[1]) * reach
         steps[::2] = np.clip(other - start, -reach, reach)[::2]
-        return self._typeable(self._anywhere, start + steps)
+        points = start + steps
+        if not self._criterion.stages.are_alike:  # a long ramp needs a whole chain of full moves
+            lengths = np.arange(1, _CHAIN + 1)[:, None, None]
+            points = np.vstack([points, *(lengths * steps[1] * np.array([[1], [-1]]))])
+        return self._typeable(self._anywhere, points)
