@@ -115,7 +115,7 @@ def _print_fit(console: Console, summary: dict[str, Any]) -> None:
                 console.print(f"    {rule['rows']:,} as {rule['why']} ({rule['key']})")
     for name, found in summary["missing_values"].items():
         console.print(f"  no value for {name}: {', '.join(f'{n:,} x {text!r}' for text, n in found.items())}")
-    console.print(f"\nOn the last {summary['rows_held_out']:,} rows, which the fit never saw:")
+    console.print(f"\nOn the last {summary['rows_held_out']:,} rows, as predicted from those before:")
     table = Table("output", "shipped", box=None)
     for heading in ("R2", "RMSE", "linear R2", "linear RMSE"):
         table.add_column(heading, justify="right")

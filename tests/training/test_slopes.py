@@ -5,11 +5,12 @@ import pytest
 from scipy.signal import lfilter
 
 from advisor.advice import Snapshot, State, advise
+from advisor.advice.belief.learn import belief_at
 from advisor.config import load_config
 from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
 from advisor.training.exports.reader import read_history
-from advisor.training.fitting.pipeline import train_model
+from advisor.training.fitting.pipeline import read_for_training, train_model
 from advisor.training.fitting.summary import summary_of
 
 HISTORIES = Path(__file__).parent / "histories"
@@ -211,3 +212,63 @@ def test_the_target_shown_can_be_run_and_is_no_mere_guess(tmp_path, case, setpoi
     nominal = {name: tag.nominal for name, tag in plant.config.inputs.items()}
     shown = advise(plant, Snapshot.of_values(plant.config, nominal, 0), State())[0].setpoints[setpoint]
     assert {shown.next, shown.target} <= allowed
+
+
+def test_each_input_gets_a_response_of_its_own(kiln):
+    """The fan first cools by three times its lasting effect, and the fuel heats through a plain lag."""
+    history = kiln_history(by_the_clock, dead_rows=0, upset=1)
+    fan, kept = history.values[:, 1].round(1), np.exp(-60 / 600)
+    history.values[:, 2] -= 3 * lfilter([1, -1], [1, -kept], fan - fan[0])
+    heat = train_model(history, kiln()).card.outputs[0]
+    for name, true in {
+        "fuel": lambda t: 2 - 2 * np.exp(-t / 240),
+        "fan": lambda t: -1 + np.exp(-t / 240) - 3 * np.exp(-t / 600),
+    }.items():
+        times, response = np.array([300, 600, 1200, 3600]), heat.responses[name]
+        assert np.interp(times, response.times_s, response.values) == pytest.approx(true(times + 30), abs=0.2)
+    assert 400 < heat.settling_s < 2000
+
+
+def test_steps_of_a_slow_loop_are_found_in_the_values_entered(kiln):
+    history = kiln_history(by_the_clock, upset=1)
+    entered, kept = history.values[:, 0].round(1), np.exp(-1 / 25)
+    history.values[:, 0] = 50 + lfilter([1 - kept], [1, -kept], entered - 50)
+    entered = np.repeat(entered[::60], 60)
+    history = History(
+        [*history.names, "fuel_sp"], np.column_stack([history.values, entered]), history.times, 6000
+    )
+    result = train_model(
+        history, kiln(inputs={"fuel": {"entered": "fuel_sp"}}, signals={"fuel_sp": {"column": "x"}})
+    )
+    assert result.movements["fuel"].steps > 80 and "setpoint_follows_output" not in caveats(result)
+    assert result.card.outputs[0].gains["fuel"].value == pytest.approx(GAINS["fuel"], rel=0.1)
+
+
+def test_an_output_that_a_controller_holds_flat_does_not_condemn_the_model(kiln):
+    history = kiln_history(by_the_clock, rows=3000)
+    level = np.random.default_rng(0).normal(50, 0.5, 3000)
+    history = History(
+        [*history.names, "level"], np.column_stack([history.values, level]), history.times, 3000
+    )
+    config = kiln(outputs={"level": {}}, constraints={"level": {"value": "level", "min": 30, "max": 70}})
+    result = train_model(history, config)
+    assert "output_not_predicted" not in caveats(result)
+    assert {gain.verdict for gain in result.card.outputs[1].gains.values()} == {"known"}
+
+
+def test_learning_on_line_starts_from_the_evidence_of_the_history(kiln):
+    plant = shipped(train_model(kiln_history(by_the_clock, upset=1), config := kiln()), config)
+    belief = belief_at(plant, State().fitted_to(plant).memory, np.array([50.0, 50.0]), 0.0)
+    _, slopes, errors = belief.slopes([0, 1])
+    assert slopes[:, 0] == pytest.approx(list(GAINS.values()), rel=0.05)
+    assert np.all(errors[:, 0] < 0.1)
+    assert belief.lag_s(0) == pytest.approx(240, rel=0.2)
+
+
+def test_a_few_laboratory_results_count_once_each(tmp_path):
+    folder = HISTORIES / "lab-result-held"
+    config = load_config(folder / "plant.toml", {"training": {"steps": 300, "hidden": [8]}})
+    result = train_model(read_for_training([folder / "process.csv", folder / "lab.csv"], config), config)
+    (purity,) = result.card.outputs
+    assert (result.rows_used, purity.r2 > 0.99) == (60, True)
+    assert purity.gains["reflux"].value == pytest.approx(0.5, abs=0.02)

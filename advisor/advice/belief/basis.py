@@ -55,7 +55,9 @@ class Basis:
 
     def scaled(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to z, in the order of the terms."""
-        return np.clip((inputs[:, self.columns] - self._centre) * self.per_span, -FARTHEST, FARTHEST)
+        return np.asarray(
+            np.clip((inputs[:, self.columns] - self._centre) * self.per_span, -FARTHEST, FARTHEST)
+        )
 
     def steady_terms(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, steady terms)`: z, and then the bends."""

@@ -165,7 +165,7 @@ class Belief:
         here, (above, below) = values[0], values[1:].reshape(2, 3, len(self.present), -1)
         with np.errstate(invalid="ignore"):
             narrow, _, wide = (above - below) / (2 * steps[:, :, None])
-        return np.where((above[1] == here) | (below[1] == here), wide, narrow)
+        return np.asarray(np.where((above[1] == here) | (below[1] == here), wide, narrow))
 
     @cached_property
     def _nudged(self) -> Evaluation:

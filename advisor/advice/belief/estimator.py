@@ -74,7 +74,7 @@ class Estimate:
         lower, failed = lapack.dpotrf(scaled, lower=1)
         if failed:  # rounding has left a direction with no variance slightly negative
             values, vectors = np.linalg.eigh(scaled)
-            lower = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T, mode="r").T
+            lower = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T).R.T
         root = (lower * sizes[:, None])[np.tril_indices(len(sizes))]
         return {"mean": self.mean.astype("<f8").tobytes(), "root": root.astype("<f4").tobytes()}
 
@@ -170,7 +170,8 @@ class Design:
         features[:, [LEVEL, DRIFT]] = 1.0
         features[:, basis.steady] = path.terms[0] + answered @ path.changes
         self.residuals = self.target = self.values - model[0] - answered @ model_steps
-        self.unsettled, self.ringing = np.zeros(len(rows)), np.zeros((len(rows), len(rows)))
+        self.unsettled: Floats = np.zeros(len(rows))
+        self.ringing: Floats = np.zeros((len(rows), len(rows)))
         if basis.terms.orders and dynamics.transient_s:
             features[:, LAG], features[:, DEAD_TIME] = by_lag @ steps, by_dead_time @ steps
             features[:, basis.transients] = transients = path.transients(
@@ -301,13 +302,15 @@ class Batch:
         """What is left of the earlier estimate's upset."""
         if self._earlier.time is None:
             return np.zeros_like(age)
-        return np.exp(-np.minimum(age / (_UPSET_MEMORY * self.design.path.pace_s), 50.0))
+        return np.asarray(np.exp(-np.minimum(age / (_UPSET_MEMORY * self.design.path.pace_s), 50.0)))
 
     def _after_jump(self, times: Floats, jump: float) -> Floats:
         """The variance that a jump of size 1 has added to the drift since the start."""
 
         def added(at: Floats) -> Floats:
-            return (at > jump) * (1 + np.clip((at - jump) / (_JUMP_LASTS * self.design.path.pace_s), 0, 1))
+            return np.asarray(
+                (at > jump) * (1 + np.clip((at - jump) / (_JUMP_LASTS * self.design.path.pace_s), 0, 1))
+            )
 
         return np.maximum(added(times) - added(np.array(self._start)), 0.0)
 
@@ -316,9 +319,7 @@ def refitted(variances: Floats, evidence: Floats, usual: Floats, weights: Floats
     """One step toward the likeliest variances. Each is log-normal about its usual one, as `unusual` says."""
     information, gradient = evidence[:-1], evidence[-1] - weights * np.log(variances / usual)
     steps = np.linalg.solve(information + np.diag(_DAMPING * information.diagonal() + weights), gradient)
-    return np.asarray(
-        variances * np.clip(np.where(steps > 0, 1 + steps, np.exp(np.minimum(steps, 0))), *_STEP_RANGE)
-    )
+    return np.asarray(variances * np.clip(1 + steps, *_STEP_RANGE))
 
 
 def unusual(variances: Floats, usual: Floats, weights: Floats) -> float:

@@ -11,7 +11,7 @@ from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.memory import LabSample, OutputMemory
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.shapes import lag_shapes
-from advisor.advice.choices import LabResult
+from advisor.advice.laboratory import LabResult
 from advisor.model.arrays import Floats
 
 _OPEN_TO_CORRECTION = 24  # results; older ones are folded into the output's knowledge

@@ -20,7 +20,7 @@ from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.review import Tolerance, review
 from advisor.advice.belief.sizes import Groups
 from advisor.advice.belief.visits import Visits
-from advisor.advice.choices import LabResult
+from advisor.advice.laboratory import LabResult
 from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel

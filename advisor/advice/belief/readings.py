@@ -1,5 +1,6 @@
 """One output's readings in the live log, and the estimator on them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -118,7 +119,7 @@ class Readings:
         scale_s = usual.transient_s
         if not self.start.has_transients:
             # Until it has been learned, it follows the lag; by octaves, so that outputs can share the work.
-            scale_s *= 2.0 ** np.clip(np.round(np.log2(tuning.lag_s / scale_s)), 0, 3)
+            scale_s *= 2.0 ** min(max(round(math.log2(tuning.lag_s / scale_s)), 0), 3)
         return Dynamics(
             tuning.lag_s, tuning.dead_time_s, unpacked(tuning.steady), scale_s, usual.stated_dead_time_s
         )
@@ -126,7 +127,7 @@ class Readings:
     def residuals(self, known: OutputMemory) -> Floats:
         """Each reading less the model, as the output would have followed that."""
         design, shapes = self._batch(known.tuning).design, self._path.basis.transients
-        return design.residuals - design.features[:, shapes] @ self.start.estimate.mean[shapes]
+        return np.asarray(design.residuals - design.features[:, shapes] @ self.start.estimate.mean[shapes])
 
     def travel(self, reading: int) -> float:
         """How far the inputs have moved, in spans, since shortly before that reading."""

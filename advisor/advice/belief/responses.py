@@ -36,7 +36,7 @@ class Responses:
         self.times_s: Floats = end_s * np.linspace(0, 1, _POINTS) ** 2
         spans = self.times_s + np.array([[-1e-6], [0.0]]) * end_s
         self._answered, *self._derivatives = lag_shapes(spans - dynamics.dead_time_s, dynamics.lag_s)
-        self._shapes = np.zeros((basis.terms.orders, _POINTS))
+        self._shapes: Floats = np.zeros((basis.terms.orders, _POINTS))
         if orders:
             self._shapes = transient_shapes(spans - dynamics.stated_dead_time_s, dynamics.transient_s, orders)
         self._answered[-1], self._shapes[:, -1] = 1.0, 0.0

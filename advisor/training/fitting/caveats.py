@@ -135,7 +135,7 @@ def _judge_output(
             "learned on the plant. Add the inputs that drive it, or set its `dead_time_s`, and train again."
         )
         return [Caveat(code="output_not_predicted", names=[name], message=message)]
-    if fails or (skill < 0.95 and (follows_moves or is_quiet) and tracked_error < error / 2):
+    if (fails or (skill < 0.95 and (follows_moves or is_quiet))) and tracked_error < error / 2:
         message = (
             f"{title} drifts for a reason that is in no input: its held-out error is {error**0.5:.3g}, or "
             f"{tracked_error**0.5:.3g} once the drift is tracked. Keep it measured, so that the advisor "

@@ -80,7 +80,7 @@ class Description:
         spreads = [
             np.einsum("ij,ij->i", terms @ fit.estimate.covariance[steady, steady], terms) for fit in self.fits
         ]
-        return np.maximum(np.column_stack(spreads), 0.0)
+        return np.asarray(np.maximum(np.column_stack(spreads), 0.0))
 
     def responses(self, output: int, model: Model, point: Floats, pace_s: float) -> Responses:
         """With the steady slopes of the `model` that is shipped."""

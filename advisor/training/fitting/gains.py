@@ -5,7 +5,6 @@ rule out: that whatever moved the setpoint moved the output too.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -86,23 +85,24 @@ def judge_gains(
             pace = np.insert(slopes_of(np.delete(x, at, axis=1), x[:, [at]])[:, 0], at, 0.0)
             added += np.outer(pace[setpoints], doubts[row]) ** 2
     errors = np.sqrt(description.slope_variances(x)[setpoints] + added) * (signs != 0)
-    sizes, worst = np.abs(slopes), errors.copy()
-    for row, at in enumerate(setpoints):
-        for edge in _beyond_the_history(config, x, at):
-            sizes[row] = np.maximum(sizes[row], np.abs(model.slopes(edge).mean(axis=0)[at]))
-            worst[row] = np.maximum(worst[row], np.sqrt(description.slope_variances(edge)[at] + added[row]))
     # What a limited output does matters only as far as it could reach its limit.
     whole *= np.maximum(
         [room_of(config, name, y) / 4 for name, y in zip(config.outputs, rows.y.T, strict=True)], 1
     )
+    is_known = _is_known(np.abs(slopes), errors, whole)
+    for row, at in enumerate(setpoints):
+        # It must also be known at the edges of the history, where the advice will go.
+        for edge in _beyond_the_history(config, x, at):
+            size = np.maximum(np.abs(slopes[row]), np.abs(model.slopes(edge).mean(axis=0)[at]))
+            error = np.sqrt(description.slope_variances(edge)[at] + added[row]) * (signs[row] != 0)
+            is_known[row] &= _is_known(size, error, whole[row])
+    is_doubtful = errors <= np.maximum(_DOUBTFUL * np.abs(slopes), _NEGLIGIBLE * whole)
     gains = {
         output: {
             name: Gain(
                 value=slopes[row, at] * (signs[row, at] != 0),
                 error=errors[row, at],
-                verdict=_verdict(
-                    sizes[row, at], errors[row, at], worst[row, at] * (signs[row, at] != 0), whole[row, at]
-                ),
+                verdict="known" if is_known[row, at] else "doubtful" if is_doubtful[row, at] else "unknown",
             )
             for row, name in enumerate(moved)
         }
@@ -139,10 +139,5 @@ def _whole_gains(config: Config, moved: dict[str, Movement], rows: Rows) -> Floa
     return np.outer([1 / (travel[name] or 1.0) for name in moved], variations)
 
 
-def _verdict(
-    size: float, error: float, at_edges: float, whole: float
-) -> Literal["known", "doubtful", "unknown"]:
-    """A slope is known only if it is also known at the edges of the history, where the advice will go."""
-    if at_edges <= _KNOWN * size or size + 2 * at_edges <= _NEGLIGIBLE * whole:
-        return "known"
-    return "doubtful" if error <= max(_DOUBTFUL * size, _NEGLIGIBLE * whole) else "unknown"
+def _is_known(sizes: Floats, errors: Floats, whole: Floats) -> Mask:
+    return (errors <= _KNOWN * sizes) | (sizes + 2 * errors <= _NEGLIGIBLE * whole)
