@@ -93,6 +93,12 @@ def test_staying_is_not_called_the_best_when_it_is_all_that_is_left(staged, scre
 
 
 @SMALL
+def test_a_change_that_shows_as_zero_is_neither_better_nor_worse(staged, screen):
+    staged.backend.show(last_move=outcome(realised={"key_fuel": 0.004}, uncertainty={"key_fuel": 0.0}))
+    expect(screen.open(staged.url).locator("#last-move tbody")).to_contain_text("0.0 ± 0.0kg/hsame")
+
+
+@SMALL
 def test_a_slope_that_changed_sign_is_never_called_flatter_or_steeper(staged, screen):
     slopes = {
         f"key_u{n}": {"model": 1.0, "learned": learned, "uncertainty": error}

@@ -74,6 +74,8 @@ function chart({ times, moves }, table, series) {
   const y = valueScale([...known, ...low, ...high, closest], size.height - 24, 20, { tickEvery: 35 });
   const x = timeScale(times[0], times.at(-1), Math.max(54, labelWidth(y)), size.width - 22);
   const along = (series) => series.map((value, at) => (isNumber(value) ? [x(times[at]), y(value)] : null));
+  // A constraint's value at the time of a move is the one after it, and must not seem to change before.
+  const course = along(values).flatMap((point, at, all) => (limits && point && all[at - 1] && moves.includes(times[at]) ? [[point[0], all[at - 1][1]], point] : [point]));
   const text = (value) => (limits ? besideLimits(limits, value) : number(value, placesForSize(...known)));
   const range = known.length > 0 && [...new Set([Math.min(...known), Math.max(...known)].map(text))].join(" to ");
   return h("figure", { "data-name": name },
@@ -84,5 +86,5 @@ function chart({ times, moves }, table, series) {
       moves.map((time, index) => time >= x.low && time <= x.high &&
         h("g.planned", h("line", { x1: x(time), x2: x(time), y1: y.to, y2: y.from }), h("text", { x: x(time), y: y.to - 5, "text-anchor": "middle" }, index + 1))),
       h("path.trace.limit", { d: sides.filter((side) => side >= y.low && side <= y.high).map((side) => `M${x.from} ${y(side)}H${x.to}`).join("") }),
-      h("path.trace.plant", { d: line(along(values)) }))));
+      h("path.trace.plant", { d: line(course) }))));
 }

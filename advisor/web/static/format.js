@@ -121,6 +121,12 @@ export function judgement(difference, goal, uncertainty = 0, unclear = "no clear
   return difference > 0 === (goal === "maximize") ? "better" : "worse";
 }
 
+/** The same for a change as `change` shows it, so that "0.00 ± 0.01" is never called worse. */
+export function judgementOfShown(gain, goal, beside = null, unclear = "no clear change") {
+  const [value, spread] = change(gain, beside).map((text) => parseNumber(text));
+  return judgement(value, goal, spread || 0, unclear);
+}
+
 export function duration(seconds) {
   if (seconds < 120) return `${Math.floor(seconds)} s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;

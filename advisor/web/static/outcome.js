@@ -2,7 +2,7 @@
 
 import { Query } from "./api.js";
 import { h } from "./dom.js";
-import { change, isNumber, item, judgement, label, unitOfChange } from "./format.js";
+import { change, isNumber, item, judgementOfShown, label, unitOfChange } from "./format.js";
 import { stepInWords } from "./move.js";
 import { flag } from "./symbols.js";
 
@@ -30,7 +30,7 @@ export function gainsOf({ advice, layout }, outcome, predictedMoney) {
   if (!gains.some(({ realised }) => isNumber(realised.value))) return [];
   return gains.map((gain) => {
     const [value, spread, predicted] = change(gain.realised, gain.predicted);
-    return { ...gain, predicted, shown: isNumber(gain.realised.uncertainty) ? `${value} ± ${spread}` : value };
+    return { ...gain, predicted, judged: judgementOfShown(gain.realised, gain.goal, gain.predicted), shown: isNumber(gain.realised.uncertainty) ? `${value} ± ${spread}` : value };
   });
 }
 
@@ -38,10 +38,10 @@ export function lastMove(now) {
   const outcome = now.advice.last_move;
   if (outcome.money) latestMoves.follow("moves?from=0&limit=2", outcome.cycle);
   const money = latestMoves.data?.find(({ cycle }) => cycle === outcome.cycle)?.money;
-  const rows = gainsOf(now, outcome, money).map(({ name, title, unit, goal, predicted, realised, shown }) =>
+  const rows = gainsOf(now, outcome, money).map(({ name, title, unit, predicted, shown, judged }) =>
     h("tr", { "data-name": name }, h("th.description", { scope: "row", title }, title),
       h("td.number.predicted", predicted), h("td.number.realised", h("b", shown)), h("td.unit", unit),
-      h("td.judgement", judgement(realised.value, goal, realised.uncertainty))));
+      h("td.judgement", judged)));
   if (!rows.length) return h("p", cause(now, outcome));
   const isDoubted = outcome.followed !== "no" && Object.values(outcome.realised).includes(null);
   return [isDoubted && h("p", outcome.message), h("table.outcome",

@@ -97,7 +97,7 @@ function curves(points, x, y) {
 /** @param {Api.StepResponse} response */
 function settledValue({ values, uncertainty }) {
   const [value, spread] = change({ value: values.at(-1), uncertainty: uncertainty.at(-1) });
-  return `${value} ± ${spread}`;
+  return `${value} ±\u00a0${spread}`;
 }
 
 function cell(layout, pair, response, spanS) {

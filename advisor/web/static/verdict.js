@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import {
-  change, clock, duration, isNumber, item, judgement, label, lengthOfTime, listed, number, objectivePlaces, plural, unitOfChange,
+  change, clock, duration, isNumber, item, judgementOfShown, label, lengthOfTime, listed, number, objectivePlaces, plural, unitOfChange,
 } from "./format.js";
 import { nextSteps, stages, taskOf } from "./move.js";
 import { flag, symbol } from "./symbols.js";
@@ -86,7 +86,7 @@ function gains({ advice, layout }) {
   return tiles.map(({ name, title, description, unit, goal, current, places, gain }) => {
     const [value, spread] = gain ? change(gain) : [];
     return h("div.gain", { "data-name": name, class: !name && "money" }, h("h3", { title: description || title }, title), gain
-      ? [h("p", h("strong", value), ` ${unitOfChange(unit)} `, h("b", judgement(gain.value, goal, gain.uncertainty, ""))),
+      ? [h("p", h("strong", value), ` ${unitOfChange(unit)} `, h("b", judgementOfShown(gain, goal, null, ""))),
         h("small", `predicted, ± ${spread} · now ${number(current, places)}`)]
       : [h("p", h("strong", number(current, places)), ` ${unit}`), h("small", "now")]);
   });
