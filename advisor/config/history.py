@@ -74,5 +74,7 @@ class Training(Section):
     seed: int = Field(default=0, ge=0, lt=2**32)
     hidden: list[Annotated[int, Field(ge=1, le=256)]] = Field(default=[64, 64], min_length=1, max_length=4)
     steps: int | None = Field(default=None, ge=100, le=1_000_000)  # by default, from the number of rows
-    settle_s: NonNegative | None = None  # by default `steady_state.window_s`; 0 keeps transients
+    settle_s: NonNegative | None = (
+        None  # by default `steady_state.window_s`; 0 takes each row as a steady state
+    )
     outlier_limit: Positive = 8.0  # in robust standard deviations of the model's error
