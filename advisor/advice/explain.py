@@ -7,7 +7,7 @@ import numpy as np
 from advisor.advice.moves.entries import Entry
 from advisor.advice.planning.front import Plan
 from advisor.advice.records import Advice, ConstraintAdvice, Move, Reason, SetpointAdvice, Worth
-from advisor.advice.wording import amount, duration, outside, unit_of_change
+from advisor.advice.wording import amount, outside, unit_of_change
 from advisor.config import Config
 from advisor.model.arrays import Floats
 
@@ -83,8 +83,7 @@ def explanation(config: Config, advice: Advice, *, is_held_back: bool) -> list[s
     if advice.move is None:
         lines = [f"No {'other ' * is_held_back}move would gain enough to be worth making."]
     elif advice.move.settles_at is not None:
-        left_s = max((advice.move.settles_at - advice.time).total_seconds(), 0)
-        lines = [f"The last move is settling. Enter nothing for {duration(left_s)}."]
+        lines = ["The last move is settling. Enter nothing for now."]
     else:
         lines = [advice.move.why]
     lines += [note.message for note in advice.notes if note.code == "recovering"]

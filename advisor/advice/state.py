@@ -45,6 +45,7 @@ class Anchor(Record):
     """The best point of an earlier cycle, which shows how soon a best point goes out of date."""
 
     setpoints: dict[str, float]
+    conditions: dict[str, float] = {}  # the measured inputs and prices for which it was the best
     since: float
     lost: float = 0.0  # against the best of each cycle since, in prices of a move
     usual_s: float  # how long earlier ones lasted

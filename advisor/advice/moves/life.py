@@ -197,10 +197,11 @@ def _event_of_plan(
 
 
 def _has_had_time(checked: Checked, plan: Plan, schedule: Schedule, pending: OpenMove) -> bool:
-    """Whether the meters could have shown what a move has mended: half a window, or half a limit's mean."""
+    """Whether the meters could have shown what a move has done: half a window, or half a limit's mean."""
     met = schedule.limit_met(0)
     limit = checked.plant.config.constraints.get(schedule.names[met[1]]) if met else None
-    wait_s = (limit and limit.average_s) or plan.pace.window_s * (pending.move.purpose == "recover")
+    is_urgent = pending.move.purpose != "recover" and (plan.space.now.past > 0).any()
+    wait_s = (limit and limit.average_s) or plan.pace.window_s * (not is_urgent)
     return checked.time - pending.changed_at >= wait_s / 2
 
 

@@ -44,7 +44,7 @@ def offer(
         steps=steps,
         cycle=cycle,
         offered_at=utc(checked.time),
-        why=why(plan, schedule, purpose, steps, predicted),
+        why=why(plan, schedule, purpose, steps, predicted, money),
         predicted=predicted,
         money=money,
     )

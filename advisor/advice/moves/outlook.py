@@ -14,7 +14,12 @@ _SOON = 4  # stages, over which a move's cause is sought
 
 
 def why(
-    plan: Plan, schedule: Schedule, purpose: Purpose, steps: list[Step], predicted: dict[str, Gain]
+    plan: Plan,
+    schedule: Schedule,
+    purpose: Purpose,
+    steps: list[Step],
+    predicted: dict[str, Gain],
+    money: Gain | None,
 ) -> str:
     config = plan.space.problem.plant.config
     if purpose == "recover":
@@ -33,6 +38,8 @@ def why(
         name: gain for name, gain in predicted.items() if abs(gain.value) > gain.uncertainty
     } or predicted
     results = listed([change(config.objectives[name], name, gain.value) for name, gain in clear.items()])
+    if plan.space.preference.kind == "expression" and config.money and money:
+        results = f"{change(config.money, 'Earnings', money.value)}, with {results}"
     if schedule.plans.at.gain[schedule.first] > schedule.plans.at.error[schedule.first]:
         return f"Expected: {results}."
     cause = _cause(plan, schedule, 0)
@@ -52,6 +59,7 @@ def planned_moves(plan: Plan, schedule: Schedule, now: float) -> list[PlannedMov
         if stage == 1 and plans.heads_for_target[schedule.first]:
             reason = "Several moves lead on to the target."
         elif met is not None and met[0] <= stage + 2:
+            cause = _cause(plan, schedule, stage - 1, met[1])
             reason = (
                 f"To keep {_title(plan, schedule, met[1])} inside its limit{f', with {cause}' * bool(cause)}."
             )
@@ -104,7 +112,7 @@ def _why_needed(plan: Plan, schedule: Schedule) -> str:
     if past[0, limit] > 0:
         is_mended = past[schedule.first, limit] <= 0
         return f"Leads {title} back {'inside its limit' if is_mended else 'toward its limit'}.{retreat}"
-    if stage and (cause := _cause(plan, schedule, 0)):
+    if stage and (cause := _cause(plan, schedule, 0, limit)):
         return f"Keeps {title} inside its limit, ahead of {cause}.{retreat}"
     return f"Restores the margin on {title}.{retreat}"
 
@@ -115,7 +123,7 @@ def _title(plan: Plan, schedule: Schedule, limit: int) -> str:
     return config.title(name) if is_bound else config.constraints[name].title(name)
 
 
-def _cause(plan: Plan, schedule: Schedule, stage: int) -> str:
+def _cause(plan: Plan, schedule: Schedule, stage: int, limit: int | None = None) -> str:
     """The largest change expected soon after a stage, such as "the expected rise in load"."""
     belief, stages = plan.space.learned.belief, schedule.stages
     config, ends = belief.plant.config, [stage, min(stage + _SOON, len(stages.starts_s) - 1)]
@@ -124,5 +132,14 @@ def _cause(plan: Plan, schedule: Schedule, stage: int) -> str:
     for name, course in plan.forecast.prices.items():
         prices = course.at(stages.starts_s[ends])
         changes[config.prices[name].title(name)] = (prices[1] - prices[0]) / (np.abs(prices).max() or 1.0)
+    if limit is not None:  # only what carries the plant toward that limit
+        problem, is_constraint = plan.space.problem, limit < plan.space.limit_count
+        slopes = (
+            plan.space.backoff.slopes[:, problem.limit_constraint[limit]] * problem.limit_side[limit]
+            if is_constraint
+            else by_input
+        )
+        at = int(np.argmax(slopes * by_input / belief.prior.per_span))
+        changes = {config.title(list(config.inputs)[at]): by_input[at] * (slopes[at] * by_input[at] > 0)}
     title, size = max(changes.items(), key=lambda item: abs(item[1]))
     return f"the expected {'rise' if size > 0 else 'fall'} in {title}" if abs(size) > _NOTABLE else ""

@@ -13,6 +13,7 @@ from advisor.advice.state import Moves, Switched
 from advisor.model.arrays import Floats
 
 DAY_S = 86400.0
+_LEFT_TO_STAND = 3  # windows. Chosen
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,17 @@ def rules_for(checked: Checked, plan: Plan, moves: Moves, retreat: Mapping[str, 
     for refusal in moves.declined:
         for name in refusal.directions.keys() & set(names):
             until["up" if refusal.directions[name] > 0 else "down"][names.index(name)] = refusal.until
+    # A move that has done what it was meant to do is not undone at once for gain.
+    if (
+        (last := moves.last)
+        and last.time
+        and last.ended == "judged"
+        and last.purpose != "test"
+        and not last.lost
+    ):
+        for step in (step for step in last.steps if step.setpoint in names and retreat is None):
+            at, ends = names.index(step.setpoint), until["down" if step.after > step.before else "up"]
+            ends[at] = max(ends[at], last.time.timestamp() + _LEFT_TO_STAND * plan.pace.window_s)
     if moves.open and moves.open.move.settles_at:
         rest_until.append(moves.open.move.settles_at.timestamp())
     factor, most = 1.0, config.moves.per_day

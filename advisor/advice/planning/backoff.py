@@ -41,6 +41,7 @@ class Backoff:
         values = belief.evaluate(present + np.vstack([0 * steps, np.diag(steps)])).constraints
         with np.errstate(all="ignore"):
             slopes = np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0.0, neginf=0.0)
+        self.slopes: Floats = slopes  # (inputs, constraints)
         self._from_inputs = learned.input_errors**2 @ slopes**2
         band = plant.limit_high - plant.limit_low
         self._least = np.where(np.isfinite(band), _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT) * plant.limit_scale

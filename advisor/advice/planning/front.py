@@ -122,19 +122,45 @@ def make_plan(
     if (target := choose_target(space, front.x, state.target)) is None:
         raise NoAdvice(_NO_VALUE)
     return Plan(
-        space, forecast, pace, front, is_warm, target, scale, _anchor(space, front.x, pace, state, now)
+        space,
+        forecast,
+        pace,
+        front,
+        is_warm,
+        target,
+        scale,
+        _anchor(space, forecast, front.x, pace, state, now),
     )
 
 
-def _anchor(space: SearchSpace, front: Floats, pace: Pace, state: State, now: float) -> Anchor:
+def _anchor(
+    space: SearchSpace, forecast: Forecast, front: Floats, pace: Pace, state: State, now: float
+) -> Anchor:
     names, held = space.problem.names, state.anchor.setpoints if state.anchor else {}
     old = [held.get(name, value) for name, value in zip(names, space.present, strict=True)]
     *costs, cost_of_old = space.cost_of(space.problem.predict(np.vstack([front, old])))
     best = front[np.argmin(costs)]
+    conditions = {name: course.value for name, course in (forecast.inputs | forecast.prices).items()}
+    fresh = Anchor(
+        setpoints=dict(zip(names, best.tolist(), strict=True)),
+        conditions=conditions,
+        since=now,
+        usual_s=pace.lasts_s,
+    )
+    if state.anchor is None or held.keys() != set(names):
+        return fresh
+    noise = dict(zip(space.problem.plant.config.inputs, space.learned.least_change, strict=True))
+    if all(
+        abs(conditions.get(name, then) - then) <= noise.get(name, 0.0)
+        for name, then in state.anchor.conditions.items()
+    ):
+        return state.anchor.model_copy(
+            update={"setpoints": fresh.setpoints}
+        )  # learning outdates nothing for long
     # A point that has come to lie past a limit looks better than the best, and is as much out of date.
     loss = max(abs(cost_of_old - min(costs)) - space.error_between(np.array(old), best), 0.0)
     lost = loss * min(now - state.time, pace.window_s) / (space.price_s + 1e-300)
-    return aged(state.anchor, dict(zip(names, best.tolist(), strict=True)), float(lost), pace, now)
+    return aged(state.anchor, fresh, float(lost), pace)
 
 
 def _require_a_problem(learned: Learned, free: list[int], doubts: list[Reason]) -> None:

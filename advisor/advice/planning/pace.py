@@ -1,8 +1,8 @@
 """The times that a plan rests on: how soon a move can follow another, and how long one stays good.
 
 How long is measured. The best point of one cycle is kept, and what it loses against the best of each later
-cycle is added up. Once that is the price of a move, the point has served its time. So changes in load, in
-prices and in the belief all count, and a plant at rest gets a long horizon.
+cycle is added up. Once that is the price of a move, the point has served its time. So the faster load and
+prices move the best point, the shorter the horizon; a plant at rest gets the longest.
 """
 
 from dataclasses import dataclass
@@ -35,12 +35,10 @@ class Pace:
         return cls(window_s, window_s + answer_s, horizon_s / _LIVES, horizon_s)
 
 
-def aged(anchor: Anchor | None, best: dict[str, float], lost: float, pace: Pace, now: float) -> Anchor:
+def aged(anchor: Anchor, fresh: Anchor, lost: float, pace: Pace) -> Anchor:
     """`lost` is what the anchor has lost since the last cycle, in prices of a move."""
-    if anchor is None or anchor.setpoints.keys() != best.keys():
-        return Anchor(setpoints=best, since=now, usual_s=pace.lasts_s)
     if (total := anchor.lost + lost) < 1:
         return anchor.model_copy(update={"lost": total})
     # A geometric mean, since one sudden change says little of the next.
-    life_s = max(now - anchor.since, pace.window_s)
-    return Anchor(setpoints=best, since=now, usual_s=anchor.usual_s**0.5 * life_s**0.5)
+    life_s = max(fresh.since - anchor.since, pace.window_s)
+    return fresh.model_copy(update={"usual_s": (anchor.usual_s * life_s) ** 0.5})
