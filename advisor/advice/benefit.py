@@ -14,6 +14,8 @@ from advisor.model.arrays import Floats
 
 _SAME_RATIO = 1e-3
 _LOAD_CHANGE = 2.0  # least changes, of a measured input within the last window
+_LOAD_SLACK = 1.5  # chosen: a flow that changes by more than this many times the load is not following it
+_NUDGE = 1e-3  # of a setpoint's bounds, to find a slope
 
 
 def moved_baseline(
@@ -30,11 +32,9 @@ def moved_baseline(
     steps = (
         moves.open.move.steps if moves.open else moves.last.steps if moves.last and moves.last.then else []
     )
-    advised, follows_load, updated = (
-        {step.setpoint: step for step in steps},
-        _has_load_changed(learned, latest),
-        {},
-    )
+    advised, load_change = {step.setpoint: step for step in steps}, _load_change(learned, latest)
+    ties, updated = _ties(learned), {}
+    tied = {name for name, slopes in zip(entries, ties.T, strict=True) if slopes.any()}
     nows = {name: at.entered if at.source == "tag" else at.measured for name, at in entries.items()}
     ratios = {name: _ratios(now, baseline.get(name), advised.get(name)) for name, now in nows.items()}
     for name, entry in entries.items():
@@ -51,7 +51,11 @@ def moved_baseline(
         is_advised = is_named or (
             step is not None and abs(now - step.after) <= 1.2 * abs(step.after - step.before)
         )
-        if follows_load and (shared := _shared_ratio(name, ratios)):
+        follows_load = abs(change) <= _LOAD_SLACK * load_change * abs(base.seen)
+        if name in tied:
+            # A controller shares out the demand. During a move, `_balanced` takes that share out again.
+            value += 0.0 if tied & advised.keys() else change
+        elif load_change and (shared := _shared_ratio(name, ratios)):
             value *= shared
         elif follows_load and now * base.seen > 0 and not is_named:
             value *= now / base.seen
@@ -59,7 +63,7 @@ def moved_baseline(
             # A change toward the baseline undoes advice; what goes beyond that carries the baseline along.
             value = now - sorted([0.0, now - value, base.seen - value])[1]
         updated[name] = Baseline(value=value, seen=now)
-    return updated
+    return _balanced(updated, ties) if tied else updated
 
 
 def benefit_rates(
@@ -104,8 +108,34 @@ def _shared_ratio(name: str, ratios: Mapping[str, list[float]]) -> float | None:
     return next((own for own in ratios[name] if any(abs(own - at) <= _SAME_RATIO for at in others)), None)
 
 
-def _has_load_changed(learned: Learned, latest: Floats) -> bool:
-    """The log runs behind the tags, and setpoints in ratio to the load move with its first sample."""
-    belief, recent = learned.belief, learned.recent_inputs
-    moved = np.ptp(np.vstack([recent, latest]), axis=0) > _LOAD_CHANGE * learned.least_change
-    return bool(np.delete(moved, belief.plant.setpoint_columns).any())
+def _load_change(learned: Learned, latest: Floats) -> float:
+    """The largest recent change of a measured input, as a share of its value; 0 if none is clear."""
+    recent = np.vstack([learned.recent_inputs, latest])
+    moved = np.ptp(recent, axis=0)
+    shares = (
+        (moved > _LOAD_CHANGE * learned.least_change) * moved / np.maximum(np.abs(recent).min(axis=0), 1e-300)
+    )
+    return float(np.delete(shares, learned.belief.plant.setpoint_columns).max(initial=0.0))
+
+
+def _ties(learned: Learned) -> Floats:
+    """`(equalities, setpoints)`: the slopes of the constraints with `equals`."""
+    belief, plant = learned.belief, learned.belief.plant
+    rows = [at for at, limit in enumerate(plant.config.constraints.values()) if limit.equals is not None]
+    steps = _NUDGE * np.ptp(list(plant.config.bounds.values()), axis=1)
+    if not rows:
+        return np.zeros((0, len(steps)))
+    points = np.tile(belief.present, (1 + len(steps), 1))
+    points[1:, plant.setpoint_columns] += np.diag(steps)
+    values = belief.evaluate(points).constraints[:, rows]
+    return np.nan_to_num((values[1:] - values[0]).T / steps, posinf=0.0, neginf=0.0)
+
+
+def _balanced(baseline: dict[str, Baseline], ties: Floats) -> dict[str, Baseline]:
+    """With no advice followed, loads would add up just as they do now."""
+    offsets = np.array([each.value - each.seen for each in baseline.values()])
+    offsets -= np.linalg.pinv(ties) @ ties @ offsets
+    return {
+        name: Baseline(value=each.seen + offset, seen=each.seen)
+        for (name, each), offset in zip(baseline.items(), offsets.tolist(), strict=True)
+    }

@@ -54,3 +54,27 @@ def test_a_flow_that_follows_the_load_carries_its_baseline_along(rig):
     rig.inputs.update(load=44, air=1.1 * rig.inputs["air"])
     benefit = rig.cycle(4, 300).benefit["efficiency"]
     assert benefit.realised == pytest.approx(gain_over(rig, air=1.1 * 44, damper=20), rel=0.1)
+
+
+def test_going_back_by_hand_while_the_load_moves_gives_up_the_benefit(rig):
+    followed_twice(rig)
+    rig.wait(1800)
+    rig.inputs.update(load=41, damper=20)
+    rig.cycle(2, 300)
+    assert rig.state.baseline["damper"].value == pytest.approx(20, abs=0.3)
+
+
+def test_loads_that_must_add_up_still_do_in_the_baseline(tmp_path):
+    tie = {"value": "air + damper - load", "equals": 24, "tolerance": 0.5}
+    rig = watched(tmp_path, constraints={"tie": tie}, **THRIFTY)
+    rig.follow()
+    rig.cycle(2, 600)
+    moved = rig.inputs["air"] - 44
+    assert abs(moved) > 0.5
+    for _ in range(4):
+        rig.inputs.update(
+            {name: rig.inputs[name] + rise for name, rise in (("load", 2), ("air", 1), ("damper", 1))}
+        )
+        rig.wait(600)
+    air, damper = (rig.state.baseline[name].value for name in ("air", "damper"))
+    assert (air, damper) == pytest.approx((48, 24), abs=0.3)

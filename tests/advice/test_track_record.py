@@ -59,7 +59,7 @@ def test_a_load_beyond_the_baseline_is_not_taken_for_a_gain(tmp_path, history_h)
 
 
 def test_a_loss_that_the_model_praises_stops_the_advice_until_it_has_rested(tmp_path):
-    plant = following(tmp_path, WORSE, 3)
+    plant = following(tmp_path, WORSE, 1)
     assert not plant.is_stopped
     advice = plant.run(2)
     assert (advice.track_record.verdict, advice.health) == ("loss", "maintenance_required")

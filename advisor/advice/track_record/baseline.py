@@ -186,14 +186,28 @@ class Baseline:
         noise = np.diag(self._noisiness(self._rows[SECONDS]))
         return {**self._parts(self._fitted, self._fitted), "noise": noise}
 
-    def _points(self, inputs: Floats, time: Floats, stay: Floats) -> "_Points":
+    @cached_property
+    def _scaling(self) -> tuple[Floats, Floats]:
+        """The inputs' centre, and a matrix that scales them.
+
+        It also takes from each setpoint the part that has gone with the measured inputs. So the response to
+        load is put down to the load, and never to a setpoint that follows it.
+        """
         known = self._inputs(self._rows)
-        centre = known.mean(axis=0)
-        scale = np.maximum(known.std(axis=0), _LEAST_SCALE * np.abs(centre))
+        centre, spread = known.mean(axis=0), known.std(axis=0)
+        scale = np.maximum(spread, _LEAST_SCALE * np.abs(centre))
         for column, name in enumerate(self._config.inputs):
             if trained := self._plant.trained.get(name):
-                scale[column] = max(known[:, column].std(), (trained.high - trained.low) / 4) or scale[column]
-        age = np.zeros(len(time))
+                scale[column] = max(spread[column], (trained.high - trained.low) / 4) or scale[column]
+        scale[scale == 0] = 1.0
+        scaled, unmixing = (known - centre) / scale, np.eye(len(scale))
+        loads, setpoints = scaled[:, self._is_condition], scaled[:, ~self._is_condition]
+        follows = np.linalg.solve(loads.T @ loads + np.eye(loads.shape[1]), loads.T @ setpoints)
+        unmixing[np.ix_(self._is_condition, ~self._is_condition)] = -follows
+        return centre, unmixing / scale[:, None]
+
+    def _points(self, inputs: Floats, time: Floats, stay: Floats) -> "_Points":
+        (centre, scaling), age = self._scaling, np.zeros(len(time))
         for number in np.unique(stay):
             # A random walk starts from the end of the history, and from the start of anything else.
             times = self._rows[TIME][self._rows[STAY] == number]
@@ -201,7 +215,7 @@ class Baseline:
             age[stay == number] = np.abs(time[stay == number] - (times.max() if number < 0 else times.min()))
         if self._plant.card and (past := self._plant.card.operation) and past.times_s is None:
             age[stay == _HISTORY] = 0.0
-        return _Points((inputs - centre) / np.where(scale > 0, scale, 1.0), time, age, stay)
+        return _Points((inputs - centre) @ scaling, time, age, stay)
 
     def _inputs(self, columns: Mapping[str, Floats]) -> Floats:
         return np.column_stack([columns[unadvised_column(name)] for name in self._config.inputs])

@@ -90,8 +90,9 @@ class Stop(Record):
 
     figure: str  # empty after a mismatch
     finding: str  # a sentence or two
-    evidence: list[Period]  # the periods that contradicted the model, if that is why
-    until: float  # when the advice gets another trial
+    evidence: list[Period] = []  # the periods that contradicted the model, if that is why
+    measured: float = 1.0  # their mean gain, as judged then
+    until: float = 0.0  # when the advice gets another trial
 
 
 class Mismatch(Record):

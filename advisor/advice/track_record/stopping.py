@@ -11,11 +11,12 @@ from advisor.advice.track_record.memory import MONEY, Period, Stop, Track, Trial
 from advisor.advice.track_record.periods import period_s
 from advisor.config import Config
 
-# Periods looked back over, and the standard errors by which the meters must then fall short of the claim.
-# Chosen high, since the question is asked anew after every period.
-_LOOKS = {2: 7.0, 4: 4.0, 16: 2.5}
+# By the periods looked back over: the standard errors by which the meters must fall short of the claim, and
+# of the baseline. Tuned on the closed-loop benchmark. They are high, as each period asks the question anew.
+_LOOKS = {2: (7.0, 4.0), 4: (4.0, 2.0), 16: (3.0, 0.5)}
 _MOST_RECENT = 32  # periods are short while a move is being entered
 _NEAR = 0.25  # chosen: to the best operation, as a share of its distance from the unadvised one
+_LEFT_OF_LOSS = 0.25  # chosen: if a newer baseline leaves less of it, the loss was the plant's own
 _FEWEST_TESTS = 6  # chosen: any first tests may lose
 _TESTS_LOST = 4.0  # chosen: standard errors
 _PAYBACK = 4.0  # chosen: tests must be earned back within this many times the length of the trial
@@ -36,29 +37,29 @@ def with_stop_reviewed(
     found = _contradiction(figures, track.recent, gains, length_s)
     if (stop := track.stop) is None:
         found = found or _costly_tests(figures, track, checked.time)
-        return stopped(checked, track, *found) if found else track
+        return stopped(checked, track, found) if found else track
     if _best_now_loses(checked.plant.config, figures, track):
         return track.model_copy(update={"best": None})
     is_over = checked.time >= stop.until and not found
-    if is_over or _is_explained(figures, stop, baseline):
+    if is_over or _is_explained(stop, baseline):
         return track.model_copy(update={"stop": None, "trial": Trial(), "recent": []})
     return track
 
 
-def stopped(checked: Checked, track: Track, figure: str, finding: str, evidence: list[Period]) -> Track:
+def stopped(checked: Checked, track: Track, stop: Stop) -> Track:
     length_s, since = period_s(checked.plant.config), track.trial.since or checked.time
     trial_s = float(np.clip(checked.time - since, *(periods * length_s for periods in _TRIAL)))
     rest_s = min(_REST * 2 ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
-    stop = Stop(figure=figure, finding=finding, evidence=evidence, until=checked.time + rest_s)
+    stop = stop.model_copy(update={"until": checked.time + rest_s})
     best = None if track.best and track.best.stay == track.stay.number else track.best
     return track.model_copy(update={"stop": stop, "stops": track.stops + 1, "best": best})
 
 
 def _contradiction(
     figures: Mapping[str, Figure], recent: list[Period], gains: Mapping[str, Gains], length_s: float
-) -> tuple[str, str, list[Period]] | None:
+) -> Stop | None:
     """An objective has got worse, and is far worse than the model claims, and none has clearly gained."""
-    for count, errors in _LOOKS.items():
+    for count, (short, lost) in _LOOKS.items():
         periods = _latest(recent, count * length_s)
         means = {
             name: mean
@@ -69,20 +70,19 @@ def _contradiction(
             return None
         for name, (value, error, claim) in sorted(means.items()):
             figure = figures[name]
-            is_short = figure.better * (claim - value) > errors * error
+            is_short = figure.better * (claim - value) > short * error
+            is_loss = figure.better * value < -lost * error
             # The last period must lose too, or the loss was a move's transient.
-            if is_short and figure.better * value < 0 and figure.better * gains[name].values[-1] < 0:
+            if is_short and is_loss and figure.better * gains[name].values[-1] < 0:
                 finding = (
                     f"The meters show {figure.title} {figure.change(value, error)} against operation without "
                     f"advice, where the model expected it {figure.change(claim)}."
                 )
-                return name, finding, periods
+                return Stop(figure=name, finding=finding, evidence=periods, measured=value)
     return None
 
 
-def _costly_tests(
-    figures: Mapping[str, Figure], track: Track, now: float
-) -> tuple[str, str, list[Period]] | None:
+def _costly_tests(figures: Mapping[str, Figure], track: Track, now: float) -> Stop | None:
     trial, (name, figure) = track.trial, next(iter(figures.items()))
     if trial.tests < _FEWEST_TESTS or trial.since is None or (tests := trial.test_tallies.get(name)) is None:
         return None
@@ -93,7 +93,7 @@ def _costly_tests(
         f"{trial.tests} tests have lost more than the advice could soon earn back: while they ran, "
         f"{figure.title} was {figure.change(tests.gain / tests.hours, tests.error / tests.hours)}."
     )
-    return name, finding, []
+    return Stop(figure=name, finding=finding)
 
 
 def _best_now_loses(config: Config, figures: Mapping[str, Figure], track: Track) -> bool:
@@ -112,13 +112,13 @@ def _best_now_loses(config: Config, figures: Mapping[str, Figure], track: Track)
     return bool(np.linalg.norm(here - best) < _NEAR * np.linalg.norm(best) and figure.better * tally.gain < 0)
 
 
-def _is_explained(figures: Mapping[str, Figure], stop: Stop, baseline: Baseline) -> bool:
+def _is_explained(stop: Stop, baseline: Baseline) -> bool:
     """Back at the unadvised setpoints, the plant may prove to have got worse by itself."""
-    if not stop.evidence or stop.figure not in figures:
+    if not stop.evidence:
         return False
     gains = baseline.gains(stop.evidence).get(stop.figure)
     mean = gains and _mean(gains, stop.evidence, len(stop.evidence), stop.figure, 0.0)
-    return bool(mean and figures[stop.figure].better * mean[0] > 0)
+    return bool(mean and mean[0] / stop.measured < _LEFT_OF_LOSS)
 
 
 def _mean(
@@ -130,7 +130,14 @@ def _mean(
     if weights.sum() <= least_s:
         return None
     weights /= weights.sum()
-    return *gains.weighted(weights), float(weights @ [period.claimed.get(figure, 0.0) for period in periods])
+    claims, (value, error) = (
+        np.array([each.claimed.get(figure, 0.0) for each in periods]),
+        gains.weighted(weights),
+    )
+    # Periods that scatter more than the baseline allows for, as in a storm, prove that much less.
+    gaps = np.nan_to_num(gains.values - claims)
+    scatter = np.linalg.norm(weights * (gaps - weights @ gaps)) / np.sqrt(max(1 - weights @ weights, 1e-9))
+    return value, max(error, float(scatter)), float(weights @ claims)
 
 
 def _latest(periods: list[Period], seconds: float) -> list[Period]:

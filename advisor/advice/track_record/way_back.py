@@ -15,7 +15,7 @@ from advisor.advice.moves.life import Progress
 from advisor.advice.moves.withdrawal import with_safe_way_out
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import State
-from advisor.advice.track_record.memory import Mismatch, Track
+from advisor.advice.track_record.memory import Mismatch, Stop, Track
 from advisor.advice.track_record.periods import period_s
 from advisor.advice.track_record.stopping import stopped
 from advisor.advice.wording import utc
@@ -113,4 +113,4 @@ def after_mismatch(checked: Checked, track: Track) -> Track:
     finding = (
         f"{config.title(mismatch.output)} left the model's range after an advised move, until it was undone."
     )
-    return stopped(checked, track, "", finding, [])
+    return stopped(checked, track, Stop(figure="", finding=finding))
