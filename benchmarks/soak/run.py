@@ -50,7 +50,7 @@ async def _suffer(fault: Fault, witness: Witness) -> None:
 
 
 async def _suffer_all(witness: Witness, options: argparse.Namespace) -> Counter[str]:
-    """Write-back, which doubles a cycle's cost, is turned on for every other round by a reload."""
+    """Write-back, which makes a cycle dearer, is on in one round of four, by a reload."""
     faults, suffered, began = programme(options.rounds), Counter[str](), time.monotonic()
     for number, fault in enumerate(faults, 1):
         while witness.cycle < options.cycles * number / len(faults):
@@ -58,7 +58,7 @@ async def _suffer_all(witness: Witness, options: argparse.Namespace) -> Counter[
                 return suffered
             await asyncio.sleep(0.1)
         if fault is FAULTS[0] and suffered[fault.name]:
-            witness.site.reload(write_back=suffered[fault.name] % 2 == 0)
+            witness.site.reload(write_back=suffered[fault.name] % 4 == 0)
         await _suffer(fault, witness)
         suffered[fault.name] += 1
         print(
