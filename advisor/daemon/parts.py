@@ -9,7 +9,7 @@ import sqlite3
 from hashlib import blake2b
 
 _PART_CHARS = 8000  # just under two of SQLite's pages
-_LONG_STRING = re.compile(r'"([A-Za-z0-9+/_=-]{2000,}+)"')
+_LONG_STRING = re.compile(r'"([A-Za-z0-9+/_=-]{500,}+)"')
 _REFERENCE = re.compile(r'\{"\$parts":"([0-9a-f ]*)"\}')  # users' text cannot match: its quotes are escaped
 
 
