@@ -26,7 +26,7 @@ from advisor.model.arrays import Floats
 # The tiers. No gain reaches a rule's cost; 1e-4 of a limit's scale, for one window, does.
 RULE, _LIMIT, _IMPOSSIBLE = 1e5, 1e9, 1e18
 # Chosen, in prices of a move: each further value to type; a start or stop; a test of full size; a move that
-# earns little for now, and may prove needless; and staying a whole span from where the plant should retreat to.
+# earns little for now, and may prove needless; and staying a whole span from the aim of a retreat.
 _FURTHER_STEP, _SWITCH, _TEST_SIZE, _TOO_EARLY, _RETREAT = 0.25, 1.0, 0.25, 2.0, 50.0
 _RELIEF_OF_A_STEP = 0.03  # chosen: each step of a recovery must mend this share of the fault
 _KNOWLEDGE_LASTS = 2.0  # horizons over which what a test teaches pays. Tuned on the textbook problems
@@ -109,6 +109,7 @@ class Criterion:
         taught = self._taught(points, at, limits, can_enter & (overrides == 0), costs - costs[0])
         pays_little = self._horizon * at.gain / space.attainable < firsts.prices[0] / 2
         is_early = pays_little & (taught < firsts.prices[0]) & (to_go <= by_target) & seeks_gain
+        is_early[0] = False
         return Plans(
             points=points,
             at=at,

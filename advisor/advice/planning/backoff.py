@@ -19,7 +19,7 @@ _MOST_WEIGHT = 20.0
 _NUDGE = 1e-3  # of an input's span
 # Tuned on the chiller and the reformer, in standard errors of the forecast: over the time that an operator
 # needs to answer, and over the time that a move is meant to last.
-_SOON, _LASTING = 1.5, 0.5
+_SOON, _LASTING = 1.5, 0.7
 
 
 class Backoff:
