@@ -128,7 +128,8 @@ def _ties(learned: Learned) -> Floats:
     points = np.tile(belief.present, (1 + len(steps), 1))
     points[1:, plant.setpoint_columns] += np.diag(steps)
     values = belief.evaluate(points).constraints[:, rows]
-    return np.nan_to_num((values[1:] - values[0]).T / steps, posinf=0.0, neginf=0.0)
+    slopes: Floats = np.nan_to_num((values[1:] - values[0]).T / steps, posinf=0.0, neginf=0.0)
+    return slopes
 
 
 def _balanced(baseline: dict[str, Baseline], ties: Floats) -> dict[str, Baseline]:

@@ -21,11 +21,19 @@ from scipy.spatial.distance import cdist
 
 from advisor.advice.records import Tally
 from advisor.advice.track_record.memory import MONEY, UNADVISED, Period, Table
-from advisor.advice.track_record.periods import SECONDS, STAY, TIME, columns_of, period_s, unadvised_column
+from advisor.advice.track_record.periods import (
+    HISTORY,
+    SECONDS,
+    STAY,
+    TIME,
+    columns_of,
+    period_s,
+    unadvised_column,
+    with_history,
+)
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
-_HISTORY = -1  # the history's number as a stay
 _WEEK_S, _HOUR_S = 7 * 86400.0, 3600.0
 # Chosen: what each part is taken to be until the periods show otherwise, as a share of the figure's size.
 _USUAL = {
@@ -59,9 +67,9 @@ class Gains:
 
     def weighted(self, weights: Floats) -> tuple[float, float]:
         """A weighted sum, and its standard error."""
-        covariance = self.lasting + sum(self.passing.values())
+        covariance = sum(self.passing.values(), self.lasting)
         total = float(np.sum(weights * self.values, where=weights != 0))
-        return total, float(np.sqrt(max(weights @ covariance @ weights, 0.0)))
+        return total, max(float(weights @ covariance @ weights), 0.0) ** 0.5
 
 
 class Baseline:
@@ -70,7 +78,7 @@ class Baseline:
     def __init__(self, plant: PlantModel, table: Table, variances: Mapping[str, dict[str, float]]) -> None:
         self._plant, self._config, self._period_s = plant, plant.config, period_s(plant.config)
         self._tags = [*plant.config.inputs, *plant.config.outputs]
-        self._rows = _rows(plant, table)
+        self._rows = with_history(plant, table)
         self._given, self.variances = variances, dict(variances)
         self._fits: dict[str, tuple[np.ndarray, Floats, dict[str, float]]] = {}
         self._is_condition = np.array([name not in plant.config.setpoints for name in plant.config.inputs])
@@ -90,7 +98,7 @@ class Baseline:
         measured, (at_prices, sizes) = self._figures(asked), self._at_prices(prices, count)
         results = {}
         for at, figure in enumerate([*self._config.objectives, MONEY]):
-            usable = np.isfinite(at_prices[:, :, at]).all(axis=0)
+            usable = np.asarray(np.isfinite(at_prices[:, :, at]).all(axis=0))
             if not (usable & is_baseline).any() or not np.isfinite(sizes[:, at]).all():
                 continue
             values, size = at_prices[:, usable, at], sizes[:, at]
@@ -165,7 +173,7 @@ class Baseline:
             "shape": shape,
             "joint": np.exp(-cdist(left.scaled, right.scaled, "sqeuclidean") / (4 * len(self._is_condition))),
             "advised": (same & (right.stay > UNADVISED)) * (linear + shape),
-            "offset": 1.0 * (same & (right.stay == _HISTORY)),
+            "offset": 1.0 * (same & (right.stay == HISTORY)),
             "drift": same * np.minimum(left.age[:, None], right.age) / _WEEK_S,
             **{part: same * np.exp(-apart / periods) for part, periods in _SWING_PERIODS.items()},
         }
@@ -214,14 +222,14 @@ class Baseline:
             times = times if len(times) else time
             age[stay == number] = np.abs(time[stay == number] - (times.max() if number < 0 else times.min()))
         if self._plant.card and (past := self._plant.card.operation) and past.times_s is None:
-            age[stay == _HISTORY] = 0.0
+            age[stay == HISTORY] = 0.0
         return _Points((inputs - centre) @ scaling, time, age, stay)
 
     def _inputs(self, columns: Mapping[str, Floats]) -> Floats:
         return np.column_stack([columns[unadvised_column(name)] for name in self._config.inputs])
 
     def _noisiness(self, seconds: Floats) -> Floats:
-        return np.maximum(self._period_s / seconds, 1.0)
+        return np.asarray(np.maximum(self._period_s / seconds, 1.0))
 
     def _figures(self, columns: Mapping[str, Floats]) -> Floats:
         values = {name: columns[name] for name in [*self._tags, *self._config.prices]}
@@ -252,30 +260,6 @@ class _Points:
     time: Floats
     age: Floats  # of the random walk
     stay: Floats
-
-
-def _rows(plant: PlantModel, table: Table) -> dict[str, Floats]:
-    """The history and the table as one, less the rows in which an input is unknown."""
-    config, past = plant.config, plant.card and plant.card.operation
-    parts = [table.columns()]
-    if past is not None and past.means:
-        means = {name: np.array(column, dtype=float) for name, column in past.means.items()}
-        count = len(next(iter(means.values())))
-        # Rows without times are separate steady states, so they are put too far apart to swing together.
-        times = 1e3 * period_s(config) * np.arange(count) if past.times_s is None else np.array(past.times_s)
-        fixed = {
-            TIME: times,
-            SECONDS: np.full(count, past.period_s or np.inf),
-            STAY: np.full(count, _HISTORY),
-        }
-        parts.append(fixed | means | {unadvised_column(name): column for name, column in means.items()})
-    inputs = list(map(unadvised_column, config.inputs))
-    rows = {
-        name: np.concatenate([part.get(name, np.full(len(part.get(TIME, ())), np.nan)) for part in parts])
-        for name in [TIME, SECONDS, STAY, *config.inputs, *config.outputs, *inputs]
-    }
-    is_known = np.isfinite([rows[name] for name in inputs]).all(axis=0)
-    return {name: column[is_known] for name, column in rows.items()}
 
 
 def _inverse(covariance: Floats) -> Floats:

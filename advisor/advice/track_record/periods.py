@@ -9,9 +9,11 @@ from advisor.advice.checked.stage import Checked
 from advisor.advice.track_record.memory import UNADVISED, Period, Table
 from advisor.config import Config
 from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
 
 # Columns of a table, beside the tags. No tag's name has a space or a bracket.
 TIME, SECONDS, STAY = "[time]", "[seconds]", "[stay]"
+HISTORY = -1  # the history's number as a stay
 _MOST_UNADVISED, _MOST_ADVISED = 80, 48  # chosen: rows in the table, for a fit of a few milliseconds
 _SAME_VALUE = 0.01  # chosen: of a setpoint's bounds. A smaller change does not begin a new stay
 _MOST_MISSING = 0.2  # chosen: of a period. With more, an output's mean no longer goes with the load's
@@ -118,6 +120,30 @@ def with_period(config: Config, table: Table, period: Period) -> Table:
     times = columns[TIME][alike]
     gaps = (times[2:] - times[:-2]) / np.sqrt(np.abs(times[-1] - times[1:-1]) + period.seconds)
     return Table.of({name: np.delete(column, alike[1 + np.argmin(gaps)]) for name, column in columns.items()})
+
+
+def with_history(plant: PlantModel, table: Table) -> dict[str, Floats]:
+    """The history and the table as one, less the rows in which an input is unknown."""
+    config, past = plant.config, plant.card.operation if plant.card else None
+    parts = [table.columns()]
+    if past is not None and past.means:
+        means = {name: np.array(column, dtype=float) for name, column in past.means.items()}
+        count = len(next(iter(means.values())))
+        # Rows without times are separate steady states, so they are put too far apart to swing together.
+        times = 1e3 * period_s(config) * np.arange(count) if past.times_s is None else np.array(past.times_s)
+        fixed = {
+            TIME: times,
+            SECONDS: np.full(count, past.period_s or np.inf),
+            STAY: np.full(count, HISTORY),
+        }
+        parts.append(fixed | means | {unadvised_column(name): column for name, column in means.items()})
+    inputs = list(map(unadvised_column, config.inputs))
+    rows = {
+        name: np.concatenate([part.get(name, np.full(len(part.get(TIME, ())), np.nan)) for part in parts])
+        for name in [TIME, SECONDS, STAY, *config.inputs, *config.outputs, *inputs]
+    }
+    is_known = np.isfinite([rows[name] for name in inputs]).all(axis=0)
+    return {name: column[is_known] for name, column in rows.items()}
 
 
 def without_tags(table: Table, names: set[str]) -> Table:

@@ -48,7 +48,7 @@ def with_stop_reviewed(
 
 def stopped(checked: Checked, track: Track, stop: Stop) -> Track:
     length_s, since = period_s(checked.plant.config), track.trial.since or checked.time
-    trial_s = float(np.clip(checked.time - since, *(periods * length_s for periods in _TRIAL)))
+    trial_s = min(max(checked.time - since, _TRIAL[0] * length_s), _TRIAL[1] * length_s)
     rest_s = min(_REST * 2 ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
     stop = stop.model_copy(update={"until": checked.time + rest_s})
     best = None if track.best and track.best.stay == track.stay.number else track.best

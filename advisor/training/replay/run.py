@@ -160,7 +160,7 @@ def run_replay(
     due = _cycle_rows(times, interval_s, history.period or interval_s)
     statuses: list[str] = []
     reasons, numbers = list[Sequence[Reason]](), []
-    purposes, impossible, fed = [], defaultdict[str | None, list[str]](list), 0
+    purposes, impossible, fed = list[str](), defaultdict[str | None, list[str]](list), 0
     for row in due:
         for at in range(fed, row + 1):
             values = dict(zip(history.names, history.values[at].tolist(), strict=True))
