@@ -23,11 +23,11 @@ def after_downtime(
     if 0 <= off_for_s <= BELIEVED_S:
         return resumed
     for kind, name, order in each_order(choices):
-        if order.until is not None:
-            until = order.until if off_for_s > 0 else now
+        if (was_until := order.until) is not None:
+            until = was_until if off_for_s > 0 else now
             restriction = _restriction_in(config, kind, name, order)
             if restriction is not None and (restriction == order or until <= now):
-                order, until = restriction, order.until + timedelta(seconds=off_for_s)
+                order, until = restriction, was_until + timedelta(seconds=off_for_s)
             order = order.model_copy(update={"since": min(order.since, now), "until": until})
         resumed = resumed.with_order(kind, name, order)
     return resumed

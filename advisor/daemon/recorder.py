@@ -100,7 +100,7 @@ class Recorder:
         if is_timed and not 0 <= off_for_s <= BELIEVED_S:
             self._audit(
                 "clock",
-                "The machine was off. Locks, pauses and tightened limits keep the time that they had left",
+                "Only the clock says how long the advisor was off, so locks and tightened limits run on",
             )
 
     def _audit(self, via: str, sentence: str) -> None:
