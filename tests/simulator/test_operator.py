@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from simulator.follow import _move_in
 from simulator.operator import FLAWLESS, PERSON, HumanOperator
 
 BEFORE = {"air": 295.0, "fuel": 6.5, "pumps": 2.0}
@@ -104,3 +105,14 @@ def test_a_group_is_undone_at_one_time():
     assert operator.entries(0, grouped(BEFORE)) == {"air": 275, "fuel": 5.8}
     outcome = {"move_id": 1, "then": "go_back", "steps": grouped(BEFORE)["steps"]}
     assert [operator.entries(time, None, outcome) for time in (1, 60)] == [{}, {"air": 295, "fuel": 6.5}]
+
+
+def test_a_group_on_the_nodes_is_followed_as_one():
+    shown = {"Move.Id": 1, "Move.State": "offered", "Move.Steps": 4}
+    rows = [("ng_fuel", 0), ("psa_recovery", 0), ("air_flow", 3), ("water_flow", 3)]
+    for number, (name, group) in enumerate(rows, 1):
+        parts = {"Setpoint": name, "Before": 1.0, "After": 2.0, "Entered": False, "Group": group}
+        shown |= {f"Move.Step{number}.{part}": value for part, value in parts.items()}
+    operator = HumanOperator(0, FLAWLESS)
+    entered = [list(operator.entries(time, _move_in(shown))) for time in (0, 60, 120)]
+    assert entered == [["ng_fuel"], ["psa_recovery"], ["air_flow", "water_flow"]]

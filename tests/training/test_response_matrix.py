@@ -1,8 +1,9 @@
 import pytest
 
 from advisor.model.card import ModelCard
+from advisor.training.pages import render
 from advisor.training.response_matrix import response_matrix
-from tests.support.staged import step_response
+from tests.support.staged import large_config, step_response
 
 
 def card_with(**responses):
@@ -42,3 +43,16 @@ def test_responses_share_the_time_axis_of_the_slowest_clear_one():
 def test_a_response_of_exactly_zero_is_a_level_line():
     cell = response_matrix(card_with(air=step_response(0.0, error=0.0))).cells["nox"]["air"]
     assert {height for _, height in points(cell.curve)} == {cell.zero}
+
+
+def test_the_report_draws_each_response_and_keeps_units_as_text():
+    config = large_config(setpoints=1, outputs=1, constraints=1)
+    config.inputs["key_load"] = config.inputs["key_load"].model_copy(update={"unit": "<b>"})
+    responses = {"key_u0": step_response(2.0), "key_load": step_response(0.0)}
+    card = ModelCard(
+        inputs=[{"name": name, "low": 0, "high": 1} for name in config.inputs],
+        outputs=[{"name": "key_y0", "low": 0, "high": 1, "rmse": 0.1, "r2": 0.9, "responses": responses}],
+    )
+    page = render("responses.html", config=config, card=card)
+    assert (page.count("<polyline"), page.count("<polygon"), page.count('"unclear"')) == (2, 2, 1)
+    assert "+1 &lt;b&gt;, measured" in page
