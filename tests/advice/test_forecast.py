@@ -70,7 +70,9 @@ def test_samples_count_once_and_survive_a_restart():
 def daily_rig(folder):
     """At 08:00, an hour before its load rises, which its history shows."""
     slots = int(START // SLOT_S) - np.arange(7 * 48, 0, -1)
-    trace = Trace(first_slot=slots[0], means=tuple(by_day((slots + 0.5) * SLOT_S)))
+    trace = Trace(
+        first_slot=slots[0], means=tuple(by_day((slots + 0.5) * SLOT_S) + 3 * wander(0, len(slots)))
+    )
     card = boiler_card().model_copy(update={"traces": {"load": trace}})
     tables = {"constraints": {"air_ratio": {"min": 1.2}}, "inputs": {"damper": {"locked": True}}}
     rig = Rig(folder, noise=0.2, window_s=1200, card=card, moves={"tests": False}, **tables, **THRIFTY)

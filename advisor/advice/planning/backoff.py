@@ -18,8 +18,8 @@ _OF_A_MEAN = 0.05  # chosen, of the scale, at most: the meters correct the belie
 _MOST_WEIGHT = 20.0
 _NUDGE = 1e-3  # of an input's span
 # Tuned on the chiller and the reformer, in standard errors of the forecast: over the time that an operator
-# needs to answer, and over the time that a move is meant to last.
-_SOON, _LASTING = 1.5, 0.7
+# needs to answer, and over so many such times that a move is meant to last.
+_SOON, _LASTING, _STAGES_TO_LAST = 1.5, 1.4, 6
 
 
 class Backoff:
@@ -57,10 +57,12 @@ class Backoff:
         self._excused = wanted - self.here
         self.of_doubts: Floats = np.sqrt(learned.doubts**2 @ self.sensitivity)
 
-        spreads = forecast.spreads(plant.config, np.array([pace.stage_s, pace.lasts_s]))
+        spreads = forecast.spreads(plant.config, pace.stage_s * np.array([1, _STAGES_TO_LAST]))
         wander = np.sqrt(spreads**2 @ (slopes + ties.follow @ slopes[free]) ** 2)
         for average in averages:
-            wander[:, average.column] = average.spread(forecast)
+            wander[:, average.column] = average.spread(forecast) * np.array(
+                [1, 0.5]
+            )  # moves are a period apart
         wander *= np.array([[_SOON], [_LASTING]]) * self._applies
         # The belief's error and the forecast's are independent. A plant that stays needs only `held`.
         most = np.minimum(_MOST_OF_BAND * band, self.here + plant.limit_scale)

@@ -145,7 +145,7 @@ def _anchor(
         setpoints=dict(zip(names, best.tolist(), strict=True)),
         conditions=conditions,
         since=now,
-        usual_s=pace.lasts_s,
+        usual_s=pace.horizon_s,
     )
     if state.anchor is None or held.keys() != set(names):
         return fresh

@@ -5,6 +5,7 @@ cycle is added up. Once that is the price of a move, the point has served its ti
 prices move the best point, the shorter the horizon; a plant at rest gets the longest.
 """
 
+import math
 from dataclasses import dataclass
 
 from advisor.advice.state import Anchor, State
@@ -12,16 +13,14 @@ from advisor.config import Config
 
 _USUAL_ANSWER_S = 300.0  # until operators have shown their own
 # In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
-_FIRST_LIFE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 120.0, 6.0, 150.0
-_LIVES = 1.25  # in a horizon. Tuned on the chiller
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 150.0
 
 
 @dataclass(frozen=True)
 class Pace:
     window_s: float  # the plant's unit of time
     stage_s: float  # from one move until an operator could have made the next
-    lasts_s: float  # how long the best point stays good
-    horizon_s: float  # what lies so far ahead counts for 1/e
+    horizon_s: float  # how long the best point stays good: what lies so far ahead counts for 1/e
 
     @classmethod
     def of(cls, config: Config, state: State, now: float) -> "Pace":
@@ -30,15 +29,18 @@ class Pace:
             min(_USUAL_ANSWER_S, window_s / 2) if state.moves.answer_s is None else state.moves.answer_s
         )
         anchor = state.anchor
-        lasts_s = max(anchor.usual_s, now - anchor.since) if anchor else _FIRST_LIFE * window_s
-        horizon_s = min(max(_LIVES * lasts_s, _SHORTEST_HORIZON * window_s), _LONGEST_HORIZON * window_s)
-        return cls(window_s, window_s + answer_s, horizon_s / _LIVES, horizon_s)
+        lasts_s = max(anchor.usual_s, now - anchor.since) if anchor else math.inf
+        return cls(
+            window_s,
+            window_s + answer_s,
+            min(max(lasts_s, _SHORTEST_HORIZON * window_s), _LONGEST_HORIZON * window_s),
+        )
 
 
 def aged(anchor: Anchor, fresh: Anchor, lost: float, pace: Pace) -> Anchor:
     """`lost` is what the anchor has lost since the last cycle, in prices of a move."""
     if (total := anchor.lost + lost) < 1:
         return anchor.model_copy(update={"lost": total})
-    # A geometric mean, since one sudden change says little of the next.
+    # A weighted geometric mean, since one sudden change says little of the next.
     life_s = max(fresh.since - anchor.since, pace.window_s)
-    return fresh.model_copy(update={"usual_s": (anchor.usual_s * life_s) ** 0.5})
+    return fresh.model_copy(update={"usual_s": anchor.usual_s**0.3 * life_s**0.7})
