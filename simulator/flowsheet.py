@@ -2,6 +2,19 @@
 
 One energy balance around the whole heat-integrated unit sets the reformer's outlet temperature. Heat leaves
 with the stack gas, with the shifted gas on its way to the cooler, and through the walls.
+
+Setpoint              Raising it gains                     and costs
+ng_fuel               conversion and efficiency            CO2, hotter tubes
+air_flow              complete combustion, an even flame   stack heat
+water_flow            conversion in both reactors          heat for steam
+hds_h2_flow           less sulfur on the catalyst          recycled product
+reformer_inlet_temp   cooler tubes and stack               piping heat loss
+reformer_pressure     PSA recovery, a faster shift         equilibrium conversion
+lts_inlet_temp        a faster shift                       its equilibrium, heat
+psa_recovery          product                              off-gas; past breakthrough, product
+
+The reformer comes within 10 K of equilibrium at design, and less close at high load, at low temperature or
+with sulfur. Recovered heat is assumed usable, with no pinch check. The outlet is held within 427 to 1,427 °C.
 """
 
 from collections.abc import Mapping

@@ -13,7 +13,7 @@ from advisor.model.text_codes import number_in
 from advisor.rehearsal.settings import pace_s
 
 _UNTIMED_ROW_PACES = 12  # rows with no times are steady states, and each is held for a few moves
-_LONGEST_GAP_ROWS = 5  # a longer gap or a shutdown is cut down to this
+_DAY_S, _WEEK_S = 86400.0, 7 * 86400.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class Trace:
 class Loads:
     start: dict[str, float]  # of every input, and of each price's signal
     traces: dict[str, Trace] = field(default_factory=dict)  # of those that are replayed
+    first_time: float | None = None  # of the export's first row, if it is dated
+
+    def start_after(self, now: float) -> float:
+        """At the export's own weekday and hour, since the advisor forecasts the loads by the clock."""
+        return now if self.first_time is None else now + (self.first_time - now) % _WEEK_S
 
 
 def steady_loads(plant: PlantModel) -> Loads:
@@ -67,7 +72,11 @@ def replayed_loads(plant: PlantModel, paths: Sequence[Path]) -> Loads:
         times = period * np.arange(len(rows), dtype=float)
     else:
         period, times = history.period, history.times[rows]
-        times = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), _LONGEST_GAP_ROWS * period))
+        gaps = np.diff(times, prepend=times[0])
+        times = np.cumsum(gaps - _DAY_S * np.maximum((gaps - period) // _DAY_S, 0))  # less any whole days
+    length_s = times[-1] + period
+    if history.dated and length_s > _DAY_S:
+        length_s = _DAY_S * np.ceil(length_s / _DAY_S)
     first, traces = {}, {}
     for name in [name for name in (*config.inputs, *prices) if name in history.names]:
         values = number_in(judged[name].values[rows])
@@ -80,8 +89,9 @@ def replayed_loads(plant: PlantModel, paths: Sequence[Path]) -> Loads:
         if name not in config.setpoints:
             is_whole = name in plant.trained and plant.trained[name].whole
             is_stepped = history.times is None or name in prices or is_whole
-            traces[name] = Trace(times[good], values[good], times[-1] + period, is_stepped)
-    return Loads(_starting_values(plant, first), traces)
+            traces[name] = Trace(times[good], values[good], length_s, is_stepped)
+    first_time = float(history.times[rows[0]]) if history.dated and history.times is not None else None
+    return Loads(_starting_values(plant, first), traces, first_time)
 
 
 def _starting_values(plant: PlantModel, exported: dict[str, float]) -> dict[str, float]:

@@ -34,7 +34,11 @@ def rehearse(
     """Until a signal says stop."""
     silence_library()
     ports = _free_ports(http_port)
-    with tempfile.TemporaryDirectory(prefix="advisor-rehearsal-") as state_dir, clock.running_at(speed):
+    start = loads.start_after(clock.time())
+    with (
+        tempfile.TemporaryDirectory(prefix="advisor-rehearsal-") as state_dir,
+        clock.running_at(speed, start),
+    ):
         config = rehearsal_config(plant, speed, ports, Path(state_dir))
         asyncio.run(_Rehearsal(config, StandIn(plant, loads), speed, follow).run(signals))
 
@@ -53,7 +57,6 @@ class _Rehearsal:
 
     async def run(self, signals: Signals) -> None:
         async with self._server:
-            self._began = clock.monotonic()
             await self._tick()
             ticking = asyncio.create_task(self._keep_ticking(signals.stop))
             routes = rehearsal_routes(self._stand_in, self._enter, self._speed)

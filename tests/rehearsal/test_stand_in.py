@@ -1,3 +1,5 @@
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -82,11 +84,21 @@ def test_loads_are_replayed_without_shutdowns_and_bad_values_and_then_again(tmp_
     (export := tmp_path / "export.csv").write_text("\n".join(["time,load,air", *rows]))
     model = boiler(tmp_path, steady_state={"running": "load > 5"})
     plant = StandIn(model, replayed_loads(model, [export]))
-    replayed = [plant.readings(60 * minute)["load"] for minute in (0, 2, 3, 8, 9, 10, 11)]
-    assert replayed == [30, 34, 36, 40, 42, 30, 32]
+    replayed = [plant.readings(60 * minute)["load"] for minute in (0, 2, 3, 13.5, 24, 25, 26, 27)]
+    assert replayed == [30, 34, 36, 38, 40, 42, 30, 32]
     assert plant.entered == {"air": 47, "damper": 20}
     with pytest.raises(InputError, match="follows the export"):
         plant.enter(0, {"load": 41})
+
+
+def test_a_daily_load_keeps_its_hour_across_gaps_and_repeats(tmp_path):
+    hours = [*range(5, 30), *range(200, 230)]
+    rows = [f"{np.datetime64('2025-01-06T00:00') + 60 * hour}Z,{30 + hour % 24}" for hour in hours]
+    (export := tmp_path / "export.csv").write_text("\n".join(["time,load", *rows]))
+    loads = replayed_loads(boiler(tmp_path), [export])
+    start = loads.start_after(1.8e9)
+    assert start >= 1.8e9 and f"{datetime.fromtimestamp(start, UTC):%a %H:%M}" == "Mon 05:00"
+    assert list(loads.traces["load"].at(3600 * np.array([7.0, 31, 79]))) == [42, 42, 42]
 
 
 def test_the_stand_in_serves_all_that_the_reformer_reads_under_its_own_names(tmp_path):

@@ -3,6 +3,7 @@
 import { request } from "./api.js";
 import { h, patch } from "./dom.js";
 import { present } from "./feed.js";
+import { label } from "./format.js";
 
 const TICK_MS = 250;
 
@@ -35,7 +36,8 @@ async function showingRefusal(work) {
  * @param {number} value
  */
 function field(name, value) {
-  const { title = name, unit = "" } = present().layout?.items.tags[name] ?? {};
+  const { layout } = present();
+  const [title, unit] = layout ? [label(layout, "tags", name), layout.items.tags[name].unit] : [name, ""];
   const next = advised()[name];
   return h("label", h("span", unit ? `${title} (${unit})` : title, next !== undefined && h("small", `Advised: ${next}`)),
     h("input", { name, type: "number", step: "any", required: true, value: String(Number(value.toPrecision(7))) }));
