@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-SCALARS = 5  # the coefficients before the steady terms: level, drift, upset, lag and dead time
+SCALARS = 6  # the coefficients before the steady terms: level, drift, trend, upset, lag and dead time
 
 
 class _Stored(BaseModel):

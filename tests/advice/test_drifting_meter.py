@@ -5,7 +5,7 @@ import pytest
 from advisor.advice import Reading
 from tests.support.rig import THRIFTY, Rig
 
-LIMIT, DRIFT = 68.0, 6.0
+LIMIT, DRIFT = 68.0, 4.0
 
 
 @pytest.mark.parametrize(("max_bias", "is_kept"), [(None, True), (10, False)])
@@ -15,8 +15,8 @@ def test_room_that_only_drift_shows_is_used_only_within_a_stated_max_bias(tmp_pa
         tmp_path, noise=0.3, window_s=600, constraints={"nox": {"value": "nox", "max": LIMIT}}, **tables
     )
     emissions, statuses = [], set()
-    for cycle in range(50):
-        drift = -DRIFT * max(cycle - 15, 0) / 35
+    for cycle in range(32):
+        drift = -DRIFT * max(cycle - 12, 0) / 20
         for _ in range(120):
             rig.forced["nox"] = Reading(rig.true()["emissions"] + 1 + drift + 0.1 * rig.random.normal())
             rig.sample()
@@ -24,5 +24,5 @@ def test_room_that_only_drift_shows_is_used_only_within_a_stated_max_bias(tmp_pa
         rig.follow()
         emissions.append(rig.true()["emissions"] + 1)  # the model is a little wrong from the start
     assert "withheld" not in statuses
-    assert emissions[14] > LIMIT - 1.5
+    assert emissions[12] > LIMIT - 1.5
     assert (max(emissions) < LIMIT + 0.3) == is_kept

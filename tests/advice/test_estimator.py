@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.special import eval_laguerre
 
-from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis, choose_terms
+from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, TREND, UPSET, Basis, choose_terms
 from advisor.advice.belief.estimator import VARIANCES, Batch, Design, Dynamics, Estimate, Path, surprise
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.sizes import with_prior
 from advisor.model.knowledge import Knowledge
 
 PACE_S, LAG_S, DEAD_S, SCALE_S = 600.0, 200.0, 70.0, 150.0
-SIZES = np.array([0.01, 0.004, 0.006, 0.02, 0.01, 1e-5, 0.03, 0.5, 0.2, 0.3])
+SIZES = np.array([0.01, 0.004, 0.006, 0.02, 0.01, 1e-5, 1e-7, 0.03, 0.5, 0.2, 0.3])
 
 
 class Case:
@@ -33,7 +33,8 @@ class Case:
         self.dynamics = Dynamics(LAG_S, DEAD_S, self.steady, SCALE_S, 20.0)
         self.changes = 1.0 * (np.arange(self.basis.size) >= self.basis.steady.start)
         root = random.normal(size=(self.basis.size,) * 2) / 5
-        self.earlier = Estimate(random.normal(size=self.basis.size), root @ root.T, log.start[0])
+        root[TREND] /= 1000
+        self.earlier = Estimate(root @ random.normal(size=self.basis.size), root @ root.T, log.start[0])
 
     def design(self, rows=slice(None), **dynamics):
         return Design(self.path, 0, np.arange(20)[rows], self.model, replace(self.dynamics, **dynamics), 1.0)
@@ -87,12 +88,20 @@ def plain_kalman(case, design, sizes, until):
             change[LEVEL] = 0 if kind == "transients" else -case.path.terms[0, at - basis.steady.start]
             covariance += noise[kind] * np.outer(change, change)
     for row, now in enumerate([*design.times, until]):
-        kept = np.ones(size + 1)
-        kept[[UPSET, size]] = np.exp(-(now - time) / PACE_S / np.array([3.0, 0.3]))
-        added = (1 - kept**2) * np.where(np.arange(size + 1) == size, noise["wander"], noise["upset"])
+        for _ in range(parts := 200):  # in small steps of time
+            kept, seconds = np.eye(size + 1), (now - time) / parts
+            fading = [UPSET, TREND, size]
+            kept[fading, fading] = np.exp(-seconds / PACE_S / np.array([3.0, 30.0, 0.3]))
+            kept[DRIFT, TREND] = seconds * kept[TREND, TREND] ** 0.5
+            added = np.zeros((size + 1, size + 1))
+            added[fading, fading] = (1 - kept[fading, fading] ** 2) * [
+                noise[key] for key in ("upset", "trend", "wander")
+            ]
+            added[DRIFT, DRIFT] = noise["drift"] * seconds
+            added[DRIFT, TREND] = added[TREND, DRIFT] = added[TREND, TREND] * seconds / 2
+            mean, covariance = kept @ mean, kept @ covariance @ kept.T + added
         steps = np.diff(case.log.inputs, axis=0)[(case.edges >= time) & (case.edges < now)]
-        added[[DRIFT, LEVEL]] = noise["drift"] * (now - time), noise["travel"] * (steps**2).sum()
-        mean, covariance, time = kept * mean, np.outer(kept, kept) * covariance + np.diag(added), now
+        covariance[LEVEL, LEVEL], time = covariance[LEVEL, LEVEL] + noise["travel"] * (steps**2).sum(), now
         if row == len(design.times):
             return mean[:size], covariance[:size, :size], total
         features = np.append(design.features[row], (1 + 90 / (2 * 0.3 * PACE_S)) ** -0.5)
@@ -122,7 +131,10 @@ def test_a_batch_gives_what_a_plain_kalman_filter_does(seed):
 
 
 def test_folding_and_storing_some_readings_first_loses_nothing():
-    case, sizes = Case(3), SIZES * [1, 0, 0, 1, 1, 1, 1, 0, 0, 0]  # wander and ringing are not carried over
+    case, sizes = (
+        Case(3),
+        SIZES * [1, 0, 0, 1, 1, 1, 1, 1, 0, 0, 0],
+    )  # wander and ringing are not carried over
 
     def after(earlier, rows):
         batch = Batch(case.design(rows), earlier, case.changes)
@@ -140,7 +152,7 @@ def test_the_evidence_is_the_slope_of_the_likelihood():
     batch = Batch(case.design(), case.earlier, case.changes)
     nudged = [
         [surprise(*batch.whitened(SIZES * np.exp(side * step))) for side in (-1, 1)]
-        for step in np.eye(10) / 1e3
+        for step in np.eye(11) / 1e3
     ]
     slopes = [(below - above) / 2e-3 for below, above in nudged]
     assert batch.evidence(SIZES, *batch.whitened(SIZES))[-1] / 2 == pytest.approx(slopes, rel=1e-3, abs=1e-5)

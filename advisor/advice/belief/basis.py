@@ -11,7 +11,7 @@ import numpy as np
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import SCALARS, Terms
 
-LEVEL, DRIFT, UPSET, LAG, DEAD_TIME = range(SCALARS)
+LEVEL, DRIFT, TREND, UPSET, LAG, DEAD_TIME = range(SCALARS)
 # Budgets, which keep a cycle's cost and the state's size bounded. Every input has its square, and two shapes.
 _MOST_BENDS, _MOST_TRANSIENTS, _MOST_ORDERS = 60, 64, 8
 _FULL_DEGREES = {3: 12, 4: 6}  # products of this many factors are considered for up to so many inputs

@@ -60,7 +60,9 @@ class Belief:
                 self._level[column], self._shared[column] = each.unmeasured_bias, 0.0
                 self.present_variances[column] = prior.outputs[column].held_out ** 2
         # What came with time alone may be the meter's doing, unless `max_bias` says how far to believe it.
-        self.drift: Floats = means[:, DRIFT] * [tag.max_bias is None for tag in plant.config.outputs.values()]
+        self.drift: Floats = (means[:, DRIFT] + means[:, UPSET]) * [
+            tag.max_bias is None for tag in plant.config.outputs.values()
+        ]
         self._honour_declared_signs()
 
     def outputs(self, inputs: Floats) -> Floats:

@@ -10,9 +10,8 @@ and a reading is the mean, over its span of time, of
 
 `lagged` is a first-order lag and a dead time, which all inputs share. `transients` gives each input a shape
 of its own on top of that: every change of an input sets off Laguerre functions, each with a coefficient.
-`drift` is a random walk in time. `level` is a random walk in the distance that the inputs travel, and so
-takes up what the polynomial cannot. `upset` and `wander` fade, slowly and quickly. `ringing` is
-what a control loop makes of an upset: it swings to and fro, and so averages out sooner than any of those.
+`level`, `drift` and `upset` are the slow disturbances. `wander` fades within a window. `ringing` is what a
+control loop makes of an upset: it swings to and fro, and so averages out sooner than any of those.
 
 So y is linear in all the coefficients but the lag and the dead time, and it is linearised in those two. The
 coefficients are Gaussian, and a batch of readings updates them as a Kalman filter does. Each batch may also
@@ -30,20 +29,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis
+from advisor.advice.belief import disturbances
+from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, Basis
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.shapes import lag_shapes, ringing_covariance, transient_shapes
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge
 
 # The order of every array of variances. `unsettled` is the misfit while a transient lasts.
-NOISES = ("white", "wander", "ringing", "unsettled", "upset", "drift", "travel")
+NOISES = ("white", "wander", "ringing", "unsettled", *disturbances.SOURCES)
 CHANGES = ("slopes", "bends", "transients")
 VARIANCES = (*NOISES, *CHANGES)
-_UPSET, _DRIFT, _TRAVEL = map(VARIANCES.index, ("upset", "drift", "travel"))
-# Time constants, in windows. They are a decade apart, so that with white noise and drift they can follow
-# any spectrum that falls with frequency.
-WANDER_MEMORY, _UPSET_MEMORY = 0.3, 3.0
+_SLOW, _STATES = slice(len(NOISES) - len(disturbances.SOURCES), len(NOISES)), slice(disturbances.STATES)
+WANDER_MEMORY = 0.3  # its time constant, in windows
 _RINGING = 0.7  # of the transients' time scale, so that it swings about as their second shapes do
 _JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
 SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
@@ -208,10 +206,10 @@ class Batch:
         self.design, self._earlier, self._change_sizes = design, earlier, change_sizes
         self._start = float(times.min(initial=np.inf)) if earlier.time is None else earlier.time
         self._age = np.maximum(times - self._start, 0.0)
-        self._travel = np.maximum(path.travelled(times) - path.travelled(self._start), 0.0)
-        self._fading = self._faded(self._age)
+        travel = np.maximum(path.travelled(times) - path.travelled(self._start), 0.0)
+        self._with_states = disturbances.added(self._age, travel, path.pace_s) @ disturbances.READ
         features = design.features.copy()
-        features[:, UPSET] = self._fading
+        features[:, _STATES] = disturbances.READ @ disturbances.carried(self._age, path.pace_s)
         self._between = features @ earlier.covariance
         self._fixed = self._between @ features.T + np.diag(design.known_noise)
         self.gaps = design.target - features @ earlier.mean
@@ -233,9 +231,7 @@ class Batch:
                 np.outer(averaged, averaged) * np.exp(-np.minimum(apart / WANDER_MEMORY, 50.0)),
                 design.ringing,
                 np.diag(design.unsettled),
-                np.exp(-np.minimum(apart / _UPSET_MEMORY, 50.0)) - np.outer(self._fading, self._fading),
-                np.minimum.outer(self._age, self._age),
-                np.minimum.outer(self._travel, self._travel),
+                *disturbances.between_readings(self._with_states, self._age, path.pace_s),
                 *(scaled[:, part] @ scaled[:, part].T for part in self._parts),
             ]
         ).reshape(len(VARIANCES), len(times) ** 2)
@@ -265,25 +261,24 @@ class Batch:
     ) -> Estimate:
         """At the time `until`. A leading part of what `whitened` gave leaves the latest readings out."""
         earlier, path, kept, pivot = self._earlier, self.design.path, len(white), self._pivot
-        age = max(until - self._start, 0.0)
-        faded, changes = float(self._faded(np.array(age))), self.changes(variances)
-
+        age, changes = np.array(max(until - self._start, 0.0)), self.changes(variances)
         mean, covariance = earlier.mean.copy(), earlier.covariance + np.diag(changes)
-        mean[UPSET] *= faded
-        covariance[UPSET] *= faded
-        covariance[:, UPSET] *= faded
+        between = self._between + self._changed * changes
         covariance[LEVEL] -= pivot * changes
         covariance[:, LEVEL] -= pivot * changes
-        travel = max(float(path.travelled(until) - path.travelled(self._start)), 0.0)
-        covariance[LEVEL, LEVEL] += pivot**2 @ changes + variances[_TRAVEL] * travel
-        covariance[DRIFT, DRIFT] += variances[_DRIFT] * age
-        covariance[UPSET, UPSET] += variances[_UPSET] * (1 - faded**2)
+        covariance[LEVEL, LEVEL] += pivot**2 @ changes
+        between[:, LEVEL] -= self._changed @ (pivot * changes)
 
-        between = self._between + self._changed * changes
-        between[:, LEVEL] += variances[_TRAVEL] * self._travel - self._changed @ (pivot * changes)
-        between[:, DRIFT] += variances[_DRIFT] * self._age
-        since = np.exp(-np.abs(age - self._age) / (_UPSET_MEMORY * path.pace_s))
-        between[:, UPSET] = faded * between[:, UPSET] + variances[_UPSET] * (since - faded * self._fading)
+        carried, slow = disturbances.carried(age, path.pace_s), variances[_SLOW]
+        mean[_STATES], between[:, _STATES] = carried @ mean[_STATES], between[:, _STATES] @ carried.T
+        covariance[_STATES] = carried @ covariance[_STATES]
+        covariance[:, _STATES] = covariance[:, _STATES] @ carried.T
+        travel = np.maximum(path.travelled(until) - path.travelled(self._start), 0.0)
+        covariance[_STATES, _STATES] += np.einsum(
+            "s,sij->ij", slow, disturbances.added(age, travel, path.pace_s)
+        )
+        since = disturbances.carried(np.maximum(age - self._age, 0.0), path.pace_s)
+        between[:, _STATES] += np.einsum("s,snj,nij->ni", slow, self._with_states, since)
         for time, size in jumps:
             covariance[DRIFT, DRIFT] += size**2 * float(self._after_jump(np.array(until), time))
             between[:, DRIFT] += size**2 * self._after_jump(self.design.last, time)
@@ -297,12 +292,6 @@ class Batch:
         for part, variance in zip(self._parts, variances[len(NOISES) :], strict=True):
             changes[part] *= variance
         return changes
-
-    def _faded(self, age: Floats) -> Floats:
-        """What is left of the earlier estimate's upset."""
-        if self._earlier.time is None:
-            return np.zeros_like(age)
-        return np.asarray(np.exp(-np.minimum(age / (_UPSET_MEMORY * self.design.path.pace_s), 50.0)))
 
     def _after_jump(self, times: Floats, jump: float) -> Floats:
         """The variance that a jump of size 1 has added to the drift since the start."""

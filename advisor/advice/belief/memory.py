@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, model_validator
 
-from advisor.advice.belief.basis import DRIFT
+from advisor.advice.belief.basis import DRIFT, TREND
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.visits import Visits
 from advisor.advice.records import Record
@@ -58,7 +58,7 @@ class OutputMemory(Record):
             return self
         drifts = [each for each in self.drifts if each[0] <= time]
         mean = unpacked(self.knowledge.mean).copy()
-        mean[DRIFT] = drifts[-1][1] if drifts else 0.0
+        mean[[DRIFT, TREND]] = drifts[-1][1] if drifts else 0.0, 0.0
         knowledge = self.knowledge.model_copy(update={"mean": packed(mean)})
         return self.model_copy(update={"knowledge": knowledge, "drifts": drifts})
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from advisor.advice.belief.basis import DEAD_TIME, LAG, LEVEL, Basis
+from advisor.advice.belief.disturbances import usual_trend
 from advisor.advice.belief.estimator import SHORTEST_LAG, Estimate
 from advisor.advice.belief.noise import Noise
 from advisor.config import Config
@@ -140,7 +141,7 @@ def _output_prior(
         follows_s = max(follows_s, _DRIFT_WINDOWS * config.steady_state.window_s)
     drift = density**0.5 / max(follows_s, 0.01 * sample_s)
 
-    noises = first_noises(swing, wandering, drift)
+    noises = first_noises(swing, wandering, drift, pace_of(plant))
     noises |= {"white": max(fast, 0.1 * wandering) ** 2} if is_watched else {"wander": 0.01 * wandering**2}
     lag_s, doubt, dead_time_s = first_lag(tag, config, trained.lag if trained else None)
     return OutputPrior(
@@ -157,7 +158,7 @@ def _output_prior(
     )
 
 
-def first_noises(swing: float, noise: float, drift: float) -> dict[str, float]:
+def first_noises(swing: float, noise: float, drift: float, pace_s: float) -> dict[str, float]:
     """Variances. `drift` is its standard deviation in one second."""
     return {
         "white": noise**2,
@@ -166,6 +167,7 @@ def first_noises(swing: float, noise: float, drift: float) -> dict[str, float]:
         "unsettled": (_UNSETTLED * swing) ** 2,
         "upset": (noise / 2) ** 2,
         "drift": drift**2,
+        "trend": usual_trend(drift**2, 0.0, pace_s),
         "travel": (_TRAVEL * swing) ** 2,
     }
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, Basis
+from advisor.advice.belief.disturbances import usual_trend
 from advisor.advice.belief.estimator import (
     CHANGES,
     NOISES,
@@ -220,9 +221,11 @@ class Readings:
         return known.model_copy(update={"tuning": tuning})
 
     def _usual_beside(self, variances: Floats) -> Floats:
-        """Where the slopes are further off than usual, so are the bends and the transients likely to be."""
-        usual, slopes = self._usual.copy(), VARIANCES.index("slopes")
+        """Where the slopes are far off, so are the other terms. A level that roams may have a trend."""
+        usual, fitted = self._usual.copy(), dict(zip(VARIANCES, variances.tolist(), strict=True))
+        slopes, trend = VARIANCES.index("slopes"), VARIANCES.index("trend")
         usual[slopes + 1 :] *= max(variances[slopes] / usual[slopes], 1.0)
+        usual[trend] = max(usual[trend], usual_trend(fitted["drift"], fitted["upset"], self._path.pace_s))
         return usual
 
     def _variances(self, tuning: Tuning) -> Floats:

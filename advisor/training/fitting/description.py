@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, UPSET, Basis
+from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, TREND, UPSET, Basis
 from advisor.advice.belief.estimator import CHANGES, Estimate
 from advisor.advice.belief.responses import Responses
 from advisor.config import Config
@@ -56,7 +56,7 @@ class Description:
             y = np.full((len(x), len(self.fits)), np.nan)
             for column, fit in enumerate(self.fits):
                 mean = fit.before_held.mean.copy()
-                mean[[LEVEL, DRIFT, UPSET]] = 0.0
+                mean[[LEVEL, DRIFT, TREND, UPSET]] = 0.0
                 for design in (design for design, held in fit.designs if held == is_held_out):
                     rows = np.searchsorted(starts, design.first, side="right") - 1
                     steady = (
@@ -120,7 +120,7 @@ class Description:
             fit.settings.dynamics,
         )
         # The level is measured anew, since the plant has drifted since.
-        levels = [LEVEL, DRIFT, UPSET]
+        levels = [LEVEL, DRIFT, TREND, UPSET]
         mean[levels], mean[basis.steady], covariance[levels], covariance[:, levels] = 0.0, 0.0, 0.0, 0.0
         covariance[LEVEL, LEVEL] = fit.prior.covariance[LEVEL, LEVEL] + level_error**2
         covariance[basis.slopes, basis.slopes] += np.diag((doubts / basis.per_span) ** 2)

@@ -88,7 +88,9 @@ class OutputHistory:
         scatter = float(np.median(np.abs(np.diff(values)) * np.sqrt(counts[1:]))) if len(values) > 1 else 0.0
         noise = float(np.clip(scatter / 2, 0.01 * self._spread, self._spread))
         drift = noise / (100 * stretches.pace_s) ** 0.5
-        self._usual = np.array([first_noises(self._swing, noise, drift)[name] for name in FITTED_NOISES])
+        self._usual = np.array(
+            [first_noises(self._swing, noise, drift, stretches.pace_s)[name] for name in FITTED_NOISES]
+        )
 
         tag = list(config.outputs.values())[column]
         lag_s, self._lag_doubt, dead_time_s = first_lag(tag, config, None)
