@@ -112,6 +112,7 @@ class Moves(Record):
     typed: dict[str, Typed] = {}
     declined: list[Refusal] = []
     made: list[float] = []  # when each move of the last day was entered, recoveries apart
+    tested: list[float] = []  # when each of the latest tests was entered
     answer_s: float | None = None  # how long operators usually take to enter one
     switched: dict[str, Switched] = {}
     waypoints: dict[str, list[float]] = {}  # by setpoint: the points that the last plan was chosen among

@@ -103,7 +103,7 @@ def choose(
     space, problem = plan.space, plan.space.problem
     config, names = problem.plant.config, problem.names
     # A setpoint that follows the demand is always on its way somewhere.
-    tied = problem.ties.follow.any(axis=0)
+    tied = np.count_nonzero(problem.ties.follow, axis=0)
     free = [
         replace(entries[name], is_travelling=entries[name].is_travelling and not tied[at])
         for at, name in enumerate(names)

@@ -209,12 +209,12 @@ class Criterion:
         """
         space = self.space
         can_try = is_free & ~self.grid.switches(points) & ~limits.faults[:_TEST_STAGES].any(axis=0)
-        if not self.rules.may_test or limits.faults[0, 0] or not can_try[1:].any():
+        if not self.rules.curiosity or limits.faults[0, 0] or not can_try[1:].any():
             return np.zeros(len(points))
         least_gain = self._price * space.attainable / self._horizon
         rates = information(space, points, at, limits.room, can_try, least_gain) / space.attainable
         size = _TEST_SIZE * self._price * np.abs(points / self.grid.size).max(axis=1)
-        worth = np.maximum(_KNOWLEDGE_LASTS * self._horizon * rates - size, 0)
+        worth = np.maximum(self.rules.curiosity * _KNOWLEDGE_LASTS * self._horizon * rates - size, 0)
         paid = np.clip(dearer_by, 0, worth)
         result: Floats = paid + (1 - self._discounts[1]) * (worth - paid)
         return result

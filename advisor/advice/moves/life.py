@@ -57,6 +57,7 @@ TRANSITIONS: dict[str, dict[Event, str]] = {
 
 _WAITS = {"collecting_data"}  # reasons for which a move is hidden, and not withdrawn
 _SHARE_OF_ANSWER = 0.3  # chosen: of the latest time that operators took, in the usual one
+_TESTS_KEPT = 100
 _OUTDONE = Reason(code="no_longer_worth_it", message="It is no longer worth making.")
 _STOPPED = Reason(code="not_earning", message="The meters do not bear out the advice.")
 _NO_SAFE_STEP = Reason(
@@ -148,6 +149,8 @@ def _with_entries(
         usual_s = took_s if moves.answer_s is None else moves.answer_s
         made = [time for time in moves.made if time > now - DAY_S] + [now] * (move.purpose != "recover")
         update |= {"answer_s": usual_s + _SHARE_OF_ANSWER * (took_s - usual_s), "made": made}
+        if move.purpose == "test":
+            update["tested"] = [*moves.tested[-_TESTS_KEPT:], now]
     reached = TRANSITIONS[move.state].get(event, move.state)
     move = move.model_copy(update={"steps": steps, "state": reached, "settles_at": settles_at})
     update["open"] = pending.model_copy(update={"move": move, "changed_at": changed_at})

@@ -68,7 +68,7 @@ def planned_moves(plan: Plan, schedule: Schedule, now: float) -> list[PlannedMov
         else:
             reason = f"To gain from {cause}." if cause else "To gain more."
         values = after + stages.followed[stage]
-        setpoints = {names[at]: schedule.grid.value(at, values[at]) for at in moved}
+        setpoints = {names[at]: schedule.grid.value(at, values[at]) for at in moved.tolist()}
         planned.append(PlannedMove(time=utc(now + stages.starts_s[stage]), setpoints=setpoints, why=reason))
     return planned
 

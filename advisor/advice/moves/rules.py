@@ -13,6 +13,7 @@ from advisor.advice.state import Moves, Switched
 from advisor.model.arrays import Floats
 
 DAY_S = 86400.0
+_TESTS_COUNT = 600  # windows, for which a test makes the next ones dearer. Chosen
 _LEFT_TO_STAND = 3  # windows. Chosen
 
 
@@ -26,7 +27,7 @@ class Rules:
     hold_s: Floats  # (free,): `min_hold_s`, which starts again with each change
     refused: Floats  # (free,): the direction of a recovery that has just been declined, or 0
     price_factor: float  # the last moves that `per_day` allows are dearer
-    may_test: bool
+    curiosity: float  # the share of a test's worth that counts; 0 where tests are off
     retreat: Floats | None  # (free,): setpoints to lead back to, in place of seeking gain
 
     @property
@@ -75,8 +76,11 @@ def rules_for(checked: Checked, plan: Plan, moves: Moves, retreat: Mapping[str, 
         aim = np.array([retreat.get(name, x) for name, x in zip(names, plan.space.present, strict=True)])
     aim = None if aim is None else plan.space.problem.balanced(aim[None])[0]
     may_test = config.moves.tests and not (checked.seen.snapshot.offline or choices.no_tests) and aim is None
+    # The belief never becomes certain, so tests end by this: once each setpoint has had one, they count half.
+    tests = sum(time > now - _TESTS_COUNT * plan.pace.window_s for time in moves.tested)
+    curiosity = may_test / (1 + tests / len(names))
     return Rules(
-        max(rest_until) - now, until["up"] - now, until["down"] - now, hold_s, refused, factor, may_test, aim
+        max(rest_until) - now, until["up"] - now, until["down"] - now, hold_s, refused, factor, curiosity, aim
     )
 
 

@@ -98,7 +98,8 @@ class Average:
         means = (totals[:, _PARTS:] - totals[:, :_PARTS])[:, 3 * _PARTS // 4 - 1 :] / _PARTS
         plant, lowest, highest = self._belief.plant, means.min(axis=1), means.max(axis=1)
         is_high = highest - plant.limit_high[self.column] > plant.limit_low[self.column] - lowest
-        return np.where(is_high, highest, lowest)
+        result: Floats = np.where(is_high, highest, lowest)
+        return result
 
     def spread(self, forecast: Forecast) -> float:
         """One standard error of the coming mean, from the forecast's."""
@@ -121,7 +122,8 @@ class Average:
                 loads[:, :, column] += usual - usual[0]
         values = belief.evaluate(belief.present + loads.reshape(-1, len(belief.present))).constraints
         means = values[:, self.column].reshape(-1, _PARTS).mean(axis=1)
-        return np.nan_to_num([means[0] - means.min(), means.max() - means[0]])
+        result: Floats = np.nan_to_num([means[0] - means.min(), means.max() - means[0]])
+        return result
 
     def _coming(self, inputs: Floats) -> Floats:
         loads = self._loads if self._loads.any() else self._loads[:1]

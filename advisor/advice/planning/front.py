@@ -31,6 +31,7 @@ _WARM_PATIENCES = 2
 _COLD_PARTICLES, _WARM_PARTICLES, _LARGEST_SWARM = 250, 30, 2000
 # Weights, in the order in which they are given up: room for drift, the back-off, its last part, the limit.
 _TIERS = np.array([1.0, 10.0, 100.0, 1000.0])
+_A_DAY, _SWING = 3600.0 * np.arange(24), 0.1  # a load that will move by this share of its span is not at rest
 _NO_VALUE = Reason(
     code="model_failed", message="The policy's expression has no value on the front. Have the config checked."
 )
@@ -77,7 +78,9 @@ def make_plan(
     """Raises NoAdvice where there is nothing safe to advise."""
     belief = learned.belief
     plant, config = belief.plant, belief.plant.config
-    seed, pace = config.optimizer.seed + state.cycle, Pace.of(config, state, now)
+    seed = config.optimizer.seed + state.cycle
+    swing = np.abs(forecast.changes(config, _A_DAY)) * belief.prior.per_span
+    pace = Pace.of(config, state, now, swings=bool(swing.max() > _SWING))
     region = Region(belief, learned.visits, plant.envelope, free) if plant.envelope else None
     doubts = region.reasons() if region else []
     _require_a_problem(learned, free, doubts)
@@ -145,7 +148,7 @@ def _anchor(
         setpoints=dict(zip(names, best.tolist(), strict=True)),
         conditions=conditions,
         since=now,
-        usual_s=pace.horizon_s,
+        usual_s=pace.life_s,
     )
     if state.anchor is None or held.keys() != set(names):
         return fresh

@@ -14,26 +14,41 @@ from advisor.config import Config
 _USUAL_ANSWER_S = 300.0  # until operators have shown their own
 # In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
 _SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 150.0
+_FIRST_LIFE = 24.0  # windows, under a swinging load, until it has been measured
+_SHARE_OF_LIFE = (
+    0.7  # on average a move is made part of the way into a best point's life. Tuned on the chiller
+)
 
 
 @dataclass(frozen=True)
 class Pace:
     window_s: float  # the plant's unit of time
     stage_s: float  # from one move until an operator could have made the next
-    horizon_s: float  # how long the best point stays good: what lies so far ahead counts for 1/e
+    horizon_s: float  # what lies so far ahead counts for 1/e
+
+    @property
+    def life_s(self) -> float:
+        return self.horizon_s / _SHARE_OF_LIFE
 
     @classmethod
-    def of(cls, config: Config, state: State, now: float) -> "Pace":
+    def of(cls, config: Config, state: State, now: float, *, swings: bool) -> "Pace":
+        """`swings`: whether a pattern shows already that the load will not stay."""
         window_s = max(config.steady_state.window_s, config.schedule.interval_s)
         answer_s = (
             min(_USUAL_ANSWER_S, window_s / 2) if state.moves.answer_s is None else state.moves.answer_s
         )
         anchor = state.anchor
-        lasts_s = max(anchor.usual_s, now - anchor.since) if anchor else math.inf
+        lasts_s = (
+            max(anchor.usual_s, now - anchor.since)
+            if anchor
+            else _FIRST_LIFE * window_s
+            if swings
+            else math.inf
+        )
         return cls(
             window_s,
             window_s + answer_s,
-            min(max(lasts_s, _SHORTEST_HORIZON * window_s), _LONGEST_HORIZON * window_s),
+            min(max(_SHARE_OF_LIFE * lasts_s, _SHORTEST_HORIZON * window_s), _LONGEST_HORIZON * window_s),
         )
 
 
