@@ -272,3 +272,10 @@ def test_a_few_laboratory_results_count_once_each(tmp_path):
     (purity,) = result.card.outputs
     assert (result.rows_used, purity.r2 > 0.99) == (60, True)
     assert purity.gains["reflux"].value == pytest.approx(0.5, abs=0.02)
+
+
+def test_setpoints_that_must_add_up_are_not_blamed_for_moving_together(kiln):
+    config = kiln(constraints={"total": {"value": "fuel + fan", "equals": 100, "tolerance": 1}})
+    result = train_model(kiln_history(by_the_clock, rows=3000, fan_law=lambda fuel: 100 - fuel), config)
+    assert "setpoints_moved_together" not in caveats(result)
+    assert all(each.is_tied for each in result.movements.values())

@@ -47,7 +47,7 @@ def setpoint_caveats(config: Config, moved: dict[str, Movement], x: Floats) -> l
             caveats.append(Caveat(code="setpoint_never_held", names=[name], message=message))
         elif movement.manner in ("jumps", "wanders") and not movement.partners:
             never_held.append(name)
-        if movement.partners and movement.partners not in groups:
+        if movement.partners and not movement.is_tied and movement.partners not in groups:
             groups.append(movement.partners)
     for group in groups:
         message = (

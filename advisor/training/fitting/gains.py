@@ -39,6 +39,8 @@ _SIGN_DECLARED = 0.5  # the largest share where the engineer and the history agr
 def doubt_in(movement: Movement) -> Doubt:
     if movement.manner == "rests":
         return Doubt(2.0, "it never moved")
+    if movement.is_tied and not movement.answers:
+        return Doubt(0.5, "it is one of the loads that must add up, so only their differences are known")
     if movement.is_stepped and movement.manner == "held":
         return Doubt(0.5, "it moved mostly along with other inputs") if movement.partners else _TRIED
     if movement.answers:

@@ -36,6 +36,7 @@ class Movement:
     steps: int  # clean ones
     is_stepped: bool  # they are enough to tell its effect, and not only made along with others
     partners: list[str]  # it moved only along with these; it is among them
+    is_tied: bool  # as an `equals` constraint demands, which the advice keeps too
     answers: str | None  # the output that foretells its moves
     all_gain: bool  # it was never held, and by the fit one end of its range is better in every way
     quick_ratios: Floats  # (outputs,): how far each moves within one settling time, for one unit that it does
@@ -56,13 +57,16 @@ def movements(
     if not grid.settle_s:
         # Rows this far apart cannot tell a step from a quick move along with the others.
         manners.update({name: "wanders" for group in groups for name in group if manners.get(name) == "held"})
+    formulas = Formulas(config).constraints
+    ties = [formulas[key].names for key, limit in config.constraints.items() if limit.equals is not None]
     of_inputs, of_outputs = _quick_changes(grid, grid.x), _quick_changes(grid, grid.y)
     return {
         name: Movement(
             manner,
             int(np.count_nonzero(steps.sizes[:, names.index(name)])),
             _is_stepped(steps, names.index(name), x.std(axis=0)),
-            next((group for group in groups if name in group), []),
+            partners := next((group for group in groups if name in group), []),
+            any(partners and tie.issuperset(partners) for tie in ties),
             None if manner in ("rests", "designed") else _output_answered(config, name, manner, grid, steps),
             manner in ("jumps", "wanders") and _is_all_gain(config, name, x, model),
             of_outputs / (of_inputs[names.index(name)] or np.inf),
