@@ -67,6 +67,7 @@ def replayed_loads(plant: PlantModel, paths: Sequence[Path]) -> Loads:
     rows = np.flatnonzero(~np.broadcast_to(stopped, len(history.values)))
     if not len(rows):
         raise InputError(f"{paths[0]}: steady_state.running is false in every row. Give another period.")
+    times: Floats
     if history.times is None or history.period is None:
         period = _UNTIMED_ROW_PACES * pace_s(config)
         times = period * np.arange(len(rows), dtype=float)

@@ -11,6 +11,7 @@ from advisor.model.plant import PlantModel
 from advisor.rehearsal.loads import Loads
 from advisor.rehearsal.responses import Responses
 from advisor.rehearsal.settings import pace_s
+from advisor.rehearsal.sharing import Sharing
 
 # A meter's noise: a share of the model's held-out error, or with no card a share of the reading.
 _NOISE_OF_ERROR, _NOISE_OF_READING = 0.3, 1e-4
@@ -26,6 +27,7 @@ class StandIn:
         self._random = np.random.default_rng(0)
         self._entry_times = [-math.inf]
         self._entries = [{name: loads.start[name] for name in self.config.inputs}]
+        self._shared_out = Sharing(plant, np.array(list(self._entries[0].values()), dtype=float))
         self._analysis: tuple[float, dict[str, float]] = -1.0, {}  # its number, and its results
 
     @property
@@ -37,18 +39,25 @@ class StandIn:
         """All or none. Raises InputError."""
         for name, value in values.items():
             self._check_entry(name, value)
-        if (entry := {**self._entries[-1], **values}) != self._entries[-1]:
+        if not values.items() <= self._entries[-1].items():
+            # A setpoint with no `entered` signal is known only as it is read, so a move starts from that.
+            read = {
+                name: at for name, at in self._inputs(time).items() if not self.config.inputs[name].entered
+            }
             self._entry_times.append(time)
-            self._entries.append(entry)
+            self._entries.append({**self._entries[-1], **read, **values})
         while self._entry_times[1:] and self._entry_times[1] < time - self._responses.horizon_s:
             del self._entry_times[1], self._entries[0]
 
     def readings(self, time: float) -> dict[str, float]:
         """Every input and output, and the signals of values entered and of prices."""
         config, now = self.config, np.array([time])
-        values = {**self._loads.start, **self._entries[-1], **self._measured_outputs(time)}
+        values = {**self._loads.start, **self._measured_outputs(time)}
         values |= {name: float(trace.at(now)[0]) for name, trace in self._loads.traces.items()}
-        values |= {tag.entered: values[name] for name, tag in config.setpoints.items() if tag.entered}
+        values |= self._inputs(time)
+        values |= {
+            tag.entered: self._entries[-1][name] for name, tag in config.setpoints.items() if tag.entered
+        }
         if (number := _ANALYSES_PER_PACE * time // pace_s(config)) > self._analysis[0]:
             self._analysis = number, {name: values[name] for name, t in config.outputs.items() if t.analyser}
         return values | self._analysis[1]
@@ -61,13 +70,16 @@ class StandIn:
             measured[name] = value + noise * self._random.standard_normal()
         return measured
 
+    def _inputs(self, time: float) -> dict[str, float]:
+        return dict(zip(self.config.inputs, self._inputs_at(np.array([time]))[0].tolist(), strict=True))
+
     def _inputs_at(self, times: Floats) -> Floats:
         table = np.array([list(entry.values()) for entry in self._entries], dtype=float)
         inputs = table[np.searchsorted(self._entry_times, times, side="right") - 1]
         for column, name in enumerate(self.config.inputs):
             if trace := self._loads.traces.get(name):
                 inputs[:, column] = trace.at(times)
-        return inputs
+        return self._shared_out(inputs)
 
     def _check_entry(self, name: str, value: float) -> None:
         if name in self._loads.traces:

@@ -62,6 +62,15 @@ def test_after_any_entries_it_settles_on_the_model(tmp_path_factory, entries):
     assert plant.readings(time + 2000)["nox"] == pytest.approx(boiler_outputs(40, air, damper)["nox"], 1e-4)
 
 
+def test_setpoints_that_must_add_up_follow_their_demand(tmp_path):
+    header = {"value": "air + damper - load", "equals": 24, "tolerance": 0.5}
+    plant = stand_in(tmp_path, constraints={"header": header})
+    plant.enter(0, {"load": 44})
+    assert [plant.readings(1)[name] for name in ("load", "air", "damper")] == pytest.approx([44, 46, 22])
+    plant.enter(2, {"air": 47, "damper": 21})
+    assert [plant.readings(3)[name] for name in ("load", "air", "damper")] == pytest.approx([44, 47, 21])
+
+
 def test_an_analyser_holds_its_result(tmp_path):
     plant = stand_in(tmp_path, steady_state={"window_s": 600}, outputs={"fuel": {"analyser": True}})
     shares = shares_of_a_step(plant, [0, 190, 210, 490])
