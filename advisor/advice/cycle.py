@@ -27,7 +27,7 @@ from advisor.advice.state import State
 from advisor.advice.steady_time import on_steady_time, shifted
 from advisor.advice.track_record.keep import keep_track
 from advisor.advice.track_record.publish import with_track_record
-from advisor.advice.track_record.way_back import with_way_back
+from advisor.advice.track_record.way_back import waived_for_retreat, with_waived, with_way_back
 from advisor.model.plant import PlantModel
 
 _LIBRARIES = ThreadpoolController()
@@ -44,17 +44,20 @@ def advise(
     with _LIBRARIES.limit(limits=1):  # the matrices are small, and a library's idle threads spin
         checked, state = check(plant, snapshot, state)
         learned, checked, state = _update_belief(checked, state)
+        checked, waived = waived_for_retreat(checked, state)
         ahead, checked, state = _look_ahead(checked, learned, state)
         entries, state = _read_entries(checked, learned, state)
-        state = keep_track(checked, state, partial(claims, learned, state.baseline))
+        state = keep_track(checked.withheld_for(waived), state, partial(claims, learned, state.baseline))
         plan, checked, state = _find_target(checked, learned, ahead, state, should_stop)
         progress = see_move_through(checked, learned, plan, entries, state)
-        progress, state = with_way_back(checked, learned, entries, progress, state)
+        progress, state = with_way_back(checked.withheld_for(waived), learned, entries, progress, state)
+        if progress.moves.open is None:
+            checked, waived = checked.withheld_for(waived), []
         state = state.model_copy(
             update={"moves": progress.moves, "cycle": state.cycle + 1, "time": snapshot.time}
         )
         advice = record(checked.withheld_for(list(progress.reasons)), learned, plan, entries, progress, state)
-        advice, state = with_track_record(checked, advice, state)
+        advice, state = with_track_record(checked, with_waived(advice, waived), state)
     return shifted(advice, state.clock_offset_s), state
 
 

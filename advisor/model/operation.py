@@ -16,7 +16,7 @@ class PastOperation(BaseModel):
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        columns = [*self.means.values(), *([] if self.times_s is None else [self.times_s])]
-        if len({len(column) for column in columns}) != 1:
+        lengths = {len(column) for column in self.means.values()}
+        if len(lengths) != 1 or (self.times_s is not None and len(self.times_s) not in lengths):
             raise ValueError("its columns differ in length")
         return self

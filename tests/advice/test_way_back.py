@@ -71,3 +71,25 @@ def test_while_stopped_the_only_moves_lead_back(tmp_path):
     assert {move.purpose for move in moves_in(history)} == {"return"}
     assert codes(history[-1].notes)[0] == ("not_earning", "efficiency")
     assert rig.inputs == pytest.approx(before, abs=0.3)
+
+
+@pytest.mark.parametrize("limited", ["air / (9.5 * fuel)", "air / 36"], ids=["undone", "planned"])
+def test_a_late_mismatch_that_loses_does_not_strand_the_plant(tmp_path, limited):
+    tables = {
+        "outputs": {"fuel": {"max_bias": 0.3}},
+        "constraints": {"air_ratio": {"value": limited, "min": 0.5}},
+    }
+    rig = watched(tmp_path, **tables, **THRIFTY)
+    before = dict(rig.inputs)
+    rig.follow()
+    rig.cycle(5, 1500)
+    rig.fuel_offset = 1.0
+    for _ in range(8):
+        advice = rig.wait(600)
+        assert advice.move is None or advice.move.purpose == "return"
+        assert "model_mismatch" in dict(codes(advice.reasons + advice.notes))
+        rig.follow()
+        if advice.last_move.then:
+            go_back(rig)
+    assert rig.inputs == pytest.approx(before, abs=0.3)
+    assert codes(rig.advice.reasons) == [("model_mismatch", "fuel")]

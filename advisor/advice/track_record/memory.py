@@ -100,6 +100,7 @@ class Mismatch(Record):
 
     output: str
     stay: int  # in which it began
+    is_soon: bool = False  # after an advised move
     offered_in: int = -1  # the stay in which the way back was last offered
     is_unmended: bool = False  # it has outlasted the last way back
 

@@ -41,7 +41,8 @@ def with_stop_reviewed(
     if _best_now_loses(checked.plant.config, figures, track):
         return track.model_copy(update={"best": None})
     is_over = checked.time >= stop.until and not found
-    if is_over or _is_explained(stop, baseline):
+    has_mismatch = any(reason.code == "model_mismatch" for reason in checked.reasons)
+    if not has_mismatch and (is_over or _is_explained(stop, baseline)):
         return track.model_copy(update={"stop": None, "trial": Trial(), "recent": []})
     return track
 

@@ -1,7 +1,8 @@
-"""The way back, when an output leaves the model soon after an advised move.
+"""The way back while `model_mismatch` stands.
 
-With `model_mismatch` nothing can be planned. So the latest moves are undone one by one, through states in
-which the plant has already run. If that ends the mismatch, the advice caused it, and stops as `not_earning`.
+Soon after an advised move, or once the meters show a loss, the latest moves are undone one by one, through
+states in which the plant has already run. If that ends the mismatch, the advice stops as `not_earning`. Once
+it has stopped, the usual planning leads back instead, provided that no limit rests on the output in doubt.
 """
 
 from collections.abc import Mapping
@@ -13,16 +14,34 @@ from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import followed_up
 from advisor.advice.moves.life import Progress
 from advisor.advice.moves.withdrawal import with_safe_way_out
-from advisor.advice.records import Outcome, Reason
+from advisor.advice.records import Advice, Outcome, Reason
 from advisor.advice.state import State
 from advisor.advice.track_record.memory import Mismatch, Stop, Track
 from advisor.advice.track_record.periods import period_s
 from advisor.advice.track_record.stopping import stopped
 from advisor.advice.wording import utc
 
-_MOST_UNDONE = 3  # chosen: moves. After that, the instrument is the likelier cause
+_MOST_UNDONE = 4  # chosen: moves. After that, the instrument is the likelier cause
 _SOON = 8  # chosen: periods after a move, in which a mismatch may be its doing
 _WAIT = 2  # chosen: periods for the plant to answer, before the move before is undone too
+
+
+def waived_for_retreat(checked: Checked, state: State) -> tuple[Checked, list[Reason]]:
+    """`checked` less the mismatches that need not bar a planned retreat, and those mismatches."""
+    formulas = checked.plant.formulas
+    if state.retreat is None or not checked.reasons:
+        return checked, []
+    limited = formulas.outputs_in(formulas.constraints.values())
+    if all(_is_mismatch(checked, reason) and reason.tag not in limited for reason in checked.reasons):
+        return replace(checked, reasons=[]), checked.reasons
+    return checked, []
+
+
+def with_waived(advice: Advice, waived: list[Reason]) -> Advice:
+    if not waived:
+        return advice
+    update = {"notes": [*waived, *advice.notes], "benefit": {}, "money_benefit": None}
+    return advice.model_copy(update={**update, "health": "out_of_specification"})
 
 
 def with_way_back(
@@ -31,7 +50,10 @@ def with_way_back(
     track, moves = _with_move(state.track, progress.outcome), progress.moves
     reason = next((each for each in checked.reasons if _is_mismatch(checked, each)), None)
     if learned is not None and reason is not None:
-        is_busy = moves.open is not None or (moves.last is not None and moves.last.then is not None)
+        is_planned = bool(waived_for_retreat(checked, state)[1])
+        is_busy = (
+            is_planned or moves.open is not None or (moves.last is not None and moves.last.then is not None)
+        )
         track, undo = _next_to_undo(checked, entries, track, reason, is_busy)
         if undo is not None:
             last = with_safe_way_out(checked, learned.belief, _undoing(checked, undo, reason))
@@ -44,7 +66,12 @@ def with_way_back(
 def blamed_on_the_move(checked: Checked, track: Track, reason: Reason) -> Reason:
     """Until going back has been tried, the instrument is not the first suspect."""
     mismatch = track.mismatch
-    if mismatch is None or mismatch.offered_in < 0 or not _is_mismatch(checked, reason):
+    if (
+        mismatch is None
+        or not mismatch.is_soon
+        or mismatch.offered_in < 0
+        or not _is_mismatch(checked, reason)
+    ):
         return reason
     if mismatch.is_unmended:
         return reason.model_copy(update={"message": f"{reason.message} Going back has not mended it."})
@@ -57,9 +84,14 @@ def _next_to_undo(
     checked: Checked, entries: Mapping[str, Entry], track: Track, reason: Reason, is_busy: bool
 ) -> tuple[Track, Outcome | None]:
     is_soon = checked.time - track.stay.settled_at <= _SOON * period_s(checked.plant.config)
-    mismatch = track.mismatch or Mismatch(output=reason.tag or "", stay=track.stays)
-    trail, undo = track.trail if track.mismatch or is_soon else [], None
-    if trail and not is_busy and (mismatch.offered_in < 0 or _has_answered(checked, track, mismatch)):
+    mismatch = track.mismatch or Mismatch(output=reason.tag or "", stay=track.stays, is_soon=is_soon)
+    trail, undo, is_due = track.trail, None, mismatch.is_soon or track.stop is not None
+    if (
+        trail
+        and is_due
+        and not is_busy
+        and (mismatch.offered_in < 0 or _has_answered(checked, track, mismatch))
+    ):
         trail, undo = (trail[:-1], trail[-1]) if _still_stands(trail[-1], entries) else ([], None)
     if undo is not None:
         mismatch = mismatch.model_copy(update={"offered_in": track.stays})
