@@ -25,7 +25,7 @@ _SIGNS = {"+": (0.0, np.inf), "-": (-np.inf, 0.0), "0": (0.0, 0.0)}
 class Variances:
     """`(n, outputs)`, of the corrected outputs at some points."""
 
-    level: Floats
+    level: Floats  # with the misfit on the way there, which no test would remove
     change: Floats  # from the present point. The level's error cancels, so it is far smaller nearby
 
 
@@ -92,7 +92,7 @@ class Belief:
         steady, count = self.basis.steady, len(self.present)
         away = self.basis.steady_terms(inputs) - self._here
         origin = 0 * self._here if start is None else self.basis.steady_terms(start[None])[0] - self._here
-        distances = _squared(away[:, :count]), _squared(away[:, :count] - origin[:count])
+        distances = _squared(away[:, :count])
         level, change = np.zeros((2, len(inputs), len(self._each)))
         for column in range(len(self._each)) if outputs is None else outputs:
             each = self._each[column]
@@ -100,8 +100,7 @@ class Belief:
             spread, pull = np.einsum("ij,ij->i", away @ covariance, away), covariance @ origin
             level[:, column] = spread + 2 * away @ self._shared[column] + self.present_variances[column]
             change[:, column] = spread - 2 * away @ pull + origin @ pull
-            level[:, column] += each.travel * distances[0]
-            change[:, column] += each.travel * distances[1]
+            level[:, column] += each.travel * distances
         return Variances(np.maximum(level, 0.0), np.maximum(change, 0.0))
 
     def sensitivity(self, figures: Callable[[Evaluation], Floats]) -> Floats:
