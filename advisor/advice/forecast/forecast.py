@@ -34,6 +34,13 @@ class Course:
         result: Floats = np.clip(self.value + usual[1:] - usual[0] + faded + carried, *self.limits)
         return result
 
+    def spread(self, leads_s: Floats) -> Floats:
+        """One standard error. Means of half hours also blur the profile's corners, by about a quarter."""
+        before, at, after = self.pattern.usual(self.now + leads_s + SLOT_S * np.array([[-1], [0], [1]]))
+        blur = (before - 2 * at + after) / 4 * np.minimum(leads_s / SLOT_S, 1.0)
+        result: Floats = np.hypot(self.pattern.spread(leads_s), blur)
+        return result
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -46,7 +53,7 @@ class Forecast:
 
     def spreads(self, config: Config, leads_s: Floats) -> Floats:
         """`(leads, inputs)`: one standard error."""
-        return self._by_input(config, leads_s, lambda course: course.pattern.spread(leads_s))
+        return self._by_input(config, leads_s, lambda course: course.spread(leads_s))
 
     def spreads_of_means(self, config: Config, period_s: float) -> Floats:
         """`(inputs,)`: one standard error of the mean over the coming period."""

@@ -81,7 +81,7 @@ def outlook(plan: Plan, schedule: Schedule, now: float) -> Outlook:
     def expected(courses: dict[str, Course]) -> dict[str, Expected]:
         return {
             name: Expected(
-                values=_brief(course.at(leads_s)), uncertainty=_brief(course.pattern.spread(leads_s))
+                values=_brief(course.at(leads_s)), uncertainty=_brief(course.spread(leads_s))
             )
             for name, course in courses.items()
         }

@@ -13,11 +13,9 @@ from advisor.config import Config
 
 _USUAL_ANSWER_S = 300.0  # until operators have shown their own
 # In windows. Tuned on the textbook problems and the reformer: the longest sets the least gain that pays.
-_SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 150.0
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 12.0, 150.0
 _FIRST_LIFE = 24.0  # windows, under a swinging load, until it has been measured
-_SHARE_OF_LIFE = (
-    0.7  # on average a move is made part of the way into a best point's life. Tuned on the chiller
-)
+_SHARE_OF_LIFE = 0.8  # a move is made part of the way into a best point's life. Tuned on the chiller
 
 
 @dataclass(frozen=True)
