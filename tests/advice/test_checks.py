@@ -125,7 +125,7 @@ def test_a_failed_running_signal_withholds(tmp_path):
 
 def test_a_load_that_the_model_never_saw_withholds(tmp_path):
     rig = Rig(tmp_path, card=boiler_card())
-    rig.inputs["load"] = 55
+    rig.inputs.update(load=55, air=56)
     advice = rig.cycle()
     assert codes(advice.reasons) == [("outside_envelope", "load")]
     assert "30 to 50" in advice.reasons[0].message
@@ -134,7 +134,7 @@ def test_a_load_that_the_model_never_saw_withholds(tmp_path):
 
 def test_a_combination_that_the_model_never_saw_withholds(tmp_path):
     rig = Rig(tmp_path, card=boiler_card(correlation=0.98), inputs={"air": {"locked": True}})
-    rig.inputs.update(load=36, air=47)
+    rig.inputs.update(load=40, air=39)
     assert [reason.code for reason in rig.cycle().reasons] == ["outside_envelope"]
 
 

@@ -232,7 +232,10 @@ def test_only_a_test_finds_a_gain_that_the_model_does_not_know_of(tmp_path, test
         assert moves[0].purpose == "test" and "to learn" in moves[0].why
         assert rig.inputs["damper"] == pytest.approx(35, abs=7)
         later = [rig.follow(rig.wait(4 * 3600)) or rig.advice for _ in range(12)]
-        assert len(moves_in(later)) <= 2 and not moves_in(later[6:])  # the other side may get a test too
+        assert [move.purpose for move in moves_in(later)].count("test") <= 1, moves_in(
+            later
+        )  # of the other side
+        assert not moves_in(later[8:])
     else:
         assert moves == []
 

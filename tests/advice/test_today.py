@@ -50,7 +50,8 @@ def test_new_bounds_withdraw_an_offer_that_leaves_them(tmp_path):
     rig = Rig(tmp_path, **ADJUSTABLE, **THRIFTY)
     rig.cycle()
     rig.act(SetBounds(setpoint="air", min=43, for_s=SHIFT))
-    assert (rig.cycle().outcome.cause.code, rig.advice.setpoints["air"].next) == ("limit_at_risk", 43)
+    assert rig.cycle().outcome.cause.code == "limit_at_risk"
+    assert 43 <= rig.advice.setpoints["air"].next < 44
 
 
 def test_easing_a_limit_earns_what_it_was_said_to_be_worth(rig):

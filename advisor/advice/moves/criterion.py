@@ -212,7 +212,7 @@ class Criterion:
         if not self.rules.curiosity or limits.faults[0, 0] or not can_try[1:].any():
             return np.zeros(len(points))
         least_gain = self._price * space.attainable / self._horizon
-        rates = information(space, points, at, limits.room, can_try, least_gain) / space.attainable
+        rates = information(space, self.grid, points, at, limits.room, can_try, least_gain) / space.attainable
         size = _TEST_SIZE * self._price * np.abs(points / self.grid.size).max(axis=1)
         worth = np.maximum(self.rules.curiosity * _KNOWLEDGE_LASTS * self._horizon * rates - size, 0)
         paid = np.clip(dearer_by, 0, worth)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from advisor.advice.moves.entries import Grid
 from advisor.advice.planning.space import Prospect, SearchSpace
 from advisor.model.arrays import Floats
 
@@ -12,6 +13,7 @@ from advisor.model.arrays import Floats
 _FORESIGHT, _MOVES_UNLOCKED = 1.3, 1.5
 # Chosen: a test that shows so much of the attainable gain, beyond three times its noise, is large enough.
 _ENOUGH = 0.1
+_FULL_STEP, _SEQUEL = 0.8, 2.0  # chosen: a step of this share of `max_move` is judged with so many more
 
 
 def sure_gain(gain: Floats, error: Floats) -> Floats:
@@ -22,24 +24,42 @@ def sure_gain(gain: Floats, error: Floats) -> Floats:
 
 def information(
     space: SearchSpace,
+    grid: Grid,
     points: Floats,
     at: Prospect,
     room: Floats,
     can_try: NDArray[np.bool_],
     least_gain: float,
 ) -> Floats:
-    """`(n,)`, beyond each point's sure gain. `room` is `(n, limits)`, were nothing in doubt there."""
-    gain = np.maximum(at.gain, -1e30) - least_gain  # a smaller gain would not be taken, if it were found
-    expected = _if_kept_only_when_better(space, gain, at)
-    value = np.maximum(expected - np.maximum(sure_gain(gain, at.error), 0), 0)
+    """`(n,)`, beyond each point's sure gain. `room` is `(n, limits)`, were nothing in doubt there.
+
+    Less than `least_gain` would not pay for a move, if it were found.
+    """
+    expected = _if_kept_only_when_better(space, at, least_gain)
+    value = np.maximum(
+        expected - np.maximum(sure_gain(np.maximum(at.gain, -1e30) - least_gain, at.error), 0), 0
+    )
+
+    # A full step also shows whether to carry on. Or a gentle slope would never be worth its first test.
+    again = points * (np.abs(points) > _FULL_STEP * grid.size)
+    if len(
+        rows := np.flatnonzero(can_try & again.any(axis=1) & (at.backoff - at.backoff[0] <= room).all(axis=1))
+    ):
+        further = space.prospect(
+            np.clip(space.present + points[rows] + _SEQUEL * again[rows], *space.problem.bounds)
+        )
+        more = _if_kept_only_when_better(space, further, least_gain) - np.maximum(
+            expected[rows], sure_gain(further.gain, further.error)
+        )
+        value[rows] += np.maximum(more, 0) * _chance_of_room(
+            space, further, room[rows] + at.past[rows] - further.past
+        )
 
     # A good move may be barred only by doubt about a limit. A test is worth the share of that doubt which it
     # removes; or a plant at a limit could never learn that the way along the limit is safe.
     doubt = at.backoff - space.now.backoff
-    errors = np.sqrt(np.maximum(at.backoff**2 - space.now.backoff**2, 1e-18))
-    errors /= max(space.problem.plant.config.policy.backoff, 1.0)
     is_barred = can_try & (doubt > room).any(axis=1)
-    hopes = is_barred * np.maximum(expected, 0) * ndtr(np.nan_to_num(room / errors)).prod(axis=1)
+    hopes = is_barred * np.maximum(expected, 0) * _chance_of_room(space, at, room)
     if hopes.max() > least_gain / 4:
         best = int(np.argmax(hopes))
         limit = int(np.argmax(doubt[best] - room[best]))
@@ -48,9 +68,15 @@ def information(
     return np.where(can_try, np.nan_to_num(value), 0.0)
 
 
-def _if_kept_only_when_better(space: SearchSpace, gain: Floats, at: Prospect) -> Floats:
+def _chance_of_room(space: SearchSpace, at: Prospect, room: Floats) -> Floats:
+    """That each point would keep every limit, once its doubt had been learned away."""
+    result: Floats = ndtr(np.nan_to_num(room / (at.unsure + 1e-12))).prod(axis=1)
+    return result
+
+
+def _if_kept_only_when_better(space: SearchSpace, at: Prospect, least_gain: float) -> Floats:
     """The knowledge gradient (Frazier, Powell and Dayanik 2008), of one alternative against staying."""
-    gain = gain - np.sqrt(np.maximum(at.error**2 - at.learnable**2, 0))
+    gain = np.maximum(at.gain, -1e30) - least_gain - np.sqrt(np.maximum(at.error**2 - at.learnable**2, 0))
     # Where the uncertainty is below the noise of one test, a test would remove little of it.
     shown = at.learnable**2 / np.sqrt(at.learnable**2 + 2 * space.noise**2 + 1e-300)
     shown = _FORESIGHT * np.minimum(shown, _ENOUGH * space.attainable + 3 * space.noise) + 1e-30

@@ -80,9 +80,7 @@ def outlook(plan: Plan, schedule: Schedule, now: float) -> Outlook:
 
     def expected(courses: dict[str, Course]) -> dict[str, Expected]:
         return {
-            name: Expected(
-                values=_brief(course.at(leads_s)), uncertainty=_brief(course.spread(leads_s))
-            )
+            name: Expected(values=_brief(course.at(leads_s)), uncertainty=_brief(course.spread(leads_s)))
             for name, course in courses.items()
         }
 
