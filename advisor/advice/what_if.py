@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.belief.learn import belief_at, visits_of
+from advisor.advice.belief.folding import visits_of
+from advisor.advice.belief.learn import belief_at
 from advisor.advice.checked.today import with_limits
 from advisor.advice.impossible import impossible_at
 from advisor.advice.planning.region import is_trusted

@@ -131,3 +131,12 @@ def test_one_note_names_the_outputs_that_are_off_and_matter(tmp_path, emissions,
     (note,) = rig.cycle().notes
     assert note.code == "retraining_due" and "fuel" in note.message
     assert ("Stack NOx" in note.message) == is_named
+
+
+def test_a_mismatch_outlasts_the_readings_in_the_log(tmp_path):
+    rig = watched(tmp_path)
+    rig.fuel_offset = 2.5
+    rig.wait(300)
+    assert {rig.wait(7200).reasons[0].code for _ in range(4)} == {"model_mismatch"}
+    rig.fuel_offset = 0
+    assert fuel(rig.wait(700)).bias == pytest.approx(0, abs=0.01) and not rig.advice.reasons

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from advisor.advice.belief.basis import DRIFT, LEVEL, UPSET, Basis
 from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate
-from advisor.advice.belief.prior import Prior
+from advisor.advice.belief.prior import Prior, tamed
 from advisor.advice.belief.responses import Responses
 from advisor.model.arrays import Floats
 from advisor.model.plant import Evaluation, PlantModel
@@ -192,7 +192,15 @@ class Belief:
 
 def model_outputs(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:
     """The prior's mean, `(n, outputs)`."""
+    if not len(inputs):
+        return np.empty((0, len(prior.outputs)))
     return np.where(np.isnan(prior.constants), plant.surrogate.predict(inputs).astype(float), prior.constants)
+
+
+def outputs_to_learn_from(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:
+    """The same, but NaN at wild inputs."""
+    is_tame = (tamed(plant, inputs) == inputs).all(axis=1, keepdims=True)
+    return np.where(is_tame, model_outputs(plant, prior, inputs), np.nan)
 
 
 def _squared(rows: Floats) -> Floats:

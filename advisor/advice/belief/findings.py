@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from advisor.advice.belief.intake import longest_gap_s
-from advisor.advice.belief.learn import Learned, usual_bias_limit
+from advisor.advice.belief.learn import Learned
 from advisor.advice.belief.memory import Memory
+from advisor.advice.belief.review import usual_bias_limit
 from advisor.advice.checked.observation import Observation
 from advisor.advice.records import OutputHealth, Reason
 from advisor.advice.wording import amount, duration, listed

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from advisor.advice.belief.basis import DRIFT, LEVEL, Basis, choose_terms
-from advisor.advice.belief.belief import model_outputs
+from advisor.advice.belief.belief import outputs_to_learn_from
 from advisor.advice.belief.estimator import CHANGES, Estimate
 from advisor.advice.belief.memory import Memory, Tuning, packed, unpacked
-from advisor.advice.belief.prior import Prior
+from advisor.advice.belief.prior import Prior, tamed
 from advisor.advice.belief.readings import Start
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import Knowledge, Terms
@@ -23,7 +23,7 @@ def with_terms(plant: PlantModel, memory: Memory, prior: Prior, present: Floats)
         return memory
     names, points = list(plant.config.inputs), memory.visits().inputs
     basis, outputs = Basis(_terms_for(plant, prior, present), names), dict(memory.outputs)
-    model = model_outputs(plant, prior, points) if len(points) else np.empty((0, len(outputs)))
+    model = outputs_to_learn_from(plant, prior, points)
     for column, (name, known) in enumerate(memory.outputs.items()):
         knowledge, gaps = None, unpacked(known.at_visits) - model[: len(known.at_visits) // 8, column]
         if known.knowledge is not None and memory.terms is not None and (usable := np.abs(gaps) < 1e20).any():
@@ -53,7 +53,7 @@ def with_terms(plant: PlantModel, memory: Memory, prior: Prior, present: Floats)
 def _terms_for(plant: PlantModel, prior: Prior, present: Floats) -> Terms:
     if plant.card is not None and plant.card.terms is not None:
         return plant.card.terms
-    config, centre = plant.config, present.copy()
+    config, centre = plant.config, tamed(plant, present)
     for at, name in enumerate(config.inputs):
         trained = plant.trained.get(name)
         centre[at] = np.mean(

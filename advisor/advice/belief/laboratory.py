@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from advisor.advice.belief.basis import Basis
-from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Path
+from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate, Path
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.memory import LabSample, OutputMemory
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.shapes import lag_shapes
 from advisor.advice.laboratory import LabResult
+from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 
 _OPEN_TO_CORRECTION = 24  # results; older ones are folded into the output's knowledge
@@ -58,7 +59,21 @@ def settled(start: Start, pace_s: float) -> Start:
     return replace(start, dynamics=at_once)
 
 
-def without_old_results(readings: Readings, known: OutputMemory) -> OutputMemory:
+def learned(
+    tag: Output, readings: Readings, known: OutputMemory, earlier: OutputMemory, now: float
+) -> tuple[OutputMemory, Estimate | None]:
+    """A result that is far from what was expected has been questioned already, so all are believed."""
+    if not len(readings):
+        return known, None
+    if known.lab != earlier.lab:
+        known = known.model_copy(update={"tuning": readings.tuned(known, afresh=True)[0]})
+    gap = float(readings.residuals(known)[-1])
+    known = known.model_copy(update={"mismatch": gap if abs(gap) > (tag.max_bias or np.inf) else None})
+    estimate = readings.estimate(known, *readings.whitened(known), now)
+    return _without_old_results(readings, known), estimate
+
+
+def _without_old_results(readings: Readings, known: OutputMemory) -> OutputMemory:
     if (count := len(readings) - _OPEN_TO_CORRECTION) <= 0:
         return known
     return readings.folded(known, count).model_copy(update={"lab": known.lab[readings.rows[count] :]})

@@ -7,21 +7,20 @@ import numpy as np
 
 from advisor.advice.belief import laboratory
 from advisor.advice.belief.basis import Basis
-from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs
+from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs, outputs_to_learn_from
 from advisor.advice.belief.estimator import Estimate, Path
+from advisor.advice.belief.folding import folded, visits_of
 from advisor.advice.belief.handover import with_terms
 from advisor.advice.belief.held import held_inputs
 from advisor.advice.belief.intake import least_change
-from advisor.advice.belief.log import FOLDED_AT_ONCE, RECENT, PlantLog
-from advisor.advice.belief.memory import Memory, OutputMemory, packed
+from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.memory import Memory, OutputMemory
 from advisor.advice.belief.noise import Noise
 from advisor.advice.belief.prior import Prior, pace_of, prior_at
 from advisor.advice.belief.readings import Readings, Start
-from advisor.advice.belief.review import Tolerance, review
-from advisor.advice.belief.sizes import Groups
+from advisor.advice.belief.review import review, tolerance_for
 from advisor.advice.belief.visits import Visits
 from advisor.advice.laboratory import LabResult
-from advisor.config.variables import Output
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 
@@ -29,7 +28,6 @@ from advisor.model.plant import PlantModel
 # output that the advice rests on.
 _RETUNED_AFTER = {True: 1 / 8, False: 1 / 3}
 _SETTLED = 0.15  # of a move's effect: the estimator allows for the rest. It is two lags of a plain response
-_SHARP = 0.005  # the most blur of a stretch that stands for one operating point
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ def learn(
     recent_from = min(memory.reviewed_until, now - prior.pace_s)
     for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
         if known.lab:
-            known, estimate = _learned_from_lab(
+            known, estimate = laboratory.learned(
                 plant.config.outputs[name], readings, known, earlier[name], now
             )
             measured[column] = known.lab[-1].value
@@ -92,7 +90,7 @@ def learn(
             is_due = (
                 np.mean(log.start > known.tuned_at) >= _RETUNED_AFTER[name in plant.formulas.outputs_used]
             )
-            tolerance = _tolerance(plant, prior, name, column, float(readings.model[readings.rows[-1]]))
+            tolerance = tolerance_for(plant, prior, name, column, float(readings.model[readings.rows[-1]]))
             found = review(readings, known, tolerance, recent_from, now, tune=bool(is_due))
             known, estimate, doubts[column] = found.memory, found.estimate, found.doubt
             if (weights := readings.counts * here[readings.rows]).any():
@@ -112,8 +110,7 @@ def learn(
         outputs[name] = outputs[name].model_copy(update={"bias": level})
     memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now})
     visits = visits_of(belief, memory, held)
-    if np.count_nonzero(log.end > memory.folded_until) >= RECENT + FOLDED_AT_ONCE:
-        memory = _folded(belief, memory, log, held, every)
+    memory = folded(belief, memory, log, held, every)
     log.compact(prior.per_span, prior.pace_s)
     noises = np.array(
         [_noise_of_a_window(plant, *pair) for pair in zip(every, outputs.values(), strict=True)]
@@ -145,20 +142,6 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
         estimate = readings.estimate(known, factor[:kept, :kept], white[:kept], now)
         beliefs.append(_output_belief(readings, known, estimate))
     return Belief(plant, prior, basis, present, beliefs)
-
-
-def visits_of(belief: Belief, memory: Memory, log: PlantLog | None = None) -> Visits:
-    """Where every output that the advice rests on has been measured."""
-    recent = _visits_in(belief, memory.plant_log() if log is None else log, memory.folded_until, np.inf)
-    visits = memory.visits() + recent
-    return Visits(visits.inputs[visits.watched_s > 0], visits.watched_s[visits.watched_s > 0])
-
-
-def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
-    """How far a sound model may be from the plant: a quarter of the output's range."""
-    if trained := plant.predictions.get(name):
-        return max(0.25 * (trained.high - trained.low), 5 * trained.rmse, 0.1 * abs(value))
-    return 0.25 * max(abs(value), float(np.ptp(plant.config.outputs[name].valid_range or 0)))
 
 
 def _held(
@@ -200,7 +183,7 @@ def _readings(
     """Each output's readings, and the memory with the laboratory's results filed."""
     assert memory.terms is not None
     names, outputs, every = list(plant.config.inputs), dict(memory.outputs), []
-    basis, model = Basis(memory.terms, names), model_outputs(plant, prior, log.inputs)
+    basis, model = Basis(memory.terms, names), outputs_to_learn_from(plant, prior, log.inputs)
     path, rescaled = Path(log, basis, prior.pace_s), basis.rescaled(prior.per_span)
     for column, (name, known) in enumerate(memory.outputs.items()):
         start, own_path, own_model = Start.of(plant, prior, basis, name, known.knowledge), path, model
@@ -211,25 +194,11 @@ def _readings(
             own_path = laboratory.as_steady_states(known, names, column, basis, prior.pace_s)
             start, own_model = (
                 laboratory.settled(start, prior.pace_s),
-                model_outputs(plant, prior, own_path.log.inputs),
+                outputs_to_learn_from(plant, prior, own_path.log.inputs),
             )
         sizes = prior.outputs[column].change_sizes(basis, rescaled)
         every.append(Readings(own_path, column, own_model[:, column], prior, start, sizes))
     return basis, memory.model_copy(update={"outputs": outputs}), every
-
-
-def _learned_from_lab(
-    tag: Output, readings: Readings, known: OutputMemory, earlier: OutputMemory, now: float
-) -> tuple[OutputMemory, Estimate | None]:
-    """A result that is far from what was expected has been questioned already, so all are believed."""
-    if not len(readings):
-        return known, None
-    if known.lab != earlier.lab:
-        known = known.model_copy(update={"tuning": readings.tuned(known, afresh=True)[0]})
-    gap = float(readings.residuals(known)[-1])
-    known = known.model_copy(update={"mismatch": gap if abs(gap) > (tag.max_bias or np.inf) else None})
-    estimate = readings.estimate(known, *readings.whitened(known), now)
-    return laboratory.without_old_results(readings, known), estimate
 
 
 def _output_belief(readings: Readings, known: OutputMemory, estimate: Estimate | None) -> OutputBelief:
@@ -237,55 +206,6 @@ def _output_belief(readings: Readings, known: OutputMemory, estimate: Estimate |
     if estimate is None:
         return OutputBelief(readings.start.estimate, dynamics, 0.0, known.bias)
     return OutputBelief(estimate, dynamics, readings.variances(known)["travel"], None)
-
-
-def _visits_in(belief: Belief, log: PlantLog, after: float, until: float) -> Visits:
-    """A stretch counts as watched only if every output that the advice rests on was measured in it."""
-    config = belief.plant.config
-    used = [name in belief.plant.formulas.outputs_used for name in config.outputs]
-    is_read = (log.counts >= 1) | ([tag.is_sampled for tag in config.outputs.values()] & belief.is_measured)
-    rows = is_read.any(axis=1) & (log.end > after) & (log.end <= until) & (log.blur < _SHARP)
-    spacing_s = config.steady_state.sample_period or config.schedule.interval_s
-    return Visits(log.inputs[rows], ((log.end - log.start + spacing_s) * is_read[:, used].all(axis=1))[rows])
-
-
-def _folded(belief: Belief, memory: Memory, log: PlantLog, held: PlantLog, every: list[Readings]) -> Memory:
-    """Moves all but the recent readings out of the `log`, and into each output's knowledge."""
-    old, outputs = len(log) - RECENT, {}
-    until = float(log.end[old - 1])
-    visits = (memory.visits() + _visits_in(belief, held, memory.folded_until, until)).thinned(
-        belief.prior.per_span
-    )
-    model = (
-        model_outputs(belief.plant, belief.prior, visits.inputs)
-        if len(visits.inputs)
-        else np.empty((0, len(every)))
-    )
-    # Only a move can show how wrong the model is.
-    plant, moved = (
-        belief.plant,
-        held.inputs[max(old - FOLDED_AT_ONCE - 1, 0) : old, belief.plant.setpoint_columns],
-    )
-    groups = Groups(belief.basis, plant.config.setpoints) if np.ptp(moved, axis=0).any() else None
-    for column, ((name, known), readings) in enumerate(zip(memory.outputs.items(), every, strict=True)):
-        # Only sound readings are folded, up to the first that was set aside.
-        rows = readings.rows[:0] if known.lab else readings.rows
-        is_due = (rows < old) & (log.counts[rows, column] >= 1)
-        is_due &= readings.last[: len(rows)] < (known.doubted_from or np.inf)
-        if count := int(np.logical_and.accumulate(is_due).sum()):
-            known = readings.folded(known, count, groups if name in plant.formulas.outputs_used else None)
-            log.outputs[: readings.rows[count - 1] + 1, column] = 0.0
-        outputs[name] = known.model_copy(update={"at_visits": packed(model[:, column])})
-    return memory.with_visits(visits).model_copy(update={"outputs": outputs, "folded_until": until})
-
-
-def _tolerance(plant: PlantModel, prior: Prior, name: str, column: int, value: float) -> Tolerance:
-    swing = prior.outputs[column].swing
-    if (stated := plant.config.outputs[name].max_bias) is not None:
-        return Tolerance(stated, stated, np.inf)
-    sudden = max(usual_bias_limit(plant, name, value), swing / 2)
-    # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
-    return Tolerance(np.inf, max(0.9 * abs(value), 3 * swing, 2 * sudden), sudden)
 
 
 def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemory) -> float:

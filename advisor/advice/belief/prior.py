@@ -28,6 +28,7 @@ _PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are ta
 _LEAST_RELEVANCE = 0.01
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
 _DEAD_TIME_DOUBT = 0.2  # of the lag
+_WILD = 100.0  # times an input's usual size: the model's answer to more would swamp the arithmetic
 _DRIFT_WINDOWS = 3
 _MEMORY_S = 30 * 86400.0  # in this time the plant's slopes may change by as much as the model is wrong
 
@@ -91,6 +92,7 @@ def pace_of(plant: PlantModel) -> float:
 def prior_at(plant: PlantModel, inputs: Floats, noise: Noise) -> Prior:
     """`noise` is that of the outputs."""
     config, setpoints = plant.config, plant.setpoint_columns
+    inputs = tamed(plant, inputs)
     spans = _spans(plant, inputs)
     slopes, values = _model_slopes(plant, inputs, spans)
     unfit = np.array([name in plant.caveats_on("output_not_predicted") for name in config.outputs])
@@ -111,6 +113,18 @@ def prior_at(plant: PlantModel, inputs: Floats, noise: Noise) -> Prior:
     ]
     pace_s = pace_of(plant)
     return Prior(spans, relevance / spans, outputs, constants, pace_s, max(_MEMORY_S, 1000 * pace_s))
+
+
+def tamed(plant: PlantModel, inputs: Floats) -> Floats:
+    """`(..., inputs)`, with the usual value in place of each wild one. Nothing is learned at wild inputs."""
+    usual = np.zeros(len(plant.config.inputs))
+    for at, (name, tag) in enumerate(plant.config.inputs.items()):
+        trained = plant.trained.get(name)
+        ends = plant.full_bounds.get(name) or (
+            (trained.low, trained.high) if trained else [tag.nominal or 0.0]
+        )
+        usual[at] = max(ends, key=abs)
+    return np.where((usual != 0) & (np.abs(inputs) > _WILD * np.abs(usual)), usual, inputs)
 
 
 def _output_prior(

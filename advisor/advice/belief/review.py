@@ -10,8 +10,10 @@ import numpy as np
 
 from advisor.advice.belief.estimator import Estimate
 from advisor.advice.belief.memory import OutputMemory
+from advisor.advice.belief.prior import Prior
 from advisor.advice.belief.readings import Readings
 from advisor.model.arrays import Floats
+from advisor.model.plant import PlantModel
 
 _SURPRISE = 4.0  # standard errors
 _COST_OF_A_JUMP = 5.0  # the negative logarithm of its chance, at any one reading
@@ -38,6 +40,22 @@ class Review:
     doubt: float = 0.0  # the gap of a lone reading that is set aside for now
 
 
+def usual_bias_limit(plant: PlantModel, name: str, value: float) -> float:
+    """How far a sound model may be from the plant: a quarter of the output's range."""
+    if trained := plant.predictions.get(name):
+        return max(0.25 * (trained.high - trained.low), 5 * trained.rmse, 0.1 * abs(value))
+    return 0.25 * max(abs(value), float(np.ptp(plant.config.outputs[name].valid_range or 0)))
+
+
+def tolerance_for(plant: PlantModel, prior: Prior, name: str, column: int, value: float) -> Tolerance:
+    swing = prior.outputs[column].swing
+    if (stated := plant.config.outputs[name].max_bias) is not None:
+        return Tolerance(stated, stated, np.inf)
+    sudden = max(usual_bias_limit(plant, name, value), swing / 2)
+    # A first reading that is off by its own size, and by three swings, is likelier a wrong tag or unit.
+    return Tolerance(np.inf, max(0.9 * abs(value), 3 * swing, 2 * sudden), sudden)
+
+
 def review(
     readings: Readings,
     known: OutputMemory,
@@ -50,12 +68,13 @@ def review(
     """The readings after `recent_from` are judged by those before."""
     judged_from = recent_from if known.doubted_from is None else min(recent_from, known.doubted_from - 1e-3)
     count, old = len(readings), int(np.searchsorted(readings.last, judged_from))
+    has_past = old > 0 or readings.start.estimate.time is not None
     known = known.model_copy(update={"doubted_from": None})
     factor, white = readings.whitened(judged := known)
     gaps, errors = factor[old:, old:] @ white[old:], np.linalg.norm(factor[old:, old:], axis=1)
     surprises = old + np.flatnonzero(np.abs(gaps) > _SURPRISE * errors)
     first = int(surprises[0]) if len(surprises) else count
-    is_lone = len(surprises) == 1 and readings.counts[first] <= 1 and old > 0
+    is_lone = len(surprises) == 1 and readings.counts[first] <= 1 and has_past
 
     def result(memory: OutputMemory, kept: int, rejected: slice = slice(0), doubt: float = 0.0) -> Review:
         estimate = readings.estimate(judged, factor[:kept, :kept], white[:kept], now)
@@ -67,7 +86,7 @@ def review(
     if len(surprises) or tune:
         tuning, cost = readings.tuned(known, afresh=len(surprises) > 0)
         jumps = known.jumps
-        if len(surprises) and old:
+        if len(surprises) and has_past:
             jump = float(readings.first[first]) - 1e-3, float(np.abs(gaps).max())
             jumps = [*jumps, jump][-_JUMPS_KEPT:]
         travel = readings.travel(max(old - 1, 0))
@@ -83,10 +102,12 @@ def review(
             known = jumped
 
     if old < count:
-        gap = _mismatch(readings, known, tolerance, gaps, old, has_jumped=_has_jumped(known, recent_from))
+        gap = _mismatch(
+            readings, known, tolerance, gaps, has_past=has_past, has_jumped=_has_jumped(known, recent_from)
+        )
         if gap is not None:
             jumps = [jump for jump in before.jumps if jump[0] < recent_from]
-            kept = min(first, count - 1) if old and len(surprises) else old
+            kept = min(first, count - 1) if has_past and len(surprises) else old
             return result(
                 before.model_copy(update={"mismatch": gap, "jumps": jumps}), kept, slice(kept, None)
             )
@@ -102,10 +123,18 @@ def _has_jumped(known: OutputMemory, since: float) -> bool:
 
 
 def _mismatch(
-    readings: Readings, known: OutputMemory, tolerance: Tolerance, gaps: Floats, old: int, *, has_jumped: bool
+    readings: Readings,
+    known: OutputMemory,
+    tolerance: Tolerance,
+    gaps: Floats,
+    *,
+    has_past: bool,
+    has_jumped: bool,
 ) -> float | None:
     from_model, unexpected = float(readings.residuals(known)[-1]), float(gaps[-1])
-    if abs(from_model) > (tolerance.from_model if old else min(tolerance.from_model, tolerance.at_first)):
+    if abs(from_model) > (
+        tolerance.from_model if has_past else min(tolerance.from_model, tolerance.at_first)
+    ):
         return from_model
-    is_sudden = old and (has_jumped or known.mismatch is not None) and abs(unexpected) > tolerance.sudden
+    is_sudden = has_past and (has_jumped or known.mismatch is not None) and abs(unexpected) > tolerance.sudden
     return unexpected if is_sudden else None
