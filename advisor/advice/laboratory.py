@@ -7,7 +7,7 @@ that is as far out on the same side.
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -95,17 +95,24 @@ def check_questions(
     ]
 
 
-def check_awaited(plant: PlantModel, is_measured: Iterable[bool]) -> list[Reason]:
-    """A limit cannot be kept before its first result, unless training has shown how good the model is."""
+def check_awaited(plant: PlantModel, sample_times: Mapping[str, list[float]], now: float) -> list[Reason]:
+    """A limit cannot be kept once its results have stopped; nor before the first, with an untried model."""
     config, limited = plant.config, plant.formulas.outputs_in(list(plant.formulas.constraints.values()))
+
+    def is_awaited(name: str) -> bool:
+        if not (times := sample_times[name]):
+            return name not in plant.predictions
+        longest_s = max((later - before for before, later in pairwise(times)), default=math.inf)
+        return now - times[-1] > max(_OVERDUE * longest_s, _LEAST_OVERDUE_S)
+
     return [
         Reason(
             code="collecting_data",
             tag=name,
             message=f"A limit rests on {config.title(name)}. Draw a sample, and enter its result.",
         )
-        for (name, tag), is_known in zip(config.outputs.items(), is_measured, strict=True)
-        if tag.lab and name in limited and not is_known and name not in plant.predictions
+        for name, tag in config.outputs.items()
+        if tag.lab and name in limited and is_awaited(name)
     ]
 
 
