@@ -79,7 +79,8 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     )
     reasons = reasons or findings.check_fit(plant, learned) or findings.check_calm(plant, seen, learned)
     if not (reasons or seen.snapshot.offline):
-        reasons = check_awaited(plant, learned.belief.is_measured)
+        sampled = {name: [each.time for each in known.lab] for name, known in learned.memory.outputs.items()}
+        reasons = check_awaited(plant, sampled, checked.time)
     return learned, checked.withheld_for(reasons), state.model_copy(update={"memory": learned.memory})
 
 

@@ -19,6 +19,7 @@ from advisor.errors import InputError, suggest
 from advisor.model.plant import PlantModel
 
 KEPT = 24  # results of each output that are listed: four days, at one in four hours
+_OVERDUE, _LEAST_OVERDUE_S = 3, 86400.0  # times the longest gap between results so far, and at least a day
 _OLDEST = timedelta(days=7)  # chosen: an older sample is more likely a wrong date
 _CLOCKS_DIFFER = timedelta(minutes=1)  # chosen: between the sender's and ours
 _FAR = 4.0  # standard deviations; chosen so that a sound result is almost never questioned

@@ -82,3 +82,13 @@ def test_a_limit_waits_for_its_first_result_unless_the_models_error_is_known(tmp
     rig.act(Lab(output="nox", value=66, sampled_at=rig.advice.time))
     assert rig.cycle().reasons == []
     assert rig.advice.outputs["nox"].predicted == pytest.approx(66, abs=0.7)
+
+
+def test_a_limit_waits_again_once_its_results_have_stopped(tmp_path):
+    rig = Rig(tmp_path, outputs={"nox": {"lab": True}}, constraints={"permit": {"value": "nox", "max": 80}})
+    for _ in range(2):
+        rig.clock += 4 * 3600
+        rig.act(Lab(output="nox", value=66, sampled_at=rig.cycle(2).time))
+    for hours, reasons in [(20, []), (5, [("collecting_data", "nox")])]:
+        rig.clock += hours * 3600
+        assert codes(rig.cycle().reasons) == reasons
