@@ -61,8 +61,8 @@ def accepted_cases(seed: int, folder: Path) -> list[bool]:
         in_force = PlantModel(run.config if has_balances else run.config.replaced(balances={}))
         _, comparison = challenge(in_force, replace(aged, values=values), run.unit._state)
         accepted.append(comparison.is_better)
-        gaps = [round(score.slope_gap.new, 2) for score in comparison.outputs.values() if score.slope_gap]
-        print(f"{case}, seed {seed}: {' '.join(comparison.reasons)} Slope gaps: {gaps}", file=sys.stderr)
+        slopes = [round(each.slope_ratio.new, 2) for each in comparison.outputs.values() if each.slope_ratio]
+        print(f"{case}, seed {seed}: {' '.join(comparison.reasons)} Slopes: {slopes}", file=sys.stderr)
     return accepted
 
 

@@ -15,7 +15,7 @@ from advisor.advice.wording import amount
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
 from advisor.model.verdict import verdict_on
-from advisor.training.renewal.slopes import SlopeGap, slope_gaps
+from advisor.training.renewal.slopes import SlopeRatio, slope_ratios
 from advisor.training.renewal.unseen import SteadyRows
 
 # Errors persist from one row to the next, so the evidence is counted in a few long stretches.
@@ -25,9 +25,8 @@ _CLEAR = 2.0  # standard errors: Student's one-sided 95 % point, for six stretch
 # The new model's error over the old one's. Chosen: a smaller gain is not worth a change of model, and two
 # fits to like histories may differ by half in one output.
 _BETTER, _WORSE = 0.9, 2.0
-# Slopes are wrong if this share off the learned ones, and so many times farther than either the old model or
-# the learned slopes' own error. Tuned on the reformer, between sound meters and one at half its span.
-_WRONG_SLOPES, _FARTHER = 0.4, 2.0
+# Times the learned slopes. Tuned on the reformer, whose sound models have from 0.9 to 1.35.
+_LEAST_SLOPES, _MOST_SLOPES = 2 / 3, 1.75
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class OutputScore:
     old_error: float  # mean absolute, on the unseen rows
     new_error: float
     unit: str
-    slope_gap: SlopeGap | None
+    slope_ratio: SlopeRatio | None
 
 
 @dataclass(frozen=True)
@@ -50,22 +49,22 @@ class Comparison:
 def compare(old: PlantModel, new: PlantModel, unseen: SteadyRows, state: State | None) -> Comparison:
     """`state` is the daemon's, if it has run."""
     predicted = [plant.surrogate.predict(unseen.inputs).astype(float) for plant in (old, new)]
-    gaps = slope_gaps(old, new, state) if state else {}
+    slopes = slope_ratios(old, new, state) if state else {}
     scores, ratios, faults = {}, [], list(_losses(old, new))
     for column, (name, tag) in enumerate(old.config.outputs.items()):
         if name not in old.formulas.outputs_used:
             continue
-        if (gap := gaps.get(name)) and gap.new > max(_WRONG_SLOPES, _FARTHER * max(gap.old, gap.uncertainty)):
+        if (ratio := slopes.get(name)) and _contradicts(ratio):
             faults.append(
-                f"Its slopes of {name} are {_percent(gap.new)} off those learned on line, and the old "
-                f"model's {_percent(gap.old)}. The meter was faulty, or the setpoints moved too little."
+                f"Its slopes of {name} are {ratio.new:.2f} times those learned on line, and the old model's "
+                f"{ratio.old:.2f} times. Check whether the meter was faulty during the history."
             )
         errors = np.array([each[:, column] - unseen.outputs[:, column] for each in predicted])
         errors = errors[:, np.isfinite(errors).all(axis=0)]
         if errors.shape[1] < LEAST_ROWS:
             continue
         was, now = np.abs(errors).mean(axis=1).tolist()
-        scores[name] = OutputScore(was, now, tag.unit, gap)
+        scores[name] = OutputScore(was, now, tag.unit, ratio)
         ratios.append(_log_ratios(errors))
         if _is_clearly_above(ratios[-1], _WORSE):
             faults.append(
@@ -76,7 +75,7 @@ def compare(old: PlantModel, new: PlantModel, unseen: SteadyRows, state: State |
     elif not _is_clearly_above(-(overall := np.mean(ratios, axis=0)), 1 / _BETTER):
         faults.append(f"It is not clearly better: {_in_words(overall)}.")
     reasons = faults or [f"It is better: {_in_words(overall)}."]
-    return Comparison(not faults, reasons, list(_notes(old, new, gaps)), len(unseen.inputs), scores)
+    return Comparison(not faults, reasons, list(_notes(old, new, slopes)), len(unseen.inputs), scores)
 
 
 def open_balances(plant: PlantModel, rows: SteadyRows) -> Iterator[str]:
@@ -101,6 +100,11 @@ def open_balances(plant: PlantModel, rows: SteadyRows) -> Iterator[str]:
                     f"In the history, the balance {name} is open by {amount(worst, balance.unit, 3)}, with a "
                     f"tolerance of {balance.tolerance:g}. A meter was faulty: leave that period out."
                 )
+
+
+def _contradicts(ratio: SlopeRatio) -> bool:
+    is_beyond_doubt = abs(ratio.new - 1) > max(abs(ratio.old - 1), _CLEAR * ratio.uncertainty)
+    return is_beyond_doubt and not _LEAST_SLOPES <= ratio.new <= _MOST_SLOPES
 
 
 def _log_ratios(errors: Floats) -> Floats:
@@ -134,8 +138,8 @@ def _losses(old: PlantModel, new: PlantModel) -> Iterator[str]:
         yield f"Training's verdict on it is: {now.message}"
 
 
-def _notes(old: PlantModel, new: PlantModel, gaps: dict[str, SlopeGap]) -> Iterator[str]:
-    if not gaps:
+def _notes(old: PlantModel, new: PlantModel, slopes: dict[str, SlopeRatio]) -> Iterator[str]:
+    if not slopes:
         yield "The state folder holds no slopes learned on line, so none were compared."
     if old.card is None or old.card.learned_until is None:
         yield "The old model does not say when its history ended. If it saw these rows, they favour it."

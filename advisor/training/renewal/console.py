@@ -11,17 +11,17 @@ from advisor.training.console import plain_console
 def print_contest(summary: dict[str, Any]) -> None:
     console, comparison = plain_console(), summary["comparison"]
     if comparison["outputs"]:
-        headings = ("Old error", "New error", "Old slope gap", "New slope gap")
+        headings = ("Old error", "New error", "Old slopes", "New slopes")
         table = Table(
             "Output",
             *(Column(heading, justify="right") for heading in headings),
             caption=f"Mean errors on {comparison['rows']:,} unseen rows at rest. "
-            "A gap is the distance from the slopes learned on line.",
+            "Slopes are multiples of those learned on line.",
         )
         for name, score in comparison["outputs"].items():
             errors = (amount(error, score["unit"], 3) for error in (score["old_error"], score["new_error"]))
-            gap = score["slope_gap"]
-            table.add_row(name, *errors, *(f"{100 * gap[model]:.0f} %" for model in ("old", "new") if gap))
+            ratio = score["slope_ratio"]
+            table.add_row(name, *errors, *(f"{ratio[model]:.2f}" for model in ("old", "new") if ratio))
         console.print(table)
     for note in comparison["notes"]:
         console.print(f"note: {note}")

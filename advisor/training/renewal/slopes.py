@@ -1,4 +1,8 @@
-"""How far two models' slopes are from those that the daemon has learned on line."""
+"""Two models' slopes, as multiples of those that the daemon has learned on line.
+
+A meter with a wrong span or sign scales all of its output's slopes alike. The scatter of a sound fit, which
+can be as large in any one slope, mostly cancels in that common factor.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,18 +18,15 @@ _POINTS = 6
 
 
 @dataclass(frozen=True)
-class SlopeGap:
-    """Root mean squares over an output's slopes, each taken across its setpoint's bounds.
-
-    Each is a share of the learned slopes.
-    """
+class SlopeRatio:
+    """The least-squares factor over an output's slopes, each taken across its setpoint's bounds."""
 
     old: float
     new: float
-    uncertainty: float  # of the learned slopes themselves
+    uncertainty: float  # from the standard errors of the learned slopes
 
 
-def slope_gaps(old: PlantModel, new: PlantModel, state: State) -> dict[str, SlopeGap]:
+def slope_ratios(old: PlantModel, new: PlantModel, state: State) -> dict[str, SlopeRatio]:
     """For each output that has been measured on line."""
     # Where the plant has lately run. Elsewhere, what the daemon believes is merely the old model.
     lately = state.fitted_to(old).memory.plant_log().inputs
@@ -38,13 +39,14 @@ def slope_gaps(old: PlantModel, new: PlantModel, state: State) -> dict[str, Slop
                 row = slope.model, by_new, slope.learned, slope.uncertainty
                 if on_line.since and output.measured and None not in row:
                     rows[name].append(np.array(row) * np.ptp(old.config.bounds[setpoint]))
-    gaps = {}
+    ratios = {}
     for name, table in rows.items():
         by_old, by_new_model, learned, error = np.array(table).T
-        if size := np.linalg.norm(learned):
-            shares = np.linalg.norm([by_old - learned, by_new_model - learned, error], axis=1) / size
-            gaps[name] = SlopeGap(*shares.tolist())
-    return gaps
+        if size := learned @ learned:
+            ratios[name] = SlopeRatio(
+                *(np.array([by_old @ learned, by_new_model @ learned, error @ abs(learned)]) / size).tolist()
+            )
+    return ratios
 
 
 def _learning_at(plant: PlantModel, inputs: Floats, state: State) -> Learning:
