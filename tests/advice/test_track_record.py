@@ -170,3 +170,13 @@ def test_in_closed_loop_a_sound_model_is_borne_out(tmp_path):
     assert record.measured == pytest.approx(record.claimed, rel=0.15)
     assert 0 < record.measured < rig.true()["efficiency"] - start
     assert outcomes_in(history)[0].realised["efficiency"] > 0
+
+
+def test_a_plant_that_gets_better_by_itself_is_no_credit_to_the_advice(tmp_path):
+    plant = Metered(tmp_path)
+    plant.run(1)
+    plant.setpoints, plant.claim = {"air": 44.0, "damper": 18.0}, {"[money]": -4.0}
+    plant.run(8)
+    plant.extra_fuel = -0.1
+    record = plant.run(12).track_record
+    assert (record.measured > 10, record.verdict) == (True, "cannot_tell")

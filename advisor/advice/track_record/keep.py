@@ -21,6 +21,7 @@ from advisor.advice.track_record.periods import (
     with_period,
     without_tags,
 )
+from advisor.advice.track_record.steps import doubt_after, unexplained_step
 from advisor.advice.track_record.stopping import recent_with, with_stop_reviewed
 from advisor.advice.track_record.way_back import after_mismatch
 from advisor.advice.wording import utc
@@ -101,33 +102,33 @@ def _closed(checked: Checked, track: Track, period: Period) -> Track:
     track = track.model_copy(update=update)
     if track.since is None:
         return track
-    baseline, tallies = Baseline(checked.plant, track.baseline, track.variances), {}
+    baseline, tallies, steps = Baseline(checked.plant, track.baseline, track.variances), {}, {}
     if period.stay == UNADVISED and is_settled:
         # The plant runs as it would with no advice, so the gain is nil.
         tallies, recent, gains = dict.fromkeys(track.totals, Tally(hours=period.seconds / 3600)), [], {}
     else:
         recent = recent_with(config, track.recent, period)
-        gains = baseline.gains(recent)
+        gains, steps = baseline.gains(recent), dict(track.steps)
     for name, figure in figures_of(checked.plant).items():
         if name in gains and np.isfinite(gains[name].values[-1]):
-            tallies[name] = _tally(
-                baseline, gains[name], period, name, track, bool(figure.outputs & doubtful)
-            )
-    track = _with_tallies(track.model_copy(update={"recent": recent}), period, tallies)
+            steps[name] = max(steps.get(name, 0.0), unexplained_step(config, gains[name], recent, stay, name))
+            doubt = doubt_after(steps[name], gains[name], recent, name)
+            if figure.outputs & doubtful:
+                doubt = max(doubt, abs(gains[name].values[-1]) / CLEAR)
+            tallies[name] = _tally(baseline, gains[name], period, name, track, doubt)
+    track = _with_tallies(track.model_copy(update={"recent": recent, "steps": steps}), period, tallies)
     if is_settled and period.stay != UNADVISED:
         track = _with_best(checked.plant, track, period, tallies)
     track = with_stop_reviewed(checked, track, baseline, gains)
     return track.model_copy(update={"variances": baseline.variances})
 
 
-def _tally(
-    baseline: Baseline, gains: Gains, period: Period, name: str, track: Track, is_doubtful: bool
-) -> Tally:
+def _tally(baseline: Baseline, gains: Gains, period: Period, name: str, track: Track, doubt: float) -> Tally:
     elapsed_s = period.seconds / 2 + 3600 * track.totals.get(name, Tally()).hours
     tally = baseline.tally(gains, -1, period, elapsed_s)
     return tally + Tally(
         claimed=period.claimed.get(name, 0.0) * tally.hours,
-        lasting_error=abs(tally.gain) / CLEAR * is_doubtful,
+        lasting_error=doubt * tally.hours,
     )
 
 

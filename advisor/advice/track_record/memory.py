@@ -115,6 +115,9 @@ class Track(Record):
     stay: Stay = Stay()
     stays: int = 0
     recent: list[Period] = []  # the latest that were judged
+    steps: dict[
+        str, float
+    ] = {}  # by figure: the largest with no move behind it, since the plant ran unadvised
     judged: list[JudgedPeriod] = []  # in this cycle
     claimed: dict[str, float] = {}  # as last published, by figure
     hoped: dict[str, float] = {}  # the claim and what is left to gain, by figure

@@ -20,7 +20,7 @@ _LEFT_OF_LOSS = 0.25  # chosen: if a newer baseline leaves less of it, the loss 
 _FEWEST_TESTS = 6  # chosen: any first tests may lose
 _TESTS_LOST = 4.0  # chosen: standard errors
 _PAYBACK = 4.0  # chosen: tests must be earned back within this many times the length of the trial
-_REST = 4.0  # chosen: a stop lasts this many times the trial that it ends, and twice as long each time
+_REST = 4.0  # chosen: a stop lasts this many times the trial that it ends, and so again each time
 _TRIAL = (4, 64)  # chosen: the fewest and the most periods that count toward that
 _LONGEST_REST_S = 30 * 86400.0
 
@@ -50,7 +50,7 @@ def with_stop_reviewed(
 def stopped(checked: Checked, track: Track, stop: Stop) -> Track:
     length_s, since = period_s(checked.plant.config), track.trial.since or checked.time
     trial_s = min(max(checked.time - since, _TRIAL[0] * length_s), _TRIAL[1] * length_s)
-    rest_s = min(_REST * 2 ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
+    rest_s = min(_REST * _REST ** min(track.stops, 20) * trial_s, _LONGEST_REST_S)
     stop = stop.model_copy(update={"until": checked.time + rest_s})
     best = None if track.best and track.best.stay == track.stay.number else track.best
     return track.model_copy(update={"stop": stop, "stops": track.stops + 1, "best": best})
