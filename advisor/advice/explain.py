@@ -106,11 +106,11 @@ def explanation(config: Config, advice: Advice, *, is_held_back: bool) -> list[s
             line = f"The limit on {config.constraints[name].title(name)} holds the target back."
             if worth := limit.worth:
                 objective = config.objectives.get(worth.objective)
-                line += (
-                    f" Relaxing it by {amount(worth.relaxed_by, limit.unit, 2)} is worth "
-                    f"{amount(worth.gain, unit_of_change(worth.unit), 2)} of "
-                    f"{objective.title(worth.objective) if objective else 'the margin'}."
-                )
+                title = objective.title(worth.objective) if objective else "the margin"
+                earns = f"{amount(worth.gain, unit_of_change(worth.unit), 2)} of {title}"
+                if not objective and config.money and worth.money_per_unit is not None:
+                    earns = amount(worth.money_per_unit * worth.relaxed_by, config.money.unit, 2)
+                line += f" Relaxing it by {amount(worth.relaxed_by, limit.unit, 2)} is worth {earns}."
             lines.append(line)
     return lines
 
