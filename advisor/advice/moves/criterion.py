@@ -77,6 +77,7 @@ class Criterion:
         self._has_doubts = bool(plan.doubts)
         self._stage, self._horizon = pace.stage_s / pace.window_s, pace.horizon_s / pace.window_s
         self._price = rules.price_factor * space.price_s / (space.attainable * pace.window_s)
+        self._price = min(self._price, RULE / 20)  # whatever a move costs, a limit comes first
         self._discounts = np.exp(-self.stages.starts_s / pace.horizon_s)
         self._weights = -self._horizon * np.diff(self._discounts, append=0.0)  # the last stage never ends
 
