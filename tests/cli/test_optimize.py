@@ -30,6 +30,7 @@ def test_the_table_shows_users_text_as_it_is(tmp_path):
 def test_the_move_is_printed_in_its_order_and_with_labels(tmp_path):
     text = BOILER.replace('unit = "kNm3/h"', 'unit = "kNm3/h"\nlabel = "Combustion air"')
     text += '[constraints.pace]\nvalue = "damper + 9 * air"\nmin = 412\nlabel = "Firing pace"\n'
+    text += '[policy]\nkind = "weights"\nweights = { efficiency = 1 }\n'
     lines = optimize(write_boiler(tmp_path, text)).stdout.splitlines()
     assert lines[1] == "  1. Set damper from 20 to 30 %"
     assert lines[2].startswith("  2. Set Combustion air from 44 to 4")

@@ -13,6 +13,7 @@ from advisor.model.arrays import Floats
 _FORESIGHT, _MOVES_UNLOCKED = 1.3, 1.5
 # Chosen: a test that shows so much of the attainable gain, beyond three times its noise, is large enough.
 _ENOUGH = 0.1
+_FIRST_STEP = 0.3  # chosen, of a full step: enough to show a slope that is far out
 _FULL_STEP, _SEQUEL = 0.8, 2.0  # chosen: a step of this share of `max_move` is judged with so many more
 
 
@@ -54,6 +55,14 @@ def information(
         value[rows] += np.maximum(more, 0) * _chance_of_room(
             space, further, room[rows] + at.past[rows] - further.past
         )
+
+    # A model from elsewhere may be right about one setpoint and far out on the next, which only a step shows.
+    if space.problem.plant.card is None and len(
+        visited := space.learned.visits.inputs[:, space.problem.free]
+    ):
+        enough = _FIRST_STEP * np.minimum(grid.size, space.span / 4)
+        is_untried = np.ptp(np.vstack([visited, space.present]), axis=0) < enough / 2
+        value += _ENOUGH * space.attainable * np.minimum(np.abs(points) / enough, 1.0) @ is_untried
 
     # A good move may be barred only by doubt about a limit. A test is worth the share of that doubt which it
     # removes; or a plant at a limit could never learn that the way along the limit is safe.
