@@ -120,9 +120,8 @@ def tamed(plant: PlantModel, inputs: Floats) -> Floats:
     usual = np.zeros(len(plant.config.inputs))
     for at, (name, tag) in enumerate(plant.config.inputs.items()):
         trained = plant.trained.get(name)
-        ends = plant.full_bounds.get(name) or (
-            (trained.low, trained.high) if trained else [tag.nominal or 0.0]
-        )
+        ends = [*(plant.full_bounds.get(name) or tag.valid_range or ()), tag.nominal or 0.0]
+        ends += [trained.low, trained.high] if trained else []
         usual[at] = max(ends, key=abs)
     return np.where((usual != 0) & (np.abs(inputs) > _WILD * np.abs(usual)), usual, inputs)
 

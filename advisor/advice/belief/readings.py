@@ -32,9 +32,9 @@ _WEIGHTS = np.full(
     len(VARIANCES), 0.6
 )  # a usual variance counts as so many readings: a factor of 2.5 in size
 _LEAST_OF_FIRST_GUESS = 0.01  # however calm the plant has been, this share of each noise is still expected
-# However well or badly the model has done, its doubt stays from a twentieth to 25 times the first.
-_LEAST_SIZE, _MOST_CHANGE = 0.05**2, 25.0**2
+_MOST_CHANGE = 25.0**2  # however wrong the model has been, 25 times the first doubt is enough
 _ROUNDS, _ROUNDS_AFRESH, _CONVERGED = 3, 12, 0.15  # the last is a change in a logarithm
+_FAR_ABOVE = 3.0**2
 _DRIFTS_KEPT = 32
 
 
@@ -153,12 +153,13 @@ class Readings:
         return surprise(*self.whitened(known)) + unusual(variances, self._usual_beside(variances), _WEIGHTS)
 
     def tuned(self, known: OutputMemory, *, afresh: bool) -> tuple[Tuning, float]:
-        """A better tuning; and its cost, if `afresh`. Small steps cannot find a large change."""
-        if not afresh:
+        """A better tuning, and its cost. Small steps cannot find a large change, so it may start afresh.
+
+        It also does so while a noise is far above its usual size, as it may stand in for a wrong slope.
+        """
+        if not afresh and np.all((self._variances(known.tuning) < _FAR_ABOVE * self._usual)[: len(NOISES)]):
             return self._improved(known, _ROUNDS).tuning, 0.0
-        doubting = known.tuning.model_copy(
-            update={"variances": self.variances(known) | dict.fromkeys(CHANGES, 1.0)}
-        )
+        doubting = known.tuning.model_copy(update={"variances": dict.fromkeys(CHANGES, 1.0)})
         found = [
             self._improved(each, _ROUNDS_AFRESH)
             for each in (known, known.model_copy(update={"tuning": doubting}))
@@ -180,7 +181,7 @@ class Readings:
             stated = self.prior.estimate(self._path.basis, self._per_span).covariance.diagonal()
             used = sizes * (stated < self._change_sizes)
             factors = groups.likeliest(estimate, used, self._change_sizes, factors or groups.ones())
-            wanted = self._change_sizes * np.maximum(groups.scaling(factors), _LEAST_SIZE)
+            wanted = self._change_sizes * np.maximum(groups.scaling(factors), groups.least(estimate, sizes))
             estimate, sizes = with_prior(estimate, used, wanted), np.where(used > 0, wanted, sizes)
         noises = {name: variances[name] for name in NOISES}
         knowledge = Knowledge(
@@ -205,7 +206,9 @@ class Readings:
             batch, old, dynamics = self._batch(tuning), self._variances(tuning), self.dynamics(tuning)
             factor, white = batch.whitened(old, known.jumps)
             new = refitted(old, batch.evidence(old, factor, white), self._usual_beside(old), _WEIGHTS)
-            new[len(NOISES) :] = np.minimum(new[len(NOISES) :], _MOST_CHANGE)
+            slopes = min(new[len(NOISES)], _MOST_CHANGE)
+            # A wrong slope must not pass for a sharp bend.
+            new[len(NOISES) :] = slopes, *np.minimum(new[len(NOISES) + 1 :], _FAR_ABOVE * max(slopes, 1.0))
             update: dict[str, object] = {"variances": dict(zip(VARIANCES, new.tolist(), strict=True))}
             if dynamics.transient_s:
                 estimate = batch.estimate(old, factor, white, float(self.last[-1]), known.jumps)

@@ -17,12 +17,16 @@ from advisor.model.arrays import Floats
 # factor of exp((2 w) ** -0.5): here 9, 3.6 and 2.2.
 _WEIGHTS = (0.1, 0.3, 0.8)
 _SWEEPS = 4
+# However well the model has done, this much of the first doubt stays: for an input whose slope has been
+# measured, and for one whose slope has not. Tuned on the textbook problems and the reformer.
+_LEAST_IF_TRIED, _LEAST_IF_UNTRIED = 0.05, 0.5
 
 
 class Groups:
     """Steady or transient; by kind of term; and by input. A list of factors has one array for each."""
 
     def __init__(self, basis: Basis, setpoints: Collection[str]) -> None:
+        self._slopes = basis.slopes
         is_setpoint, count = [name in setpoints for name in basis.terms.inputs], len(basis.columns)
         terms = [(-1, [at]) for at in range(count)] + [(-1, bend) for bend in basis.terms.bends]
         terms += [(order, [at]) for order in range(basis.terms.orders) for at in range(count)]
@@ -43,6 +47,12 @@ class Groups:
         """`(coefficients,)`"""
         logs = [np.log(each) @ table for each, table in zip(factors, self._tables, strict=True)]
         return np.asarray(np.exp(np.sum(logs, axis=0)))
+
+    def least(self, estimate: Estimate, used: Floats) -> Floats:
+        """`(coefficients,)`: the least scaling. That one slope is right says little of another."""
+        untried = np.clip(estimate.covariance.diagonal()[self._slopes] / used[self._slopes], 0.0, 1.0)
+        of_terms = (untried[:, None] * (self._tables[-1] > 0)).max(axis=0)
+        return np.asarray(np.maximum(_LEAST_IF_UNTRIED * of_terms, _LEAST_IF_TRIED) ** 2)
 
     def likeliest(
         self, estimate: Estimate, used: Floats, first: Floats, factors: list[Floats]
