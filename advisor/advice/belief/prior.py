@@ -19,7 +19,7 @@ from advisor.model.plant import PlantModel
 # of the closed-loop benchmarks.
 # One standard deviation of a slope's error, as a share of the slope: for a model that was fitted to the
 # plant, and for one that came from elsewhere (tuned).
-_SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 0.65
+_SLOPE_ERROR_TRAINED, _SLOPE_ERROR_FOREIGN = 0.25, 1.0
 _BENDS = 0.8  # of the slopes' error: by how much it changes in one span (tuned)
 _TRANSIENTS, _NEXT_ORDER = 0.25, 0.7  # the first transient shape, of the slope; and each next, of the last
 _UNSETTLED, _TRAVEL = 0.1, 0.03  # of the swing: the misfit in a transient, and on the way across a span

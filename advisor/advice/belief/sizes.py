@@ -17,9 +17,7 @@ from advisor.model.arrays import Floats
 # factor of exp((2 w) ** -0.5): here 9, 3.6 and 2.2.
 _WEIGHTS = (0.1, 0.3, 0.8)
 _SWEEPS = 4
-# However well the model has done, this much of the first doubt stays: for an input whose slope has been
-# measured, and for one whose slope has not. Tuned on the textbook problems and the reformer.
-_LEAST_IF_TRIED, _LEAST_IF_UNTRIED = 0.05, 0.5
+_LEAST_DOUBT = 0.05  # of the first, however well the model has done
 
 
 class Groups:
@@ -52,7 +50,7 @@ class Groups:
         """`(coefficients,)`: the least scaling. That one slope is right says little of another."""
         untried = np.clip(estimate.covariance.diagonal()[self._slopes] / used[self._slopes], 0.0, 1.0)
         of_terms = (untried[:, None] * (self._tables[-1] > 0)).max(axis=0)
-        return np.asarray(np.maximum(_LEAST_IF_UNTRIED * of_terms, _LEAST_IF_TRIED) ** 2)
+        return np.asarray(np.maximum(of_terms, _LEAST_DOUBT) ** 2)
 
     def likeliest(
         self, estimate: Estimate, used: Floats, first: Floats, factors: list[Floats]
