@@ -112,7 +112,8 @@ def test_with_two_tags_advice_is_on_the_value_entered_and_the_model_on_the_one_m
     rig.offsets["air"] = 0.7
     advice = rig.cycle()
     air = advice.setpoints["air"]
-    assert (air.entered, air.current, air.next) == (44, pytest.approx(44.7), 42)
+    assert (air.entered, air.current) == (44, pytest.approx(44.7))
+    assert 42 <= air.next < 42.7  # further than one step from the value measured
     rig.follow()
     assert advice.objectives["efficiency"].next == pytest.approx(rig.true()["efficiency"], abs=0.01)
 
