@@ -91,7 +91,7 @@ def test_a_trained_model_is_matched_by_name(tmp_path):
     [
         (BOILER.replace("inputs.damper", "inputs.vane"), 1, "damper"),
         (BOILER.replace("kNm3/h", "kg/s"), 1, "kg/s"),
-        (BOILER, 3, "(?i)upgrade"),
+        (BOILER, 4, "(?i)upgrade"),
     ],
     ids=["name", "unit", "version"],
 )

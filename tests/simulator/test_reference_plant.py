@@ -80,7 +80,7 @@ def test_the_nominal_point_is_safe_and_well_short_of_the_front(model, front):
 
 def test_the_bundled_model_is_a_small_network_that_fits_unseen_points(model):
     weights = [tuple(array.dims) for array in onnx.load(model.config.model.path).graph.initializer]
-    assert [shape for shape in weights if len(shape) == 2][:3] == [(15, 64), (64, 64), (64, 15)]
+    assert {(15, 64), (64, 64), (64, 15)} <= set(weights) and sum(map(np.prod, weights)) < 10_000
     rows = list(design_rows(500, seed=99))
     inputs, outputs = (
         np.array([[row[name] for name in names] for row in rows]) for names in (INPUTS, OUTPUTS)

@@ -125,7 +125,7 @@ def test_the_proposed_step_test_settles_a_gain_that_a_controller_hid(kiln):
 
     hold = round(test["hold_s"] / 60)
     history = kiln_history(
-        lambda row, *_: 50 + test["size"] * (row // hold % 2), rows=hold * (test["steps"] + 1)
+        lambda row, *_: 50 + test["size"] * [0, 1, 0, -1][row // hold % 4], rows=hold * (test["steps"] + 1)
     )
     gain = train_model(history, kiln()).card.outputs[0].gains["fuel"]
     assert gain.value == pytest.approx(GAINS["fuel"], rel=0.2)

@@ -44,7 +44,7 @@ def step_tests(card: ModelCard, config: Config, period_s: float) -> list[StepTes
         settling_s = 2 * max(settling[output] for output in outputs)
         hold_s = 300.0 * math.ceil(max(settling_s + 2 * config.steady_state.window_s, 4 * period_s, 1) / 300)
         message = (
-            f"Step {name} by {amount(size, tag.unit)}, up and down in turn, {_STEPS} times. "
+            f"Step {name} by {amount(size, tag.unit)}: up, back, down and back, {_STEPS} steps in all. "
             f"Hold each step for {duration(hold_s)}."
         )
         tests.append(StepTest(name, outputs, size, hold_s, _STEPS, message))
