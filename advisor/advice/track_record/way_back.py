@@ -40,7 +40,7 @@ def waived_for_retreat(checked: Checked, state: State) -> tuple[Checked, list[Re
 def with_waived(advice: Advice, waived: list[Reason]) -> Advice:
     if not waived:
         return advice
-    update = {"notes": [*waived, *advice.notes], "benefit": {}, "money_benefit": None}
+    update: dict[str, object] = {"notes": [*waived, *advice.notes], "benefit": {}, "money_benefit": None}
     return advice.model_copy(update={**update, "health": "out_of_specification"})
 
 
