@@ -31,4 +31,4 @@ class Sharing:
     def _excess(self, inputs: Floats) -> Floats:
         unused = np.full((len(inputs), len(self._plant.config.outputs)), np.nan)
         values = self._plant.evaluate_outputs(inputs, unused).constraints[:, list(self._wanted)]
-        return np.nan_to_num(values - np.array(list(self._wanted.values())))
+        return np.asarray(np.nan_to_num(values - np.array(list(self._wanted.values()))))
