@@ -100,8 +100,11 @@ def test_an_offset_between_entered_and_measured_never_causes_endless_advice(tmp_
     rig = Rig(tmp_path, noise=0.3, window_s=600, **tags, **THRIFTY)
     rig.inputs.update(air=37, damper=50)
     rig.offsets = {"air": air, "damper": damper}
-    history = rig.settle()
-    assert {rig.wait(3600).move for _ in range(3)} == {None}
+    history = [
+        advice for _ in range(4) for advice in (*rig.settle(), rig.follow(rig.wait(3600)) or rig.advice)
+    ]
+    history += rig.settle()
+    assert not any(rig.wait(3600).move for _ in range(3))
     assert 1.05 <= rig.true()["air_ratio"] < 1.08
     assert rig.advice.setpoints["air"].entered == rig.inputs["air"]
     assert not tags or {outcome.followed for outcome in outcomes_in(history)} == {"yes"}

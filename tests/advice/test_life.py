@@ -130,7 +130,7 @@ def test_a_bad_tag_withdraws_a_half_entered_move_and_says_to_go_back_until_that_
 
 
 def test_a_half_entered_recovery_is_to_be_finished(tmp_path):
-    rig = watched(tmp_path, constraints={"air_ratio": {"max": 1.2}})
+    rig = watched(tmp_path, constraints={"pace": {"value": "damper + 5 * air", "min": 255}})
     assert (rig.advice.move.purpose, len(rig.advice.move.steps)) == ("recover", 2)
     rig.enter(0)
     rig.cycle()

@@ -147,7 +147,7 @@ def test_a_step_goes_round_a_forbidden_patch(tmp_path):
     patch = "((air - 42.4) / 1.2) ** 2 + ((damper - 30) / 4) ** 2"
     history = Rig(tmp_path, constraints={"surge": {"value": patch, "min": 1}}).settle()
     assert all(advice.constraints["surge"].next >= 1 for advice in history)
-    assert history[-1].setpoints["damper"].current == pytest.approx(60, abs=5)
+    assert 50 < history[-1].setpoints["damper"].current < 65  # the rest would not pay for a move
 
 
 def test_the_true_plant_stays_inside_a_limit_that_the_model_gets_wrong(tmp_path):

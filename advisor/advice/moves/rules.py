@@ -76,9 +76,9 @@ def rules_for(checked: Checked, plan: Plan, moves: Moves, retreat: Mapping[str, 
         aim = np.array([retreat.get(name, x) for name, x in zip(names, plan.space.present, strict=True)])
     aim = None if aim is None else plan.space.problem.balanced(aim[None])[0]
     may_test = config.moves.tests and not (checked.seen.snapshot.offline or choices.no_tests) and aim is None
-    # The belief never becomes certain, so tests end by this: once each setpoint has had one, they count half.
+    # The belief never becomes certain, so tests end by this: each round of the setpoints halves their worth.
     tests = sum(time > now - _TESTS_COUNT * plan.pace.window_s for time in moves.tested)
-    curiosity = may_test / (1 + tests / len(names))
+    curiosity = may_test * 0.5 ** (tests / len(names))
     return Rules(
         max(rest_until) - now, until["up"] - now, until["down"] - now, hold_s, refused, factor, curiosity, aim
     )
