@@ -8,7 +8,7 @@ from advisor.optimizer import Result, optimize
 if TYPE_CHECKING:
     from advisor.unit import Advisor
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Advisor", "AdvisorError", "InputError", "Result", "__version__", "optimize"]
 
 
