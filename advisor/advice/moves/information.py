@@ -36,10 +36,13 @@ def information(
 
     Less than `least_gain` would not pay for a move, if it were found.
     """
-    expected = _if_kept_only_when_better(space, at, least_gain)
-    value = np.maximum(
-        expected - np.maximum(sure_gain(np.maximum(at.gain, -1e30) - least_gain, at.error), 0), 0
-    )
+    doubt, gain = at.backoff - space.now.backoff, np.maximum(at.gain, -1e30)
+    is_barred = can_try & (doubt > room).any(axis=1)
+    # Nor would less than the best move that is sure already. Or a doubtful move would be taken for what it
+    # teaches, in place of one that earns far more.
+    sure = float(sure_gain(gain, at.error)[can_try & ~is_barred].max(initial=0.0))
+    expected = _if_kept_only_when_better(space, at, to_beat := max(least_gain, sure))
+    value = np.maximum(expected - np.maximum(sure_gain(gain - to_beat, at.error), 0), 0)
 
     # A full step also shows whether to carry on. Or a gentle slope would never be worth its first test.
     again = points * (np.abs(points) > _FULL_STEP * grid.size)
@@ -49,7 +52,7 @@ def information(
         further = space.prospect(
             np.clip(space.present + points[rows] + _SEQUEL * again[rows], *space.problem.bounds)
         )
-        more = _if_kept_only_when_better(space, further, least_gain) - np.maximum(
+        more = _if_kept_only_when_better(space, further, max(least_gain, (1 + _SEQUEL) * sure)) - np.maximum(
             expected[rows], sure_gain(further.gain, further.error)
         )
         value[rows] += np.maximum(more, 0) * _chance_of_room(
@@ -66,8 +69,6 @@ def information(
 
     # A good move may be barred only by doubt about a limit. A test is worth the share of that doubt which it
     # removes; or a plant at a limit could never learn that the way along the limit is safe.
-    doubt = at.backoff - space.now.backoff
-    is_barred = can_try & (doubt > room).any(axis=1)
     hopes = is_barred * np.maximum(expected, 0) * _chance_of_room(space, at, room)
     if hopes.max() > least_gain / 4:
         best = int(np.argmax(hopes))
