@@ -91,7 +91,7 @@ def test_a_missing_config_is_named(tmp_path):
         (10, 3600, 12, False),
         (3600, 3600, 24, False),
         (300, 300, 3, True),
-        (60, 60, 1, False),
+        (60, 60, 2, False),
     ],
 )
 def test_at_any_pace_it_leads_a_plant_that_its_model_gets_wrong_to_the_optimum(

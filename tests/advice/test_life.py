@@ -246,3 +246,10 @@ def test_turning_tests_off_withdraws_the_one_on_offer(tmp_path):
     assert rig.cycle().move.purpose == "test"
     rig.restart(moves={"tests": False})
     assert (rig.cycle().move, rig.advice.outcome.cause.code) == (None, "problem_changed")
+
+
+def test_with_no_window_a_move_is_judged_as_soon_as_it_is_seen(tmp_path):
+    rig = Rig(tmp_path)
+    rig.follow(rig.cycle())
+    rig.epoch -= 9.99  # so the next sample comes a moment later
+    assert rig.wait(10).outcome.ended == "judged"

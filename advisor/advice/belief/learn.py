@@ -222,7 +222,8 @@ def _settling_s(belief: Belief, memory: Memory, noises: Floats) -> Floats:
     plant, waits = belief.plant, []
     for column, (name, tag) in enumerate(plant.config.outputs.items()):
         wait_s = tag.analyser * tag.dead_time_s + tag.is_sampled * memory.outputs[name].result_interval_s
-        if name in plant.formulas.outputs_used:
+        takes_time = plant.config.steady_state.window_s or tag.time_constant_s or tag.dead_time_s
+        if takes_time and name in plant.formulas.outputs_used:
             wait_s += belief.responses(column).settling_s(plant.setpoint_columns, noises[column], _SETTLED)
         waits.append(wait_s)
     return np.array(waits)
