@@ -2,7 +2,7 @@
 
 import pytest
 
-from advisor.advice import Reading
+from advisor.advice import Reading, advise
 from advisor.advice.choices import Lock, Pause, Respond
 from tests.support.rig import THRIFTY, TWO_TAGS, Rig, boiler_card, codes, moves_in, outcomes_in, watched
 
@@ -248,8 +248,9 @@ def test_turning_tests_off_withdraws_the_one_on_offer(tmp_path):
     assert (rig.cycle().move, rig.advice.outcome.cause.code) == (None, "problem_changed")
 
 
-def test_with_no_window_a_move_is_judged_as_soon_as_it_is_seen(tmp_path):
+def test_with_no_window_nothing_is_waited_for(tmp_path):
     rig = Rig(tmp_path)
-    rig.follow(rig.cycle())
-    rig.epoch -= 9.99  # so the next sample comes a moment later
-    assert rig.wait(10).outcome.ended == "judged"
+    rig.follow(rig.wait(10))
+    rig.sample()
+    snapshot = rig.window.snapshot(rig.clock, rig.state.time + 0.01)
+    assert advise(rig.plant, snapshot, rig.state)[0].outcome.ended == "judged"
