@@ -112,6 +112,7 @@ def plain_kalman(case, design, sizes, until):
             + noise["white"] / 10
             + noise["unsettled"] * design.unsettled[row]
         )
+        spread += design.known_noise[row]
         gain = covariance @ features / spread
         mean, covariance = mean + gain * gap, covariance - spread * np.outer(gain, gain)
         total += (gap**2 / spread + np.log(spread)) / 2

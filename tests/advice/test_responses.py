@@ -86,3 +86,14 @@ def test_the_slope_of_a_tree_is_taken_across_its_steps(tmp_path):
     for air in range(28, 56, 4):
         belief = belief_at(plant, State().fitted_to(plant).memory, np.array([40.0, air, 20.0]), 0.0)
         assert np.stack(belief.slopes([1]))[:2, 0, 0] == pytest.approx(1, rel=0.3)
+
+
+def test_watching_that_begins_in_the_middle_of_a_response_teaches_no_slope(tmp_path):
+    rig = Rig(tmp_path, noise=0.3, window_s=600)
+    for sample in range(180):
+        left = np.exp(-sample / 4)
+        rig.offsets["damper"], rig.fuel_offset = 2 * left, 0.15 * left
+        rig.sample()
+    rig.advise()
+    slope = rig.learned().slopes["damper"]
+    assert slope.learned == pytest.approx(slope.model, abs=0.005)

@@ -43,6 +43,7 @@ VARIANCES = (*NOISES, *CHANGES)
 _SLOW, _STATES = slice(len(NOISES) - len(disturbances.SOURCES), len(NOISES)), slice(disturbances.STATES)
 WANDER_MEMORY = 0.3  # its time constant, in windows
 _RINGING = 0.7  # of the transients' time scale, so that it swings about as their second shapes do
+_UNSEEN = 0.2  # of the swing: a usual move's effect. It fades in a quarter of the window
 _JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
 SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
 _LINEAR = 0.1  # a change of the lag by this share leaves an error of its square
@@ -122,6 +123,9 @@ class Path:
             (log.end[self.steps] + log.start[self.steps + 1]) / 2,
             changes[self.steps],
         )
+        gaps = np.append(np.inf, log.start[1:] - log.end[:-1])
+        is_first = gaps > 3 * max(pace_s, float(np.median(np.append(gaps[1:], 0.0))))
+        self.resumed = np.maximum.accumulate(np.where(is_first, log.start, -np.inf))
         self.moves = self.changes[:, : len(basis.columns)]
         self._travelled = np.append(0.0, np.cumsum((self.moves**2).sum(axis=1)))
         self._ringing: dict[tuple[bytes, float], Floats] = {}
@@ -183,6 +187,10 @@ class Design:
             self.unsettled = (transients[:, : len(basis.columns)] ** 2).sum(axis=1)
         # The model of a mean is not the mean of the model.
         self.known_noise = (swing * path.log.blur[rows]) ** 2
+        if dynamics.transient_s:
+            # When watching began, or began again, the plant may have been answering a move that nobody saw.
+            since = first - path.resumed[rows]
+            self.known_noise += (_UNSEEN * swing * np.exp(-np.minimum(4 * since / path.pace_s, 50.0))) ** 2
         # If a result's sample time is unknown, add noise of half its residual.
         self.known_noise += (self.counts < 1) * (self.residuals / 2) ** 2
 
