@@ -11,7 +11,7 @@ demo: .venv/.core
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-lint: .venv/.dev node_modules/.installed
+lint: .venv/.dev node_modules/.installed tests/interop/node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -34,7 +34,7 @@ pins: $(BIN)/uv
 		--quiet --no-header --no-annotate --output-file constraints.txt
 
 clean:
-	rm -rf .venv build dist node_modules
+	rm -rf .venv build dist node_modules tests/interop/node_modules
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -50,5 +50,7 @@ $(BIN)/uv:
 
 # Only `lint` needs Node.js.
 node_modules/.installed: package.json
-	npm install --no-package-lock --no-audit --no-fund --loglevel=error
+tests/interop/node_modules/.installed: tests/interop/package.json
+node_modules/.installed tests/interop/node_modules/.installed:
+	npm install --prefix $(dir $(@D)) --no-package-lock --no-audit --no-fund --loglevel=error
 	touch $@

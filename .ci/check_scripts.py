@@ -1,4 +1,4 @@
-"""Lints the display's scripts with Biome, and checks their types with tsc.
+"""Lints the display's and the tests' scripts with Biome, and checks their types with tsc.
 
 The API's records are declared to tsc as `Api.Advice` and so on, made afresh from the Python classes. A script
 that names those types in its comments then fails the check when it reads a field that does not exist.
@@ -65,24 +65,27 @@ def tool(name: str) -> str:
     return found or sys.exit(f"{name} is not installed. Install Node.js and npm, then run `make lint`.")
 
 
-def types_hold(unchecked: set[str]) -> bool:
+def types_hold(project: str, unchecked: set[str]) -> bool:
     """tsc follows imports into the unchecked scripts too, so its findings there are dropped."""
-    result = subprocess.run([tool("tsc"), "--pretty", "false"], cwd=ROOT, capture_output=True, text=True)
+    command = [tool("tsc"), "--project", project, "--pretty", "false"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     findings = re.findall(r"^\S.*(?:\n .*)*", result.stdout, re.MULTILINE)
     kept = [finding for finding in findings if finding.partition("(")[0] not in unchecked]
     if result.returncode and not findings:
         kept = [f"tsc failed: {result.stderr}"]
-    print("\n".join(kept) or "tsc: no type errors")
+    print("\n".join(kept) or f"tsc: no type errors in {project}")
     return not kept
 
 
 def main() -> int:
     unchecked = set((ROOT / ".ci/unchecked-scripts.txt").read_text().splitlines())
-    scripts = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("advisor/**/*.js")}
+    found = [*ROOT.glob("advisor/**/*.js"), *ROOT.glob("tests/interop/*.js")]
+    scripts = {path.relative_to(ROOT).as_posix() for path in found}
     declare_records()
     lint = [tool("biome"), "lint", "--error-on-warnings", *sorted(scripts - unchecked)]
     is_clean = subprocess.run(lint, cwd=ROOT).returncode == 0
-    return 0 if types_hold(unchecked) and is_clean else 1
+    typed = [types_hold(project, unchecked) for project in ("tsconfig.json", "tests/interop/tsconfig.json")]
+    return 0 if all(typed) and is_clean else 1
 
 
 if __name__ == "__main__":
