@@ -57,22 +57,11 @@ class Tables(Section):
 
     _file: Path = PrivateAttr(default=Path("config"))
     _server: str | None = PrivateAttr(default=None)
-    _time_scale: float = PrivateAttr(default=1.0)
 
     @property
     def file(self) -> Path:
         """Where it was read from, for messages."""
         return self._file
-
-    @property
-    def time_scale(self) -> float:
-        """The plant's seconds in each second of the daemon's clock: above 1 in the demo alone."""
-        return self._time_scale
-
-    def at_time_scale(self, scale: float) -> Self:
-        config = self.model_copy()
-        config._time_scale = scale
-        return config
 
     @cached_property
     def setpoints(self) -> dict[str, Input]:

@@ -14,7 +14,7 @@ from advisor.model.formulas import Formulas
 from advisor.model.plant import PlantModel
 from advisor.training.exports.history import History
 from advisor.training.exports.reader import read_history
-from advisor.training.fitting.cleaning import clean, dropped_rows
+from advisor.training.fitting.cleaning import clean
 from advisor.training.fitting.pipeline import train_model
 from tests.support.plants import boiler_outputs, write_boiler
 
@@ -71,7 +71,8 @@ def test_each_rule_gives_its_rows_and_its_key(boiler_file):
     history.values[40, 0] = np.nan
     history.values[50:52, 3] = 1e6
     history.values[60, 4] = np.nan  # the row still has an output
-    assert {(rule.cause, rule.key): rule.rows for rule in dropped_rows(history, config)} == {
+    dropped = clean(history, config, Formulas(config)).dropped
+    assert {(rule.cause, rule.key): rule.rows for rule in dropped} == {
         ("shutdown", "steady_state.running"): 10,
         ("outlier", "inputs.air.valid_range"): 3,
         ("frozen", "inputs.damper.flatline_s"): 4,

@@ -63,11 +63,6 @@ class Cleaned:
     notes: list[str]
 
 
-def dropped_rows(history: History, config: Config) -> list[Dropped]:
-    """What each rule drops, in the order of the rules. Fitting then drops a few spikes as well."""
-    return clean(history, config, Formulas(config)).dropped
-
-
 def clean(history: History, config: Config, formulas: Formulas) -> Cleaned:
     inputs, names = len(config.inputs), [*config.inputs, *config.outputs]
     judged = judge_tags(history, config)

@@ -8,14 +8,19 @@ import pytest
 
 from advisor.config import load_config
 from advisor.errors import InputError
+from advisor.model.formulas import Formulas
 from advisor.training.exports.reader import read_history
 from advisor.training.exports.summary import summarise
 from advisor.training.exports.survey import survey
-from advisor.training.fitting.cleaning import dropped_rows
+from advisor.training.fitting.cleaning import clean
 
 CASES = Path(__file__).parent / "cases"
 START = datetime(2025, 3, 14, tzinfo=UTC).timestamp()
 FIRST_ROW = {"air": 40.24, "load": 77.6, "fuel": 7.758, "nox": 80.53}
+
+
+def dropped_rows(history, config):
+    return clean(history, config, Formulas(config)).dropped
 
 
 def files(case, pattern):
