@@ -35,7 +35,7 @@ def published_names(config: Tables) -> set[str]:
     names |= _under(_folders("Setpoints", config.setpoints, ".Decline"), _ORDER)
     names |= {"Plan.Moves"} | _under([f"Plan.Move{number}" for number in PLANNED_MOVES], "Time What Why")
     names |= _under(_folders("Plan.Setpoints", config.setpoints), "Value Time")
-    names |= _under(["Front.Setpoints"], " ".join(config.setpoints))
+    names |= _under(["Front.Setpoints", "LastMove.Enter"], " ".join(config.setpoints))
     gains = ["Move.Gain", "LastMove.Predicted", "LastMove.Realised", "LastMove.Uncertainty"]
     names |= _under(["Front.Objectives", *gains], " ".join(config.objectives))
     names |= {"ModelVerdict", "TrackRecord.Message", "TrackRecord.NotEarning"}

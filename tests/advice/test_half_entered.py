@@ -21,7 +21,9 @@ def rig(tmp_path):
 
 
 def instruction(rig, advice):
-    on_node = checklist_values(rig.plant.config, advice)["LastMove.Then"]
+    nodes = checklist_values(rig.plant.config, advice)
+    on_node, before = nodes["LastMove.Then"], {"air": 44, "damper": 20}[rig.entered]
+    assert nodes[f"LastMove.Enter.{rig.entered}"] == (pytest.approx(before, abs=0.3) if on_node else None)
     assert on_node == (advice.last_move.then or "")
     return on_node
 
@@ -48,7 +50,7 @@ def test_an_operator_ends_it_at_once_and_for_good(rig, kind):
 
 def test_a_pause_that_withdraws_a_move_asks_for_no_entry(tmp_path):
     rig = watched(tmp_path, card=boiler_card(), **THRIFTY)
-    rig.enter(0)
+    rig.entered = rig.enter(0).setpoint
     rig.cycle()
     rig.act(Pause())
     advice = rig.cycle()

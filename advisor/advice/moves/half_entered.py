@@ -34,10 +34,15 @@ def without_instruction(last: Outcome) -> Outcome:
     return last.model_copy(update={"then": None, "message": message})
 
 
+def instructed(last: Outcome) -> dict[str, float]:
+    """The values that finish the move, or undo it; none without an instruction."""
+    steps = last.steps if last.then else []
+    return {step.setpoint: step.after if last.then == "finish" else step.before for step in steps}
+
+
 def _left_to_enter(checked: Checked, entries: Mapping[str, Entry], last: Outcome) -> dict[str, float]:
     left = {}
-    for step in last.steps:
-        name, goal = step.setpoint, step.after if last.then == "finish" else step.before
+    for step, (name, goal) in zip(last.steps, instructed(last).items(), strict=True):
         shown = entries[name].entered if name in entries else _as_read(checked, name)
         if shown is None:
             shown = step.after if step.entered else step.before if step.actual is None else step.actual

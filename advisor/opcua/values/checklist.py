@@ -5,6 +5,7 @@ from typing import Any
 
 from asyncua.ua import VariantType
 
+from advisor.advice.moves.half_entered import instructed
 from advisor.advice.records import Advice, Move, Outcome
 from advisor.config import Config
 from advisor.config.published import step_numbers
@@ -48,10 +49,12 @@ def checklist_variables(config: Config) -> Iterator[Variable]:
     folders |= {f"Move.Step{number}": _OF_STEP for number in step_numbers(config)}
     for folder, parts in folders.items():
         yield from (Variable(f"{folder}.{part}", *kind) for part, kind in parts.items())
-    for name in config.setpoints:
+    for name, tag in config.setpoints.items():
         yield Variable(
             f"Setpoints.{name}.Step", VariantType.UInt32, "Its place in the move; 0 if it has none"
         )
+        meaning = "The value to enter, while LastMove.Then says to finish or go back"
+        yield Variable(f"LastMove.Enter.{name}", VariantType.Double, meaning, tag.unit)
     for name, goal in config.objectives.items():
         for folder, meaning in _GAINS.items():
             yield Variable(
@@ -112,6 +115,7 @@ def _of_last_move(last: Outcome) -> dict[str, Any]:
         "LastMove.Ended": last.ended or "",
         "LastMove.Followed": last.followed,
         "LastMove.Then": last.then or "",
+        **{f"LastMove.Enter.{name}": finite(value) for name, value in instructed(last).items()},
         "LastMove.Message": encodable(last.message),
         "LastMove.Money": last.money and finite(last.money.value),
         **{f"LastMove.{part}.{name}": finite(at) for part, of in gains.items() for name, at in of.items()},
