@@ -36,7 +36,10 @@ def moved_baseline(
     ties, updated = _ties(learned), {}
     tied = {name for name, slopes in zip(entries, ties.T, strict=True) if slopes.any()}
     nows = {name: at.entered if at.source == "tag" else at.measured for name, at in entries.items()}
-    ratios = {name: _ratios(now, baseline.get(name), advised.get(name)) for name, now in nows.items()}
+    named = {name for name, now in nows.items() if _is_named(now, entries[name], advised.get(name))}
+    ratios = {
+        name: _ratios(nows[name], baseline.get(name), advised.get(name)) for name in nows.keys() - named
+    }
     for name, entry in entries.items():
         now = nows[name]
         base = baseline.get(name) or Baseline(value=now, seen=now)
@@ -45,19 +48,15 @@ def moved_baseline(
             updated[name] = base
             continue
         step = advised.get(name)
-        # The checklist names both ends of a step: one to enter, and one to go back to.
-        slack = entry.resolution / 100 if entry.source == "tag" else entry.noise
-        is_named = step is not None and min(abs(now - step.after), abs(now - step.before)) <= slack
-        is_advised = is_named or (
-            step is not None and abs(now - step.after) <= 1.2 * abs(step.after - step.before)
-        )
+        is_advised = step is not None and abs(now - step.after) <= 1.2 * abs(step.after - step.before)
         follows_load = abs(change) <= _LOAD_SLACK * load_change * abs(base.seen)
-        if name in tied:
-            # A controller shares out the demand. During a move, `_balanced` takes that share out again.
-            value += 0.0 if tied & advised.keys() else change
+        if name in named or (name in tied and tied & advised.keys()):
+            pass  # where loads add up, `_balanced` takes out the share of the demand
+        elif name in tied:
+            value += change  # a controller shares out the demand
         elif load_change and (shared := _shared_ratio(name, ratios)):
             value *= shared
-        elif follows_load and now * base.seen > 0 and not is_named:
+        elif follows_load and now * base.seen > 0:
             value *= now / base.seen
         elif not is_advised:
             # A change toward the baseline undoes advice; what goes beyond that carries the baseline along.
@@ -92,6 +91,12 @@ def claims(learned: Learned | None, baseline: Mapping[str, Baseline]) -> dict[st
         [*learned.belief.plant.config.objectives, MONEY], benefit_rates(learned, baseline, None), strict=True
     )
     return {name: rate.realised for name, rate in rates if rate}
+
+
+def _is_named(now: float, entry: Entry, step: Step | None) -> bool:
+    """The checklist names both ends of a step: one to enter, and one to go back to."""
+    slack = entry.resolution / 100 if entry.source == "tag" else entry.noise
+    return step is not None and min(abs(now - step.after), abs(now - step.before)) <= slack
 
 
 def _ratios(now: float, base: Baseline | None, step: Step | None) -> list[float]:

@@ -78,3 +78,17 @@ def test_loads_that_must_add_up_still_do_in_the_baseline(tmp_path):
         rig.wait(600)
     air, damper = (rig.state.baseline[name].value for name in ("air", "damper"))
     assert (air, damper) == pytest.approx((48, 24), abs=0.3)
+
+
+def test_advised_steps_that_share_a_ratio_are_not_taken_to_follow_the_load(tmp_path):
+    rig = watched(tmp_path, **TWO_TAGS, **THRIFTY)
+    before, pending = dict(rig.inputs), rig.state.moves.open
+    steps = [step.model_copy(update={"after": 1.05 * step.before}) for step in pending.move.steps]
+    assert len(steps) == 2
+    pending = pending.model_copy(update={"move": pending.move.model_copy(update={"steps": steps})})
+    rig.state = rig.state.model_copy(update={"moves": rig.state.moves.model_copy(update={"open": pending})})
+    rig.inputs.update({step.setpoint: step.after for step in steps}, load=44)
+    rig.wait(120)
+    assert {name: each.value for name, each in rig.state.baseline.items()} == {
+        name: before[name] for name in ("air", "damper")
+    }
