@@ -101,3 +101,17 @@ def test_a_jump_that_the_pattern_does_not_hold_is_an_upset(tmp_path):
     rig = watched(tmp_path, card=daily_rig(tmp_path).plant.card)
     rig.inputs["load"] = 46
     assert codes(rig.cycle().reasons) == [("not_steady", "load")]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restless_history_lends_no_pattern_and_no_lasting_doubt_to_a_calm_load(seed):
+    random, first = np.random.default_rng(seed), int(START // SLOT_S)
+    steps = random.uniform(28, 44, 7 * 48)[np.cumsum(random.random(7 * 48) < 0.3) - 1]
+    history = Trace(first_slot=first - 8 * 48, means=tuple(steps))
+    times = START + np.arange(0, 2 * DAY, 300)
+    values, seen, patterns = 36 + wander(seed, len(times)), Watched(sensor=""), []
+    for hour in range(47):
+        seen = seen.with_samples(times[: 12 * hour + 13], values[: 12 * hour + 13])
+        patterns.append(pattern_of(seen.means, history, first + 2 * hour + 2))
+    assert max(np.ptp(each.profile) for each in patterns) < 0.5
+    assert max(each.wander for each in patterns[12:]) < 0.3
