@@ -137,10 +137,8 @@ def _growth(usage: list[Usage]) -> list[Figure]:
     """In the process that ran longest, from the second tenth of its cycles to the last."""
     ((longest, _),) = Counter(each.process_id for each in usage).most_common(1)
     life = [each for each in usage if each.process_id == longest]
-    first, cycles = life[0].cycle, life[-1].cycle - life[0].cycle
-    early, late = (
-        [each for each in life if at <= (each.cycle - first) / cycles <= at + 0.1] for at in (0.1, 0.9)
-    )
+    cycles, tenth = life[-1].cycle - life[0].cycle, max(len(life) // 10, 1)
+    early, late = life[len(life) // 10 :][:tenth], life[-tenth:]
     before, after = (statistics.median(each.megabytes for each in part) for part in (early, late))
     files = [min(each.open_files for each in part) for part in (early, late)]
     growth = after / before - 1
