@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
+DAY_S = 86400.0
+
 _speed, _since, _lead_s = 1.0, 0.0, 0.0
 
 

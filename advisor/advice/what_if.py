@@ -10,6 +10,7 @@ from advisor.advice.belief.folding import visits_of
 from advisor.advice.belief.learn import belief_at
 from advisor.advice.checked.today import with_limits
 from advisor.advice.impossible import impossible_at
+from advisor.advice.planning.averages import with_means
 from advisor.advice.planning.region import is_trusted
 from advisor.advice.records import Advice, LearnedOutput, Learning, Number, Record, Slope
 from advisor.advice.state import State
@@ -56,6 +57,8 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
     inputs = dict(zip(config.inputs, belief.present.tolist(), strict=True)) | dict(setpoints)
     typed = np.array(list(inputs.values()))
     both = belief.evaluate(np.array([belief.present, typed]))
+    # A limit on a mean starts from the mean so far, as the advice shows it.
+    both.constraints[:] += with_means(config, both.constraints[0], state.trailing) - both.constraints[0]
 
     def changes(table: Mapping[str, object], pairs: object) -> dict[str, Change]:
         return {

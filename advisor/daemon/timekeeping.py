@@ -9,7 +9,6 @@ from advisor.advice import State
 from advisor.advice.records import Record
 
 _LEAST_STEP_S = 0.5  # chosen: a smaller difference between the clocks is left to add up
-_DAY_S = 86400.0
 _MOST_STRETCHES = 100
 
 
@@ -92,7 +91,7 @@ def _read_clocks() -> tuple[float, float, float]:
 
 def _counted(off_for_s: float) -> float:
     """A day makes readings and moves stale, and keeps the time of day. More would age what was learned."""
-    return max(off_for_s, 0.0) if off_for_s < _DAY_S else _DAY_S + off_for_s % _DAY_S
+    return max(off_for_s, 0.0) if off_for_s < clock.DAY_S else clock.DAY_S + off_for_s % clock.DAY_S
 
 
 def _present_stretch(at: ClockRecord) -> Stretch:

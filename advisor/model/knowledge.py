@@ -24,11 +24,12 @@ class Terms(_Stored):
     per_span: list[float]  # z = (input - centre) * per_span
     bends: list[list[int]]  # products of z, each as the positions of its factors, shortest first
     orders: int  # transient shapes for each input
+    harmonics: int = 0  # of the day, each with a cosine and a sine
 
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return SCALARS + len(self.inputs) * (1 + self.orders) + len(self.bends)
+        return SCALARS + len(self.inputs) * (1 + self.orders) + len(self.bends) + 2 * self.harmonics
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from advisor.advice import State
 from advisor.advice.choices import AllowTests, End, Respond
 from advisor.advice.moves import criterion
+from advisor.advice.what_if import what_if
 from advisor.advice.wording import outside
 from advisor.config.goals import Constraint
 from advisor.config.variables import Input
@@ -158,10 +159,12 @@ def test_a_limit_on_a_mean_lets_a_peak_pass_and_shows_the_mean(tmp_path):
         rig.cycle(6, 3600)
         usual, rig.inputs["load"] = rig.true()["air_ratio"], 44
         assert rig.true()["air_ratio"] < 1.25 < usual
-        return rig.wait(300), usual
+        return rig.wait(300), usual, what_if(rig.plant, rig.advice, rig.state, {}).broken
 
-    assert after_a_peak()[0].move.purpose == "recover"
-    advice, usual = after_a_peak(average_s=86400)
+    advice, _, broken = after_a_peak()
+    assert advice.move.purpose == "recover" and [each.name for each in broken] == ["air_ratio"]
+    advice, usual, broken = after_a_peak(average_s=86400)
+    assert not broken
     assert advice.constraints["air_ratio"].current == pytest.approx(usual, abs=0.003)
     assert "recovering" not in [note.code for note in advice.notes]
 

@@ -1,4 +1,4 @@
-"""The terms of the plant's description: a polynomial in the inputs, and transient shapes for each input."""
+"""The terms of the plant's description: a polynomial, each input's transients, and a daily cycle."""
 
 import math
 from collections import Counter
@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from advisor.clock import DAY_S
 from advisor.model.arrays import Floats
 from advisor.model.knowledge import SCALARS, Terms
 
@@ -50,7 +51,8 @@ class Basis:
         self.slopes = slice(SCALARS, SCALARS + count)
         self.bends = slice(self.slopes.stop, self.slopes.stop + len(terms.bends))
         self.steady = slice(SCALARS, self.bends.stop)
-        self.transients = slice(self.bends.stop, self.size)  # by order, and within that by input
+        self.daily = slice(self.size - 2 * terms.harmonics, self.size)
+        self.transients = slice(self.bends.stop, self.daily.start)  # by order, and within that by input
         self._products, self.bend_sizes = _products(count, tuple(map(tuple, terms.bends)))
 
     def scaled(self, inputs: Floats) -> Floats:
@@ -66,6 +68,13 @@ class Basis:
         for rows, shorter, factors in self._products:
             np.multiply(table[shorter], table[factors], out=table[rows])
         return table.T
+
+    def daily_terms(self, first: Floats, last: Floats) -> Floats:
+        """`(n, daily terms)`: each cosine's and then each sine's mean between these times."""
+        per_s = np.arange(1, self.terms.harmonics + 1) / DAY_S
+        angles = 2 * np.pi * np.outer((first + last) / 2 % DAY_S, per_s)
+        averaged = np.sinc(np.outer(last - first, per_s))
+        return np.hstack([np.cos(angles) * averaged, np.sin(angles) * averaged])
 
     def rescaled(self, per_span: Floats) -> Floats:
         """`(steady terms,)`: turns coefficients of terms on that scale into coefficients of these."""

@@ -41,14 +41,23 @@ class Belief:
     """Inputs are whole rows of the model's inputs, in engineering units."""
 
     def __init__(
-        self, plant: PlantModel, prior: Prior, basis: Basis, present: Floats, outputs: list[OutputBelief]
+        self,
+        plant: PlantModel,
+        prior: Prior,
+        basis: Basis,
+        present: Floats,
+        now: float,
+        outputs: list[OutputBelief],
     ) -> None:
         self.plant, self.prior, self.present, self.basis, self._each = plant, prior, present, basis, outputs
         self.is_measured: NDArray[np.bool_] = np.array([each.unmeasured_bias is None for each in outputs])
         self._here = basis.steady_terms(present[None])[0]
         at_present = np.zeros(basis.size)
         at_present[[LEVEL, DRIFT, UPSET]], at_present[basis.steady] = 1.0, self._here
+        self._now = np.array([now])
+        at_present[basis.daily] = basis.daily_terms(self._now, self._now)[0]
         means = np.array([each.estimate.mean for each in outputs])
+        self._daily = means[:, basis.daily] * self.is_measured[:, None]
         with_level = np.array([each.estimate.covariance @ at_present for each in outputs])
         self._steady, self._shared = means[:, basis.steady], with_level[:, basis.steady]
         self._level = means @ at_present
@@ -71,8 +80,16 @@ class Belief:
         result: Floats = model_outputs(self.plant, self.prior, inputs) + self._level + changes
         return result
 
-    def evaluate(self, inputs: Floats) -> Evaluation:
-        return self.plant.evaluate_outputs(inputs, self.outputs(inputs))
+    def daily_changes(self, leads_s: Floats) -> Floats:
+        """`(leads, outputs)`: what the time of day alone will add to each output's present value."""
+        times = self._now + np.append(0.0, leads_s)
+        terms = self.basis.daily_terms(times, times)
+        result: Floats = (terms[1:] - terms[0]) @ self._daily.T
+        return result
+
+    def evaluate(self, inputs: Floats, added: Floats | float = 0.0) -> Evaluation:
+        """`added` to the outputs."""
+        return self.plant.evaluate_outputs(inputs, self.outputs(inputs) + added)
 
     @cached_property
     def present_outputs(self) -> Floats:

@@ -6,16 +6,17 @@ With z the scaled inputs, the plant's steady output is
 
 and a reading is the mean, over its span of time, of
 
-    y = lagged(g) + transients + level + drift + upset + wander + ringing + white noise
+    y = lagged(g) + transients + daily + level + drift + upset + wander + ringing + white noise
 
 `lagged` is a first-order lag and a dead time, which all inputs share. `transients` gives each input a shape
 of its own on top of that: every change of an input sets off Laguerre functions, each with a coefficient.
-`level`, `drift` and `upset` are the slow disturbances. `wander` fades within a window. `ringing` is what a
-control loop makes of an upset: it swings to and fro, and so averages out sooner than any of those.
+`daily` is harmonics of the day, for what repeats and no input explains. Taken for drift, that would hide the
+slopes. `level`, `drift` and `upset` are the slow disturbances. `wander` fades within a window. `ringing` is
+what a control loop makes of an upset: it swings to and fro, and so averages out sooner than any of those.
 
 So y is linear in all the coefficients but the lag and the dead time, and it is linearised in those two. The
 coefficients are Gaussian, and a batch of readings updates them as a Kalman filter does. Each batch may also
-find that the slopes, the bends or the transients have changed since the last.
+find that the slopes, the bends, or the transients and the daily cycle have changed since the last.
 
 The variance of each noise and each change is fitted to the readings' marginal likelihood, by Fisher scoring
 (Harville 1977).
@@ -76,6 +77,11 @@ class Estimate:
             lower = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0.0))).T).R.T
         root = (lower * sizes[:, None])[np.tril_indices(len(sizes))]
         return {"mean": self.mean.astype("<f8").tobytes(), "root": root.astype("<f4").tobytes()}
+
+    def mean_square(self, daily: slice) -> Floats:
+        """Of each daily term's coefficient, whatever the phase of its harmonic."""
+        squares = self.mean[daily] ** 2 + self.covariance.diagonal()[daily]
+        return np.asarray((squares + np.roll(squares, len(squares) // 2)) / 2)
 
     def given(self, features: Floats, values: Floats, noise: Floats) -> "Estimate":
         """After `values = features @ coefficients + noise`, where `noise` is a covariance."""
@@ -171,6 +177,7 @@ class Design:
         self.features = features = np.zeros((len(rows), basis.size))
         features[:, [LEVEL, DRIFT]] = 1.0
         features[:, basis.steady] = path.terms[0] + answered @ path.changes
+        features[:, basis.daily] = basis.daily_terms(first, last)
         self.residuals = self.target = self.values - model[0] - answered @ model_steps
         self.unsettled: Floats = np.zeros(len(rows))
         self.ringing: Floats = np.zeros((len(rows), len(rows)))
@@ -225,7 +232,7 @@ class Batch:
         self._pivot = np.zeros(basis.size)
         self._pivot[basis.steady] = path.terms[max(int(np.searchsorted(path.log.start, self._start)) - 1, 0)]
         self._changed = features - self._pivot
-        self._parts = (basis.slopes, basis.bends, basis.transients)
+        self._parts = (basis.slopes, basis.bends, slice(basis.transients.start, basis.daily.stop))
 
         apart = np.abs(times[:, None] - times) / path.pace_s
         lasted = (design.last - design.first) / path.pace_s

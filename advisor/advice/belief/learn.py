@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,20 @@ class Learned:
     residuals: Floats  # the latest reading less its prediction
     doubts: Floats  # the gap of a lone reading that is set aside for now; else 0
     noise: Floats  # of the mean of one window
-    settling_s: Floats  # from a move until the output shows it
+
+    @cached_property
+    def settling_s(self) -> Floats:
+        """From a move until each output shows it."""
+        plant, waits = self.belief.plant, []
+        for column, (name, tag) in enumerate(plant.config.outputs.items()):
+            interval_s = self.memory.outputs[name].result_interval_s
+            wait_s = tag.analyser * tag.dead_time_s + tag.is_sampled * interval_s
+            takes_time = plant.config.steady_state.window_s or tag.time_constant_s or tag.dead_time_s
+            if takes_time and name in plant.formulas.outputs_used:
+                responses = self.belief.responses(column)
+                wait_s += responses.settling_s(plant.setpoint_columns, self.noise[column], _SETTLED)
+            waits.append(wait_s)
+        return np.array(waits)
 
     @property
     def recent_inputs(self) -> Floats:
@@ -102,7 +116,7 @@ def learn(
         outputs[name] = known
         beliefs.append(_output_belief(readings, known, estimate))
 
-    belief = Belief(plant, prior, basis, present, beliefs)
+    belief = Belief(plant, prior, basis, present, now, beliefs)
     bias = np.nan_to_num(
         belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0
     )
@@ -126,7 +140,6 @@ def learn(
         residuals=residuals - bias,
         doubts=doubts,
         noise=noises,
-        settling_s=_settling_s(belief, memory, noises),
     )
 
 
@@ -141,7 +154,7 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
         factor, white = readings.whitened(known) if kept else (np.empty((0, 0)), np.empty(0))
         estimate = readings.estimate(known, factor[:kept, :kept], white[:kept], now)
         beliefs.append(_output_belief(readings, known, estimate))
-    return Belief(plant, prior, basis, present, beliefs)
+    return Belief(plant, prior, basis, present, now, beliefs)
 
 
 def _held(
@@ -197,6 +210,7 @@ def _readings(
                 outputs_to_learn_from(plant, prior, own_path.log.inputs),
             )
         sizes = prior.outputs[column].change_sizes(basis, rescaled)
+        sizes[basis.daily] = start.estimate.mean_square(basis.daily)
         every.append(Readings(own_path, column, own_model[:, column], prior, start, sizes))
     return basis, memory.model_copy(update={"outputs": outputs}), every
 
@@ -216,14 +230,3 @@ def _noise_of_a_window(plant: PlantModel, readings: Readings, known: OutputMemor
     )
     slow = fitted["wander"] / 2 + fitted["upset"] / 3 + fitted["drift"] * pace_of(plant)
     return float((fitted["white"] / max(samples, 1) + slow) ** 0.5)
-
-
-def _settling_s(belief: Belief, memory: Memory, noises: Floats) -> Floats:
-    plant, waits = belief.plant, []
-    for column, (name, tag) in enumerate(plant.config.outputs.items()):
-        wait_s = tag.analyser * tag.dead_time_s + tag.is_sampled * memory.outputs[name].result_interval_s
-        takes_time = plant.config.steady_state.window_s or tag.time_constant_s or tag.dead_time_s
-        if takes_time and name in plant.formulas.outputs_used:
-            wait_s += belief.responses(column).settling_s(plant.setpoint_columns, noises[column], _SETTLED)
-        waits.append(wait_s)
-    return np.array(waits)

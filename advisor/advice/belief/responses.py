@@ -56,7 +56,7 @@ class Responses:
         features[:, basis.steady] = np.outer(self._answered, self._terms[column])
         features[:, [LAG, DEAD_TIME]] = np.transpose(self._derivatives) * self._slopes[column]
         first = basis.transients.start + int(np.flatnonzero(basis.columns == column)[0])
-        features[:, first :: len(basis.columns)] = self._shapes.T
+        features[:, first : basis.transients.stop : len(basis.columns)] = self._shapes.T
         variances = np.einsum("ij,ij->i", features @ self._estimate.covariance, features)
         values, errors = (
             [

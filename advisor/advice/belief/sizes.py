@@ -21,7 +21,7 @@ _LEAST_DOUBT = 0.05  # of the first, however well the model has done
 
 
 class Groups:
-    """Steady or transient; by kind of term; and by input. A list of factors has one array for each."""
+    """Steady, transient or daily; by kind of term; and by input. Factors come as an array for each."""
 
     def __init__(self, basis: Basis, setpoints: Collection[str]) -> None:
         self._slopes = basis.slopes
@@ -36,10 +36,15 @@ class Groups:
             [[kind == group for kind in kinds] for group in dict.fromkeys(kinds)],
             [[term.count(at) / len(term) for _, term in terms] for at in range(count)],
         ]
-        self._tables = [np.pad(np.array(table, float), ((0, 0), (basis.steady.start, 0))) for table in tables]
+        margins = (0, 0), (basis.steady.start, basis.size - basis.daily.start)
+        self._tables = [np.pad(np.array(table, float), margins) for table in tables]
+        if basis.terms.harmonics:
+            self._tables[0] = np.vstack([self._tables[0], np.arange(basis.size) >= basis.daily.start])
 
-    def ones(self) -> list[Floats]:
-        return [np.ones(len(table)) for table in self._tables]
+    def ones(self, *, transients: float = 1.0) -> list[Floats]:
+        factors: list[Floats] = [np.ones(len(table)) for table in self._tables]
+        factors[0][1] = transients
+        return factors
 
     def scaling(self, factors: list[Floats]) -> Floats:
         """`(coefficients,)`"""

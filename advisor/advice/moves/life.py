@@ -17,7 +17,7 @@ from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import followed_up
 from advisor.advice.moves.offsets import typed_after, with_typed
 from advisor.advice.moves.outcomes import judged, offer, unfinished
-from advisor.advice.moves.rules import DAY_S, rules_for, with_switches
+from advisor.advice.moves.rules import rules_for, with_switches
 from advisor.advice.moves.timing import last_change, settling_s
 from advisor.advice.moves.withdrawal import cause_to_withdraw, with_safe_way_out
 from advisor.advice.patience import CORRECTION, NEXT_ENTRY, OFFER, patience_s
@@ -25,6 +25,7 @@ from advisor.advice.planning.front import Plan
 from advisor.advice.records import Outcome, Reason
 from advisor.advice.state import Moves, OpenMove, State
 from advisor.advice.wording import utc
+from advisor.clock import DAY_S
 
 Event = Literal[
     "none_entered",

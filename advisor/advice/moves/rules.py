@@ -10,9 +10,9 @@ from advisor.advice.moves.entries import Entry
 from advisor.advice.patience import CORRECTION, QUIET, patience_s
 from advisor.advice.planning.front import Plan
 from advisor.advice.state import Moves, Switched
+from advisor.clock import DAY_S
 from advisor.model.arrays import Floats
 
-DAY_S = 86400.0
 _TESTS_COUNT = 600  # windows, for which a test makes the next ones dearer. Chosen
 _LEFT_TO_STAND = 3  # windows. Chosen
 

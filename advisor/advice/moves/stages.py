@@ -23,6 +23,7 @@ class Stages:
         belief = space.learned.belief
         self._space, self.starts_s = space, plan.pace.stage_s * _STARTS
         self.loads = forecast.changes(belief.plant.config, self.starts_s)  # (stages, inputs)
+        self._daily = belief.daily_changes(self.starts_s)  # (stages, outputs)
         self.followed: Floats = self.loads @ space.problem.ties.follow  # (stages, free), by tied setpoints
         self._prices = {name: course.at(self.starts_s) for name, course in forecast.prices.items()}
         by_price = [(at - at[0]) / (np.abs(at).max() or 1.0) for at in self._prices.values()]
@@ -74,8 +75,7 @@ class Stages:
         setpoints = problem.balanced(problem.present + points) + self.followed[stages]
         inputs, config = problem.all_inputs(setpoints) + self.loads[stages], belief.plant.config
         tags: dict[str, Any] = {name: prices[stages] for name, prices in self._prices.items()}
-        tags.update(
-            zip([*config.inputs, *config.outputs], [*inputs.T, *belief.outputs(inputs).T], strict=True)
-        )
+        outputs = belief.outputs(inputs) + self._daily[stages]
+        tags.update(zip([*config.inputs, *config.outputs], [*inputs.T, *outputs.T], strict=True))
         self._space.evaluations += len(inputs)
         return belief.plant.evaluate_tags(tags, len(inputs))

@@ -13,6 +13,7 @@ from advisor.model.arrays import Floats
 from advisor.model.card import SLOT_S
 
 _PARTS = 24  # of the time that is averaged over: an hour of a day
+_SAMPLED = slice(1, None, 4)  # the parts in which a change of setpoints is worked out; each stands for four
 _LATER = 3  # chosen: periods that a move must also suit, so that a weekend's room is not taken up
 
 
@@ -49,7 +50,7 @@ def with_means(config: Config, values: Floats, trailing: Mapping[str, Trailing])
     shown = dict(zip(config.constraints, values.tolist(), strict=True))
     for name, known in trailing.items():
         rows = known.sums.values()
-        if read := sum(row[1] for row in rows):
+        if name in shown and (read := sum(row[1] for row in rows)):
             shown[name] = sum(row[2] for row in rows) / read
     return list(shown.values())
 
@@ -64,13 +65,20 @@ class Average:
         part_s = self._period_s / _PARTS
         leads_s = (np.arange(_PARTS) + 0.5) * part_s
         self._loads = forecast.changes(config, leads_s)
-        self._past, self._bias = np.full(_PARTS, np.nan), 0.0
-        if trailing is None or not trailing.sums:
-            return
+        self._daily, self._past, self._bias = belief.daily_changes(leads_s), np.full(_PARTS, np.nan), 0.0
+        if trailing is not None and trailing.sums:
+            self._take_in(trailing, forecast, now)
+        self._if_held = self._values(belief.present[None], slice(None))[0] + self._bias
+
+    def _take_in(self, trailing: Trailing, forecast: Forecast, now: float) -> None:
+        """The last period gives the past parts, the model's bias, and a better forecast of the loads."""
+        belief, part_s = self._belief, self._period_s / _PARTS
+        leads_s, times = (np.arange(_PARTS) + 0.5) * part_s, (np.array(list(trailing.sums)) + 0.5) * part_s
         table = np.array(list(trailing.sums.values()))
         ages = int(now // part_s) - np.array(list(trailing.sums))
         counts, read = table[:, 0], table[:, 1]
-        model = belief.evaluate(table[:, 3:] / counts[:, None]).constraints[:, self.column]
+        then = belief.evaluate(table[:, 3:] / counts[:, None], belief.daily_changes(times - now))
+        model = then.constraints[:, self.column]
         values = np.where(read > 0, table[:, 2] / np.maximum(read, 1), model)
         weights = counts * np.where(ages == _PARTS, 1 - now / part_s % 1, 1.0) * np.isfinite(values - model)
         if weights.any():
@@ -82,11 +90,10 @@ class Average:
         # The meters lag the model, so their last hours and its next would not join up.
         self._past[_PARTS - 1 - ages[recent]] = model[recent] + self._bias
         # One moment's deviation from the pattern says little of a long mean; the last period's says more.
-        times = (np.array(list(trailing.sums))[recent] + 0.5) * part_s
-        for column, name in enumerate(config.inputs):
+        for column, name in enumerate(belief.plant.config.inputs):
             if (course := forecast.inputs.get(name)) and recent.any():
                 means = table[recent, 3 + column] / counts[recent]
-                level = np.average(means - course.pattern.usual(times), weights=counts[recent])
+                level = np.average(means - course.pattern.usual(times[recent]), weights=counts[recent])
                 by_level = level + course.pattern.usual(now + leads_s) - belief.present[column]
                 self._loads[:, column] += (by_level - self._loads[:, column]) * -np.expm1(-leads_s / SLOT_S)
 
@@ -120,13 +127,19 @@ class Average:
                     course.now + leads_s + self._period_s * np.arange(_LATER + 1)[:, None]
                 )
                 loads[:, :, column] += usual - usual[0]
-        values = belief.evaluate(belief.present + loads.reshape(-1, len(belief.present))).constraints
+        inputs = belief.present + loads.reshape(-1, len(belief.present))
+        values = belief.evaluate(inputs, np.tile(self._daily, (_LATER + 1, 1))).constraints
         means = values[:, self.column].reshape(-1, _PARTS).mean(axis=1)
         result: Floats = np.nan_to_num([means[0] - means.min(), means.max() - means[0]])
         return result
 
     def _coming(self, inputs: Floats) -> Floats:
-        loads = self._loads if self._loads.any() else self._loads[:1]
-        values = self._belief.evaluate((inputs[:, None] + loads).reshape(-1, inputs.shape[1])).constraints
-        coming = values[:, self.column].reshape(len(inputs), len(loads)) + self._bias
-        return np.broadcast_to(coming, (len(inputs), _PARTS))
+        """`(n, inputs)` to `(n, parts)`."""
+        changes = self._values(inputs, _SAMPLED) + self._bias - self._if_held[_SAMPLED]
+        result: Floats = self._if_held + changes.repeat(_SAMPLED.step, axis=1)
+        return result
+
+    def _values(self, inputs: Floats, parts: slice) -> Floats:
+        rows = (inputs[:, None] + self._loads[parts]).reshape(-1, inputs.shape[1])
+        values = self._belief.evaluate(rows, np.tile(self._daily[parts], (len(inputs), 1))).constraints
+        return values[:, self.column].reshape(len(inputs), len(self._loads[parts]))

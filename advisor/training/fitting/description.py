@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -111,7 +112,9 @@ class Description:
         error_s = shared.lag_s * max(doubt, _LEAST_LAG_ERROR)
         return Lag(time_constant_s=shared.lag_s, error_s=error_s, dead_time_s=shared.dead_time_s)
 
-    def knowledge(self, output: int, doubts: Floats, level_error: float, *, with_noises: bool) -> Knowledge:
+    def knowledge(
+        self, output: int, doubts: Floats, level_error: float, *, with_noises: bool, is_zoned: bool
+    ) -> Knowledge:
         """Of the shipped model's error. `doubts` are of its slopes, beyond the scatter of the data."""
         fit, basis = self.fits[output], self.basis
         mean, covariance, dynamics = (
@@ -124,6 +127,10 @@ class Description:
         mean[levels], mean[basis.steady], covariance[levels], covariance[:, levels] = 0.0, 0.0, 0.0, 0.0
         covariance[LEVEL, LEVEL] = fit.prior.covariance[LEVEL, LEVEL] + level_error**2
         covariance[basis.slopes, basis.slopes] += np.diag((doubts / basis.per_span) ** 2)
+        if not is_zoned:  # the daily cycle's size is known, but not its place on the daemon's clock
+            sizes = fit.estimate.mean_square(basis.daily)
+            mean[basis.daily], covariance[basis.daily], covariance[:, basis.daily] = 0.0, 0.0, 0.0
+            covariance[basis.daily, basis.daily] = np.diag(sizes)
         variances = dict.fromkeys(CHANGES if dynamics.transient_s else CHANGES[:2], _CHANGED_SINCE)
         if with_noises:
             variances |= zip(FITTED_NOISES, fit.settings.noises.tolist(), strict=True)
@@ -141,7 +148,11 @@ def describe(
     fit_network: Callable[["Description"], Model],
     on_output: Callable[[], None],
 ) -> Description:
-    """First by the polynomial alone. A network is then fitted too, and kept where it predicts better."""
+    """First by the polynomial alone. A network is then fitted too, and kept where it predicts better.
+
+    It is tried first with the setpoints held. A history has many loads but few setpoints, so a network that
+    wins by its answer to load may have any slopes toward the setpoints.
+    """
     basis, count = stretches.basis, len(config.outputs)
     histories, fits = [OutputHistory(stretches, config, column) for column in range(count)], []
     for history in histories:
@@ -149,13 +160,16 @@ def describe(
         on_output()
     nothing = Model(np.zeros((len(config.inputs) + 1, count)))
     network = fit_network(Description(basis, list(fits), nothing, np.zeros(count, dtype=bool)))
-    helps = np.zeros(count, dtype=bool)
-    for column, history in enumerate(histories):
-        around = history.fit_around(lambda x, column=column: network(x)[:, column], fits[column])  # type: ignore[misc]
-        if around.is_better_than(fits[column]):
-            fits[column], helps[column] = around, True
-    is_straight = ~helps & [fit.is_straight(basis) for fit in fits]
-    return Description(basis, fits, network.only(helps), is_straight)
+    is_load = np.array([name not in config.setpoints for name in config.inputs])
+    holding = np.diag(np.append(is_load, 1.0))
+    holding[-1, :-1] = ~is_load * basis.terms.centre
+    networks, alone = [network.seeing(holding)] * bool(is_load.any()) + [network], list(fits)
+    chosen = np.full(count, -1)
+    for (at, each), (column, history) in product(enumerate(networks), enumerate(histories)):
+        if (around := history.fit_around(each, alone[column])).is_better_than(fits[column]):
+            fits[column], chosen[column] = around, at
+    kept = sum((each.only(chosen == at) for at, each in enumerate(networks)), nothing)
+    return Description(basis, fits, kept, (chosen < 0) & [fit.is_straight(basis) for fit in fits])
 
 
 def levelled(model: Model, *parts: Rows) -> Model:

@@ -3,7 +3,6 @@
 That is the size of each noise, the time scale of the transients, and how large each kind of coefficient is.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,9 +24,9 @@ from advisor.advice.belief.prior import first_lag, first_noises
 from advisor.advice.belief.sizes import Groups
 from advisor.config import Config
 from advisor.model.arrays import Floats
+from advisor.model.formulas import Formulas
+from advisor.training.fitting.model import Model
 from advisor.training.fitting.stretches import Chunk, Stretches
-
-Steady = Callable[[Floats], Floats]  # `(n, inputs)` to `(n,)`
 
 # All but the last, `travel`. Over many rows it would explain the real moves away, and leave the slopes to be
 # fitted to the noise of the inputs' meters.
@@ -35,8 +34,10 @@ FITTED_NOISES = NOISES[:-1]
 _TUNING_CHUNKS = 24  # so many, spread over the history, are enough to fit the settings
 _PASSES, _PASSES_OF_A_TRIAL = 5, 1
 _SCALES = (1 / 32, 2.0)  # settling times: the range of the transients' time scale
+_SLOWER = 4.0  # chosen: times the lag, for a second start
 _CLEARLY_BETTER = 3.0  # in the logarithm of a likelihood: odds of 20 to 1
 _BENDS, _TRANSIENTS, _NEXT_ORDER = 0.6, 0.3, 0.8  # first guesses, of the slopes and of the last order
+_DAILY = 0.2  # the first guess at each harmonic of the day, of the output's spread
 _NOISE_WEIGHT = 0.1  # the first guess at each noise counts as so many readings
 _FAINT = 1e-4  # of the first guess at the transients' variance
 _LEAST_NOISE = 1e-4  # of the output's spread
@@ -102,6 +103,7 @@ class OutputHistory:
             self._first = Dynamics(lag_s, dead_time_s, flat, stretches.pace_s / 4, dead_time_s)
             self._lag = lag_s, dead_time_s, 0.2 * lag_s if tag.dead_time_s else stretches.pace_s / 2
         self._groups = Groups(basis, config.setpoints)
+        self._least_scaling = _least_scaling(basis, config, list(config.outputs)[column])
 
     def fit(self) -> Fitted:
         """With no model to start from."""
@@ -111,15 +113,16 @@ class OutputHistory:
         if not self._stretches.has_transients:
             return self._tuned(self._tuned(plain, few, None, _PASSES).settings, self._chunks, None, 1)
         # The shared lag is found first, or the transients would stand in for it, and less surely.
-        plain = replace(plain, factors=[np.array([1.0, _FAINT]), *factors[1:]])
+        plain = replace(plain, factors=self._groups.ones(transients=_FAINT))
         best = self._tuned(self._tuned(plain, few, None, _PASSES, with_sizes=False).settings, few, None, 1)
         noises = np.minimum(best.settings.noises, 10 * self._usual)
         shaped = self._at_best_scale(Settings(best.settings.dynamics, noises, factors), few)
         if shaped.surprise < best.surprise - _CLEARLY_BETTER:
             best = shaped
+        best = self._or_slower(best, few)
         return self._tuned(self._improved(best, with_sizes=True), self._chunks, None, 1)
 
-    def fit_around(self, model: Steady, alone: Fitted) -> Fitted:
+    def fit_around(self, model: Model, alone: Fitted) -> Fitted:
         """A model that was fitted to the same rows is no surer than they are, so the first doubts stay."""
         flat = replace(alone.settings.dynamics, steady=0 * self._first.steady)
         return self._tuned(replace(alone.settings, dynamics=flat), self._chunks, model, 1, with_sizes=False)
@@ -144,6 +147,13 @@ class OutputHistory:
                 break
         return best
 
+    def _or_slower(self, best: Fitted, chunks: list[Chunk]) -> Fitted:
+        """A slow response also fits as a quick one plus drift, and small steps do not lead out of that."""
+        dynamics = replace(best.settings.dynamics, lag_s=_SLOWER * best.settings.dynamics.lag_s)
+        settings = Settings(dynamics, np.minimum(best.settings.noises, 10 * self._usual), self._groups.ones())
+        slower = self._tuned(settings, chunks, None, _PASSES)
+        return slower if slower.surprise < best.surprise - _CLEARLY_BETTER else best
+
     def _rows(self, chunk: Chunk) -> NDArray[np.intp]:
         return chunk.first + np.flatnonzero(chunk.path.log.counts[chunk.first :, self._column])
 
@@ -151,13 +161,16 @@ class OutputHistory:
         self,
         settings: Settings,
         chunks: list[Chunk],
-        model: Steady | None,
+        model: Model | None,
         passes: int,
         *,
         with_sizes: bool = True,
     ) -> Fitted:
         """So many rounds of improving the settings, and the result with the last."""
-        models = [model(each.path.log.inputs) if model else np.zeros(len(each.path.log)) for each in chunks]
+        models = [
+            model(each.path.log.inputs)[:, self._column] if model else np.zeros(len(each.path.log))
+            for each in chunks
+        ]
         fitted = self._passed(settings, chunks, models, 0.0 if model else self._level)
         for _ in range(passes):
             settings = self._improved(fitted, with_sizes=with_sizes)
@@ -198,9 +211,8 @@ class OutputHistory:
             dynamics = dynamics.about(fitted.estimate, stretches.basis, stretches.pace_s)
         factors, used = old.factors, fitted.prior.covariance.diagonal()
         if with_sizes:
-            factors = self._groups.likeliest(
-                fitted.estimate, used, used / self._groups.scaling(factors), factors
-            )
+            first = self._prior(self._groups.ones(), 0.0).covariance.diagonal()
+            factors = self._groups.likeliest(fitted.estimate, used, first, factors)
         return Settings(dynamics, noises, factors)
 
     def _prior(self, factors: list[Floats], level: float) -> Estimate:
@@ -209,7 +221,23 @@ class OutputHistory:
         mean[[LEVEL, LAG, DEAD_TIME]] = level, np.log(lag_s), dead_time_s
         sizes[[LEVEL, LAG, DEAD_TIME]] = 3 * self._spread + self._swing, self._lag_doubt, dead_time_doubt
         sizes[basis.slopes], sizes[basis.bends] = self._swing, _BENDS * self._swing * basis.bend_sizes
+        sizes[basis.daily] = _DAILY * self._spread
         if self._stretches.has_transients:
             by_order = _TRANSIENTS * self._swing * _NEXT_ORDER ** np.arange(basis.terms.orders)
             sizes[basis.transients] = np.repeat(by_order, len(basis.columns))
-        return Estimate(mean, np.diag(sizes**2 * self._groups.scaling(factors)))
+        scaling = np.maximum(self._groups.scaling(factors), self._least_scaling)
+        return Estimate(mean, np.diag(sizes**2 * scaling))
+
+
+def _least_scaling(basis: Basis, config: Config, output: str) -> Floats:
+    """`(coefficients,)`: 1 for the terms that are never taken to be smaller than their first guess.
+
+    Those are each setpoint's slope and curvature, where a limit rests on the output. A history has few steps
+    and a narrow range. That they show little is no proof that the limit is safe beyond them.
+    """
+    formulas, least = Formulas(config), np.zeros(basis.size)
+    if output in formulas.outputs_in(formulas.constraints.values()):
+        setpoints = [at for at, name in enumerate(basis.terms.inputs) if name in config.setpoints]
+        least[basis.slopes][setpoints] = 1.0
+        least[basis.bends] = [bend in ([at, at] for at in setpoints) for bend in basis.terms.bends]
+    return least

@@ -184,7 +184,7 @@ def _tested(
         if timed and name not in unpredicted:
             with_noises = grid.settle_s > 0 or not config.steady_state.window_s
             in_time["knowledge"] = description.knowledge(
-                at, doubts[:, at], shipped[at].rmse, with_noises=with_noises
+                at, doubts[:, at], shipped[at].rmse, with_noises=with_noises, is_zoned=history.zoned
             )
         ends = {"low": np.nanmin(column), "high": np.nanmax(column)}
         outputs.append(

@@ -9,6 +9,7 @@ from advisor.advice.belief.estimator import Path
 from advisor.advice.belief.held import held_inputs
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
+from advisor.clock import DAY_S
 from advisor.config import Config
 from advisor.model.arrays import Floats
 from advisor.training.exports.series import noise, quantiles
@@ -19,6 +20,8 @@ _STRETCH = 1 / 8  # of the settling time
 # whose moves it may still feel.
 _MOST_REGULAR, _MOST_READ, _BATCH, _LEAD_IN = 3000, 6400, 64, 96
 _STEP_IN_NOISE, _LEAST_STEP = 6.0, 0.005  # a setpoint's step from row to row: in its noise, and in spans
+# Chosen: the history that can tell a daily cycle from other changes, and its detail, down to three hours.
+_DAYS_FOR_A_CYCLE, _HARMONICS = 10, 8
 _GAP = 3.0  # usual times between rows
 
 
@@ -52,7 +55,10 @@ def stretches_of(
     per_span = 1 / np.where(spans > 1e-6 * np.abs(middle), spans, np.abs(middle) + 1)
     is_setpoint = [name in config.setpoints for name in names]
     has_time = config.steady_state.window_s > 0 or settle_s > 0
-    basis = Basis(choose_terms(names, rows.x.mean(axis=0), per_span, is_setpoint, has_time=has_time), names)
+    terms = choose_terms(names, rows.x.mean(axis=0), per_span, is_setpoint, has_time=has_time)
+    if settle_s and np.ptp(rows.position) > _DAYS_FOR_A_CYCLE * DAY_S:
+        terms = terms.model_copy(update={"harmonics": _HARMONICS})
+    basis = Basis(terms, names)
 
     if settle_s:
         log, inputs, pace_s = _logged(rows, cleaned.entered, config, per_span, period, settle_s)
