@@ -36,6 +36,11 @@ class Config(Tables):
             self.write_back.check_against(self.nodes, published_names(self))
         return self
 
+    @property
+    def longest_mean_s(self) -> float:
+        """Of the limits on a mean; 0 if there is none."""
+        return max((limit.average_s or 0.0 for limit in self.constraints.values()), default=0.0)
+
     def _check_names_are_unique(self) -> None:
         table_of: dict[str, str] = {}
         for table in ("inputs", "outputs", "signals", "constants", "prices", "derived"):

@@ -325,3 +325,25 @@ def test_measured_steps_lead_beyond_the_training_data(tmp_path):
     assert rig.advice.setpoints["air"].target > 37.9
     rig.settle()
     assert rig.inputs["air"] < 36 and rig.true()["air_ratio"] > 1.05
+
+
+def test_under_a_limit_on_a_mean_a_step_beyond_the_training_data_must_stand_before_the_next(tmp_path):
+    card = boiler_card()
+    narrow = [each.model_copy(update={"high": 25}) if each.name == "damper" else each for each in card.inputs]
+    tables = {"constraints": {"air_ratio": {"average_s": 7200}}, "inputs": {"air": {"locked": True}}}
+    rig = watched(tmp_path, card=card.model_copy(update={"inputs": narrow}), **tables, **ALL_MEASURED)
+    dampers = []
+    for _ in range(20):
+        rig.follow()
+        dampers.append(rig.inputs["damper"])
+        rig.wait(1800)
+    assert max(dampers[:11]) <= 25.1 and max(dampers) > 30
+
+
+def test_a_new_target_keeps_the_setpoints_that_have_no_part_in_the_change(tmp_path):
+    rig = watched(tmp_path, **THRIFTY)
+    before = rig.advice
+    rig.inputs["load"] = 42
+    after = rig.cycle(3, 600)
+    assert after.target_id > before.target_id and targets(after)["air"] > targets(before)["air"] + 1
+    assert targets(after)["damper"] == targets(before)["damper"]

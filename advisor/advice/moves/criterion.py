@@ -101,6 +101,8 @@ class Criterion:
         can_enter = self._can_enter(points)
         # Whatever later moves would mend, the first breaks no limit, and worsens none that is broken.
         is_harmless = (at.past <= np.maximum(at.past[0], 0) + LEAST_RELIEF / 10).all(axis=1)
+        # Nor does it leave the trusted region for a margin's sake: there, the model may misjudge the limit.
+        is_harmless &= (further == 0) | (at.past[0] > 0).any()
         costs = np.where(
             can_enter & is_harmless, self._cost_of(firsts, 0, faults[:, :1])[0] + arriving[0], _IMPOSSIBLE
         )

@@ -11,6 +11,7 @@ from advisor.advice.planning.space import Prospect, SearchSpace
 from advisor.model.arrays import Floats
 
 _BROKEN = 10.0  # chosen: being past a limit, against being in its back-off
+_SURE, _SURE_IF_DUE = 1.5, 1.0  # chosen, in standard errors: that a move eases a limit; and one that needs it
 LEAST_RELIEF = 1e-3  # chosen: less is not worth a move that leaves a limit broken
 
 
@@ -55,8 +56,9 @@ def limits_at(
     is_due, most = now + held > 0, (kept - held + space.by_limit(backoff.drift)) / 2
     room = np.clip(now + kept, 0, most) * ~is_due.any(axis=0) - past - kept
     room -= (past > now + 1e-9) * space.by_limit(backoff.of_doubts)
-    # Doubt does not bar a move that surely eases a limit which needs it.
-    doubt = (at.backoff - at.backoff[0]) * (~is_due | (past + at.unsure > now))
+    # Doubt does not bar a move that surely eases a limit, or a plant at one could never try the way off it.
+    is_eased = past + np.where(is_due, _SURE_IF_DUE, _SURE) * at.unsure <= now
+    doubt = (at.backoff - at.backoff[0]) * ~is_eased
     bounds = (beyond + backoff.of_ties) * (points != 0) / space.span
     taken_up = _avoidable(np.concatenate([doubt - room, bounds], axis=2) - 1e-9).sum(axis=2)
     return Limits(outside, faults, slivers, taken_up, room[0])

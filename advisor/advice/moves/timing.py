@@ -33,7 +33,7 @@ def settling_s(plant: PlantModel, learned: Learned | None, pending: OpenMove) ->
     ]
     wait_s = float(max(waits, default=window_s / 2))
     # A limit on a mean shows what a move has done only once that time has passed.
-    if mean_s := max((limit.average_s or 0.0 for limit in plant.config.constraints.values()), default=0.0):
+    if mean_s := plant.config.longest_mean_s:
         return max(min(mean_s, _LONGEST_WAIT * window_s), wait_s + window_s)
     if pending.is_sure:  # the belief predicts the rest of the response
         return max(wait_s / 2, window_s)

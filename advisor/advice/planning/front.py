@@ -255,6 +255,7 @@ def _nearest_to_the_limits(
         kept = backoff.whole - (missed + 1e-3 * (missed > 0)) * plant.limit_scale
         variances = learned.belief.variances(problem.all_inputs(found)).level[0] * learned.belief.is_measured
         beyond_hope = -kept.min(axis=0) - (backoff.at(variances) - backoff.at(0 * variances))
+        beyond_hope[[average.column for average in problem.averages]] = 0.0  # time can mend a mean
         if np.all(beyond_hope <= 0):
             return nearest, kept, []
         name, limit = list(plant.config.constraints.items())[int(np.argmax(beyond_hope / plant.limit_scale))]

@@ -15,6 +15,9 @@ from advisor.model.envelope import Envelope
 # within these ends, so that full steps can follow one another.
 _RADIUS, _WIDEST = 0.15, 0.25
 _WINDOWS_TO_TRUST = 6  # at measured inputs that training never saw
+# Chosen. A limit is on a mean where the plant is slow, so setpoints must stand for so many means before the
+# next step further out. Those within this share of a step count as the same.
+_MEANS_TO_TRUST, _SAME = 3, 0.25
 
 
 class Region:
@@ -37,7 +40,11 @@ class Region:
         near &= watched_s >= belief.prior.pace_s * (1 if self._is_trained else _WINDOWS_TO_TRUST)
         steps = [list(belief.plant.config.inputs.values())[column].max_move or 0.0 for column in free]
         self._reach = np.clip(1.05 * np.array(steps), _RADIUS * self._spans, _WIDEST * self._spans)
-        points, away = visits.inputs[near][:, self._free] / self._reach, away[near]
+        points = visits.inputs[:, self._free] / self._reach
+        if mean_s := belief.plant.config.longest_mean_s:
+            is_same = np.abs(points[:, None] - points).max(axis=2, initial=0.0) < _SAME
+            near &= is_same @ visits.watched_s >= _MEANS_TO_TRUST * mean_s
+        points, away = points[near], away[near]
         # Of points that are much alike, the one at the likest load serves for all.
         order = np.argsort(away, kind="stable")
         kept = order[np.unique(np.round(20 * points[order]), axis=0, return_index=True)[1]]
@@ -62,9 +69,8 @@ class Region:
         excess = np.full(len(x), np.inf if len(self._points) else 0.0)
         if self._is_trained:
             excess = np.full(len(x), -1.0) if self._trained is None else self._trained.excess(x).astype(float)
-            if (self.lower < self._range[0]).any() or (self.upper > self._range[1]).any():
-                past = np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)
-                excess = np.maximum(excess, past.max(axis=1))
+            past = np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)
+            excess = np.maximum(excess, past.max(axis=1))
         if len(self._points) and len(outside := np.flatnonzero(excess > 0)):
             excess[outside] = np.minimum(excess[outside], self.beyond_measurements(x[outside]))
         return excess

@@ -21,14 +21,15 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
     problem = space.problem
     scores, violations = space.assess(front)
     ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
-    seeds = front[ranked[:5]]
+    seeds, home, budget = front[ranked[:5]], space.present, _TIDY_BUDGET * space.least_gain
     if held is not None and (held.policy, held.free) == (space.preference.key, problem.names):
         old = problem.balanced(np.array([[held.setpoints[name] for name in problem.names]]))[0]
-        uncertainty = max(_HOLD * space.least_gain, 2 * space.noise)
+        uncertainty = max(_HOLD * space.least_gain, 2 * space.noise, space.error_between(old, seeds[0]))
         here = _score_if_allowed(space, space.present) + _HOLD * space.least_gain  # a target is no step back
         if _score_if_allowed(space, old) <= min(scores[ranked[0]] + uncertainty, here):
             return held
-        seeds = np.vstack([seeds, old])
+        # Where a limit or a gain calls for a new target, the setpoints that have no part in it stay.
+        seeds, home, budget = np.vstack([seeds, old]), old, min(uncertainty, here - scores[ranked[0]]) / 2
     best = space.best_near(seeds)
     best = seeds[0] if best is None else best
     if not np.isfinite(space.assess_one(best)[0]):
@@ -38,7 +39,7 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
     setpoints = dict(
         zip(config.setpoints, problem.inputs[problem.plant.setpoint_columns].tolist(), strict=True)
     )
-    tidied = _in_whole_steps(space, _tidied(space, best, _TIDY_BUDGET * space.least_gain))
+    tidied = _in_whole_steps(space, _tidied(space, best, home, budget))
     setpoints.update(zip(problem.names, problem.allowed(tidied[None])[0].tolist(), strict=True))
     return Target(
         setpoints=setpoints,
@@ -54,9 +55,9 @@ def _score_if_allowed(space: SearchSpace, x: Floats) -> float:
     return score if in_bounds and np.all(violations <= space.slack) else np.inf
 
 
-def _tidied(space: SearchSpace, best: Floats, budget: float) -> Floats:
-    """Put back, cheapest first, the setpoints whose moves buy next to nothing."""
-    home = np.clip(space.present, space.problem.lower, space.problem.upper)
+def _tidied(space: SearchSpace, best: Floats, home: Floats, budget: float) -> Floats:
+    """Puts back to `home`, cheapest first, the setpoints whose changes buy next to nothing."""
+    home = np.clip(home, space.problem.lower, space.problem.upper)
     ceiling = space.assess_one(best)[0] + budget
     allowed = _TIDY_SLACK * space.slack
     score, violations = space.assess_one(home)
