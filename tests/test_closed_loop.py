@@ -36,7 +36,8 @@ def test_some_hours_of_advice_capture_much_of_a_reformers_gain(scenario, operato
         5
     )
     assert 0.6 <= run.process.share() < 1.01
-    assert len(run.steps) >= 4 and broken(run.entries) == [] and run.withheld <= 0.1
+    assert len(run.steps) >= 4 and broken(run.steps) == [] and run.withheld <= 0.1
+    assert {entry.move_id for entry in broken(run.entries)} <= run.mistyped and len(run.mistyped) <= 2
     assert "signal_failed" not in [note.code for note in run.advice.notes]
 
 

@@ -56,6 +56,7 @@ class Run:
         self.statuses: list[tuple[float, str]] = []  # each cycle's time, and its status or first reason
         self.excesses: list[tuple[float, float]] = []  # at each cycle
         self.entries: list[Entry] = []
+        self.mistyped: set[int] = set()  # the moves in which a value was entered that the advice did not name
         self.rescues = 0  # how often the operator ran out of patience
         self.advisor_s = 0.0  # processor time, in `observe` and `advise`
         self._person = HumanOperator(seed, replace(PERSON, rest_s=self._habits.rest_s))
@@ -80,6 +81,8 @@ class Run:
             observed += process.run(stop - start, planned.get(start, {}))
             if start in followed:
                 self.entries.append(Entry(entered_at, *self._followed(), process.excess()))
+                if not self._are_named(followed[start]):
+                    self.mistyped.add(self.entries[-1].move_id)
         started = time.process_time()
         for at, values in observed:
             self.unit.observe(EPOCH + at, values)
@@ -136,6 +139,13 @@ class Run:
         if self._undone is not None and all(entry.move_id != -self._undone for entry in self.entries):
             return -self._undone, "go_back"
         return (move.id, move.purpose) if move else (last.move_id, last.purpose)
+
+    def _are_named(self, values: dict[str, float]) -> bool:
+        moves = filter(None, (self.advice.move, self.advice.last_move))
+        steps = [step for move in moves for step in move.steps]
+        return set(values.items()) <= {
+            (step.setpoint, at) for step in steps for at in (step.before, step.after)
+        }
 
     def _rescue(self) -> dict[int, dict[str, float]]:
         if self.process.time - self._inside_at <= self._habits.patience_s or self.advice.status == "move":

@@ -110,8 +110,9 @@ def choose(
     ]
     grid = Grid(free, problem.bounds.T.tolist(), config.moves.max_setpoints)
     criterion = Criterion(plan, grid, rules)
-    aim = plan.target_x if rules.retreat is None else rules.retreat
-    search = Search(criterion, free, aim - space.present)
+    # The target is held steady for those who read it, so this cycle's best point may lie another way.
+    aims = [plan.target_x, plan.best_x] if rules.retreat is None else [rules.retreat] * 2
+    search = Search(criterion, free, *(aim - space.present for aim in aims))
     kept = [way_back(moves.last, names, grid)] if moves.last else []
     if is_warm := moves.waypoints.keys() == set(names):
         kept += list(np.array([moves.waypoints[name] for name in names]).T - grid.entered)

@@ -18,14 +18,14 @@ _MOST_WAYPOINTS, _CHAIN = 40, 6
 class Search:
     """Points are `(n, free)` changes from the values entered."""
 
-    def __init__(self, criterion: Criterion, entries: list[Entry], target: Floats) -> None:
+    def __init__(self, criterion: Criterion, entries: list[Entry], target: Floats, best: Floats) -> None:
         space = criterion.space
         self._criterion, self._grid, self._ties = criterion, criterion.grid, space.problem.ties
         unbound = [replace(entry, reach=np.inf, is_travelling=False) for entry in entries]
         self._anywhere = Grid(unbound, space.problem.bounds.T.tolist(), len(entries))
         self._random = np.random.default_rng(space.seed)
         self._size = min(_BROOD * len(entries), _LARGEST_BROOD)
-        self._target = self._typeable(self._anywhere, target[None])[0]
+        self._target, self._best = self._typeable(self._anywhere, np.array([target, best]))
 
     def start(self, kept: Floats, exact: Floats) -> Plans:
         """From the last cycle's points and some guesses. `exact` ones follow the target, unrounded."""
@@ -79,8 +79,8 @@ class Search:
         return points
 
     def _guesses(self) -> Floats:
-        """Each setpoint alone, the way to the target in whole and in parts, and a scatter."""
-        grid, random, toward, count = self._grid, self._random, self._target, self._size // 2
+        """Each setpoint alone, the way to the best point in whole and in parts, and a scatter."""
+        grid, random, toward, count = self._grid, self._random, self._best, self._size // 2
         size, shares = len(toward), np.array([1, 0.5, 0.25, 0.1])[:, None, None]
         alone = shares[::2] * np.vstack([np.diag(grid.up), np.diag(grid.down)])
         straight = toward / max(float(np.max(np.abs(toward) / grid.size)), 1.0)

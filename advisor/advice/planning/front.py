@@ -46,6 +46,7 @@ class Plan:
     front: Result
     warm_started: bool
     target: Target
+    best_x: Floats  # on this cycle's front
     scale: Scale | None
     anchor: Anchor | None
     # Reasons to withhold the advice, unless a limit calls for a move. There is then no front, and `target`
@@ -121,28 +122,22 @@ def make_plan(
     if doubts:
         setpoints = dict(zip(problem.names, refuge.tolist(), strict=True))
         retreat = Target(setpoints=setpoints, policy=preference.key, free=problem.names)
-        return Plan(space, forecast, pace, front, is_warm, retreat, scale, state.anchor, tuple(doubts))
+        return Plan(
+            space, forecast, pace, front, is_warm, retreat, refuge, scale, state.anchor, tuple(doubts)
+        )
     if (target := choose_target(space, front.x, state.target)) is None:
         raise NoAdvice(_NO_VALUE)
-    return Plan(
-        space,
-        forecast,
-        pace,
-        front,
-        is_warm,
-        target,
-        scale,
-        _anchor(space, forecast, front.x, pace, state, now),
-    )
+    best = front.x[np.argmin(space.cost_of(on_front))]
+    anchor = _anchor(space, forecast, best, pace, state, now)
+    return Plan(space, forecast, pace, front, is_warm, target, best, scale, anchor)
 
 
 def _anchor(
-    space: SearchSpace, forecast: Forecast, front: Floats, pace: Pace, state: State, now: float
+    space: SearchSpace, forecast: Forecast, best: Floats, pace: Pace, state: State, now: float
 ) -> Anchor:
     names, held = space.problem.names, state.anchor.setpoints if state.anchor else {}
     old = [held.get(name, value) for name, value in zip(names, space.present, strict=True)]
-    *costs, cost_of_old = space.cost_of(space.problem.predict(np.vstack([front, old])))
-    best = front[np.argmin(costs)]
+    least_cost, cost_of_old = space.cost_of(space.problem.predict(np.array([best, old])))
     conditions = {name: course.value for name, course in (forecast.inputs | forecast.prices).items()}
     fresh = Anchor(
         setpoints=dict(zip(names, best.tolist(), strict=True)),
@@ -161,7 +156,7 @@ def _anchor(
             update={"setpoints": fresh.setpoints}
         )  # learning outdates nothing for long
     # A point that has come to lie past a limit looks better than the best, and is as much out of date.
-    loss = max(abs(cost_of_old - min(costs)) - space.error_between(np.array(old), best), 0.0)
+    loss = max(abs(cost_of_old - least_cost) - space.error_between(np.array(old), best), 0.0)
     lost = loss * min(now - state.time, pace.window_s) / (space.price_s + 1e-300)
     return aged(state.anchor, fresh, float(lost), pace)
 

@@ -29,7 +29,7 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
         if _score_if_allowed(space, old) <= min(scores[ranked[0]] + uncertainty, here):
             return held
         # Where a limit or a gain calls for a new target, the setpoints that have no part in it stay.
-        seeds, home, budget = np.vstack([seeds, old]), old, min(uncertainty, here - scores[ranked[0]]) / 2
+        seeds, home, budget = np.vstack([seeds, old]), old, _HOLD * space.least_gain / 2
     best = space.best_near(seeds)
     best = seeds[0] if best is None else best
     if not np.isfinite(space.assess_one(best)[0]):
