@@ -8,8 +8,9 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints co
 demo: .venv/.core
 	$(BIN)/advisor demo $(ARGS)
 
+# The tests start hundreds of processes. With no bytecode kept, each would compile every library anew.
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.dev node_modules/.installed tests/interop/node_modules/.installed
 	$(BIN)/ruff check .
