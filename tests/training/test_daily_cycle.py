@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from advisor.advice import State
+from advisor.advice.belief.basis import Basis, choose_terms
 from advisor.advice.belief.learn import belief_at
 from advisor.config import load_config
 from advisor.model.plant import PlantModel
@@ -60,3 +61,11 @@ def test_a_history_with_no_time_zone_gives_the_cycle_no_hour(history, tmp_path):
     belief = belief_from(history, tmp_path)
     assert belief.slopes([0])[1].item() == pytest.approx(0.5, abs=0.05)
     assert not belief.daily_changes(HOUR * np.arange(24)).any()
+
+
+def test_a_readings_daily_terms_are_their_means_over_its_time():
+    terms = choose_terms("a", np.zeros(1), np.ones(1), [True], has_time=True)
+    basis, times = Basis(terms.model_copy(update={"harmonics": 8}), "a"), 1.8e9 + np.linspace(0, 9000, 9001)
+    at_moments = basis.daily_terms(times, times)
+    assert basis.daily_terms(times[:1], times[-1:])[0] == pytest.approx(at_moments.mean(axis=0), abs=1e-3)
+    assert at_moments[:, 0] == pytest.approx(np.cos(2 * np.pi * times / DAY), abs=1e-6)
