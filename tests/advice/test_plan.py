@@ -327,17 +327,20 @@ def test_measured_steps_lead_beyond_the_training_data(tmp_path):
     assert rig.inputs["air"] < 36 and rig.true()["air_ratio"] > 1.05
 
 
-def test_under_a_limit_on_a_mean_a_step_beyond_the_training_data_must_stand_before_the_next(tmp_path):
+@pytest.mark.parametrize("pace", [{"min": 0}, {"min": 28}], ids=["for gain", "for a limit"])
+def test_under_a_limit_on_a_mean_no_setpoint_leaves_its_range_in_the_training_data(tmp_path, pace):
     card = boiler_card()
     narrow = [each.model_copy(update={"high": 25}) if each.name == "damper" else each for each in card.inputs]
-    tables = {"constraints": {"air_ratio": {"average_s": 7200}}, "inputs": {"air": {"locked": True}}}
-    rig = watched(tmp_path, card=card.model_copy(update={"inputs": narrow}), **tables, **ALL_MEASURED)
-    dampers = []
-    for _ in range(20):
-        rig.follow()
-        dampers.append(rig.inputs["damper"])
-        rig.wait(1800)
-    assert max(dampers[:11]) <= 25.1 and max(dampers) > 30
+
+    def damper_reached(**average):
+        tables = {"constraints": {"pace": {"value": "damper", **pace, **average}}}
+        rig = watched(tmp_path, card=card.model_copy(update={"inputs": narrow}), **tables, **ALL_MEASURED)
+        for _ in range(8):
+            rig.follow()
+            rig.wait(1800)
+        return rig.inputs["damper"]
+
+    assert 20 <= damper_reached(average_s=1800) <= 25.1 and damper_reached() > 28
 
 
 def test_a_new_target_keeps_the_setpoints_that_have_no_part_in_the_change(tmp_path):

@@ -101,8 +101,9 @@ class Criterion:
         can_enter = self._can_enter(points)
         # Whatever later moves would mend, the first breaks no limit, and worsens none that is broken.
         is_harmless = (at.past <= np.maximum(at.past[0], 0) + LEAST_RELIEF / 10).all(axis=1)
-        # Nor does it leave the trusted region for a margin's sake: there, the model may misjudge the limit.
-        is_harmless &= (further == 0) | (at.past[0] > 0).any()
+        # Nor does it leave the trusted region for a margin or a mean: there, the model may misjudge them.
+        is_momentary = self.stages.is_momentary[space.problem.limit_constraint]
+        is_harmless &= (further == 0) | (at.past[0] > 0)[is_momentary].any()
         costs = np.where(
             can_enter & is_harmless, self._cost_of(firsts, 0, faults[:, :1])[0] + arriving[0], _IMPOSSIBLE
         )

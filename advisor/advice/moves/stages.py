@@ -34,7 +34,7 @@ class Stages:
         )
         self._distinct = np.array(list(first.values())[1:], dtype=int)
         # A limit on a mean has looked ahead already.
-        self._is_momentary = ~np.isin(
+        self.is_momentary = ~np.isin(
             np.arange(len(belief.plant.limit_scale)), [average.column for average in space.problem.averages]
         )
         self._of_present = self.constraints(np.zeros((len(_STARTS), len(space.present))))
@@ -48,7 +48,7 @@ class Stages:
         problem = self._space.problem
         values = self._evaluate(path, np.arange(len(path))).constraints
         if problem.averages:
-            values = np.where(self._is_momentary, values, problem.predict(problem.present + path).constraints)
+            values = np.where(self.is_momentary, values, problem.predict(problem.present + path).constraints)
         return values
 
     def ahead(self, points: Floats, now: Prospect) -> tuple[Floats, Floats]:
@@ -65,7 +65,7 @@ class Stages:
                 costs = space.cost_of(at).reshape(len(stages), count)
                 gains[stages] = costs[:, :1] - costs
                 later = space.past(at.constraints).reshape(len(stages), count, -1)
-                past[stages] = np.where(self._is_momentary[space.problem.limit_constraint], later, now.past)
+                past[stages] = np.where(self.is_momentary[space.problem.limit_constraint], later, now.past)
             gains, past = gains[self._like], past[self._like]
             past += np.nan_to_num(space.past(self._of_present) - past[:, 0], posinf=0, neginf=0)[:, None]
         return np.where(np.isnan(gains), -np.inf, gains), np.where(np.isnan(past), np.inf, past)

@@ -15,9 +15,6 @@ from advisor.model.envelope import Envelope
 # within these ends, so that full steps can follow one another.
 _RADIUS, _WIDEST = 0.15, 0.25
 _WINDOWS_TO_TRUST = 6  # at measured inputs that training never saw
-# Chosen. A limit is on a mean where the plant is slow, so setpoints must stand for so many means before the
-# next step further out. Those within this share of a step count as the same.
-_MEANS_TO_TRUST, _SAME = 3, 0.25
 
 
 class Region:
@@ -29,6 +26,8 @@ class Region:
         self._envelope, self._free, self._held, self._belief = envelope, list(free), held, belief
         self._spans, self._range = spans[self._free], (envelope.low[self._free], envelope.high[self._free])
         self._trained = envelope.region(present, free)
+        # A limit is on a mean where the plant is slow. A step too far shows days later, and lasts as long.
+        self._may_grow = not belief.plant.config.longest_mean_s
         self._beyond = [column for column in envelope.beyond_range(present) if column in held]
         self._is_trained = not self._beyond and (self._trained is None or self._trained.least_excess <= 0)
 
@@ -40,11 +39,7 @@ class Region:
         near &= watched_s >= belief.prior.pace_s * (1 if self._is_trained else _WINDOWS_TO_TRUST)
         steps = [list(belief.plant.config.inputs.values())[column].max_move or 0.0 for column in free]
         self._reach = np.clip(1.05 * np.array(steps), _RADIUS * self._spans, _WIDEST * self._spans)
-        points = visits.inputs[:, self._free] / self._reach
-        if mean_s := belief.plant.config.longest_mean_s:
-            is_same = np.abs(points[:, None] - points).max(axis=2, initial=0.0) < _SAME
-            near &= is_same @ visits.watched_s >= _MEANS_TO_TRUST * mean_s
-        points, away = points[near], away[near]
+        points, away = visits.inputs[near][:, self._free] / self._reach, away[near]
         # Of points that are much alike, the one at the likest load serves for all.
         order = np.argsort(away, kind="stable")
         kept = order[np.unique(np.round(20 * points[order]), axis=0, return_index=True)[1]]
@@ -67,15 +62,15 @@ class Region:
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside."""
         excess = np.full(len(x), np.inf if len(self._points) else 0.0)
+        past = (np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)).max(axis=1)
         if self._is_trained:
             excess = np.full(len(x), -1.0) if self._trained is None else self._trained.excess(x).astype(float)
-            past = np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)
-            excess = np.maximum(excess, past.max(axis=1))
+            excess = np.maximum(excess, past)
         if len(self._points) and len(outside := np.flatnonzero(excess > 0)):
-            excess[outside] = np.minimum(excess[outside], self.beyond_measurements(x[outside]))
-        return excess
+            excess[outside] = np.minimum(excess[outside], self._beyond_measurements(x[outside]))
+        return excess if self._may_grow else np.maximum(excess, past)
 
-    def beyond_measurements(self, x: Floats) -> Floats:
+    def _beyond_measurements(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 within reach of a point at which the plant has been measured."""
         apart = np.zeros((len(x), len(self._points)))
         for column, visited in zip((x / self._reach).T, self._points.T, strict=True):
@@ -113,4 +108,4 @@ def is_trusted(belief: Belief, visits: Visits, inputs: Floats) -> bool:
     if plant.envelope is None or plant.envelope.holds(inputs):
         return True
     region = Region(belief, visits, plant.envelope, plant.setpoint_columns)
-    return bool(region.beyond_measurements(inputs[plant.setpoint_columns][None])[0] <= 0)
+    return bool(region.excess(inputs[plant.setpoint_columns][None])[0] <= 0 and not region.reasons())
