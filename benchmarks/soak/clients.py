@@ -12,6 +12,7 @@ from advisor.opcua.certificates import Identity
 from tests.support.opcua import visitor
 
 _STAY_S = 10.0
+_KEYS_LAST_MS = 60_000
 
 
 class _Watcher:
@@ -39,6 +40,8 @@ class Audience:
         """With an `application`, they sign and encrypt."""
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self.reconnections = 0
+        # asyncua hangs up at a renewal of its keys, if a wrong clock of the server's has dated them long ago.
+        self.hung_up = 0
         self._endpoint, self._namespace = endpoint, namespace
         self._watchers = [_Watcher() for _ in range(size)]
         self._clients: list[Client] = []
@@ -67,16 +70,19 @@ class Audience:
         self._leaving.set()
         churn, self._churn = self._churn, None
         await churn
-        await asyncio.gather(*(client.disconnect() for client in self._clients))
+        await asyncio.gather(*(client.disconnect() for client in self._clients), return_exceptions=True)
 
     def least_cycle_seen(self) -> int:
         return min(watcher.cycle for watcher in self._watchers)
 
     def sees_advice(self) -> bool:
-        return any(watcher.status in ("move", "stay") for watcher in self._watchers)
+        """On a connection that is open. A client knows when it has none."""
+        seats = zip(self._watchers, self._clients, strict=False)
+        return any(watcher.status in ("move", "stay") and _is_open(client) for watcher, client in seats)
 
     async def _join(self, seat: int) -> Client:
         client = await visitor(self._endpoint, self._application)
+        client.secure_channel_timeout = _KEYS_LAST_MS
         await client.connect()
         subscription = await client.create_subscription(self._publishing_ms, self._watchers[seat])
         nodes = self._essentials if seat else self._everything
@@ -91,12 +97,23 @@ class Audience:
                 await asyncio.wait_for(self._leaving.wait(), _STAY_S / len(seats))
             if self._leaving.is_set():
                 return
+            for closed in [at for at, client in enumerate(self._clients) if not _is_open(client)]:
+                self.hung_up += 1
+                await self._join_again(closed)
             if self.reconnections % 2:
                 self._clients[seat].disconnect_socket()
-            await asyncio.gather(self._clients[seat].disconnect(), return_exceptions=True)
-            self._watchers[seat].status = None
-            self._clients[seat] = await self._join(seat)
+            await self._join_again(seat)
             self.reconnections += 1
+
+    async def _join_again(self, seat: int) -> None:
+        await asyncio.gather(self._clients[seat].disconnect(), return_exceptions=True)
+        self._watchers[seat].status = None
+        self._clients[seat] = await self._join(seat)
+
+
+def _is_open(client: Client) -> bool:
+    transport = client.uaclient.protocol and client.uaclient.protocol.transport
+    return bool(transport) and not transport.is_closing()
 
 
 async def _variables(folder: Node, namespace: int) -> list[ua.NodeId]:

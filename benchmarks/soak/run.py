@@ -100,6 +100,7 @@ async def soak(folder: Path, options: argparse.Namespace) -> list[Figure]:
         Figure("Failures to go on, to recover or to keep an order", _listed(wrong), "0", not wrong),
         Figure("Failed checks of /healthz and /metrics", f"{witness.unhealthy}", "0", not witness.unhealthy),
         Figure("HTTP requests cut off", f"{witness.cut_off}", "0", not witness.cut_off),
+        Figure("OPC UA clients that hung up, and connected again", f"{site.audience.hung_up}"),
         *_growth(witness.usage),
         Figure("Processor time a cycle", f"{1000 * site.cpu_s / witness.cycle:.1f} ms"),
     ]

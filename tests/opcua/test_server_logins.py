@@ -24,7 +24,7 @@ from tests.support.opcua import (
     visitor,
     write_identity,
 )
-from tests.support.visitors import wires
+from tests.support.visitors import watch, wires
 
 USERS = {
     "ann": {"password": "ann-secret"},
@@ -375,3 +375,16 @@ async def test_a_trusted_certificate_named_on_a_channel_without_security_gives_n
         wire.channel.security_policy.host_certificate = hmi.certificate.public_bytes(Encoding.DER)
         await wire.open()
         assert await wire.result("CreateSession") == "BadSecurityPolicyRejected"
+
+
+async def test_a_subscriber_is_served_through_renewals_of_its_keys(tmp_path):
+    async with (
+        serving(tmp_path, publish=SECURE) as server,
+        await visitor(server.endpoint, trust(server, identity("hmi"))) as client,
+    ):
+        seen = await watch(client, ["Cycle"])
+        for cycle in (2, 3, 4):
+            await client.open_secure_channel(renew=True)
+            client.uaclient.revolve_security_token()
+            await server.publish(advice(cycle), 1)
+            await until(lambda cycle=cycle: seen[-1]["Cycle"].Value.Value == cycle)
