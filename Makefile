@@ -10,7 +10,7 @@ demo: .venv/.core
 
 # The tests start hundreds of processes. With no bytecode kept, each would compile every library anew.
 test: .venv/.dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev node_modules/.installed tests/interop/node_modules/.installed
 	$(BIN)/ruff check .

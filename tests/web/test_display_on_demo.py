@@ -117,7 +117,10 @@ def test_choosing_a_trade_off_on_the_front(demo, screen, page):
     page.get_by_role("button", name="Make this the target").click()
     screen.sign_in(demo.operator, demo.password)
     advice = demo.wait_for_advice(lambda advice: advice["policy"] == "operator")
-    assert advice["objectives"]["efficiency"]["target"] == pytest.approx(chosen, abs=(chosen - before) / 3)
+    # The choice is a place on the front, whose ends shift a little from cycle to cycle.
+    on_front = [point["objectives"]["efficiency"] for point in advice["front"]]
+    target = advice["objectives"]["efficiency"]["target"]
+    assert target > before and target == pytest.approx(chosen, abs=(max(on_front) - min(on_front)) / 8)
     page.get_by_role("button", name="Back to configured").click()
     demo.wait_for_advice(lambda advice: advice["policy"] != "operator")
 
