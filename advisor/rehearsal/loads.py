@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from advisor.clock import DAY_S
 from advisor.errors import InputError
 from advisor.model.arrays import Floats
 from advisor.model.plant import PlantModel
@@ -13,7 +14,7 @@ from advisor.model.text_codes import number_in
 from advisor.rehearsal.settings import pace_s
 
 _UNTIMED_ROW_PACES = 12  # rows with no times are steady states, and each is held for a few moves
-_DAY_S, _WEEK_S = 86400.0, 7 * 86400.0
+_WEEK_S = 7 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,10 @@ def replayed_loads(plant: PlantModel, paths: Sequence[Path]) -> Loads:
     else:
         period, times = history.period, history.times[rows]
         gaps = np.diff(times, prepend=times[0])
-        times = np.cumsum(gaps - _DAY_S * np.maximum((gaps - period) // _DAY_S, 0))  # less any whole days
+        times = np.cumsum(gaps - DAY_S * np.maximum((gaps - period) // DAY_S, 0))  # less any whole days
     length_s = times[-1] + period
-    if history.dated and length_s > _DAY_S:
-        length_s = _DAY_S * np.ceil(length_s / _DAY_S)
+    if history.dated and length_s > DAY_S:
+        length_s = DAY_S * np.ceil(length_s / DAY_S)
     first, traces = {}, {}
     for name in [name for name in (*config.inputs, *prices) if name in history.names]:
         values = number_in(judged[name].values[rows])

@@ -62,8 +62,7 @@ class Average:
         config = belief.plant.config
         self._belief, self.column = belief, list(config.constraints).index(name)
         self._period_s = config.constraints[name].average_s or 0.0
-        part_s = self._period_s / _PARTS
-        leads_s = (np.arange(_PARTS) + 0.5) * part_s
+        self._leads_s = leads_s = (np.arange(_PARTS) + 0.5) * (self._period_s / _PARTS)
         self._loads = forecast.changes(config, leads_s)
         self._daily, self._past, self._bias = belief.daily_changes(leads_s), np.full(_PARTS, np.nan), 0.0
         if trailing is not None and trailing.sums:
@@ -73,7 +72,7 @@ class Average:
     def _take_in(self, trailing: Trailing, forecast: Forecast, now: float) -> None:
         """The last period gives the past parts, the model's bias, and a better forecast of the loads."""
         belief, part_s = self._belief, self._period_s / _PARTS
-        leads_s, times = (np.arange(_PARTS) + 0.5) * part_s, (np.array(list(trailing.sums)) + 0.5) * part_s
+        leads_s, times = self._leads_s, (np.array(list(trailing.sums)) + 0.5) * part_s
         table = np.array(list(trailing.sums.values()))
         ages = int(now // part_s) - np.array(list(trailing.sums))
         counts, read = table[:, 0], table[:, 1]
@@ -119,7 +118,7 @@ class Average:
 
     def later(self, forecast: Forecast) -> Floats:
         """`(2,)`: how far the pattern would carry later periods' means below and above the coming one."""
-        belief, leads_s = self._belief, (np.arange(_PARTS) + 0.5) * self._period_s / _PARTS
+        belief, leads_s = self._belief, self._leads_s
         loads = np.tile(self._loads, (_LATER + 1, 1, 1))
         for column, name in enumerate(belief.plant.config.inputs):
             if course := forecast.inputs.get(name):
