@@ -1,5 +1,6 @@
 """Puts the track record into a cycle's advice, and notes what that advice claims."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -19,7 +20,7 @@ _SHORT_BY = 0.25  # chosen: a move may fall short by this share of its claim, as
 
 
 def with_track_record(checked: Checked, advice: Advice, state: State) -> tuple[Advice, State]:
-    if checked.seen.snapshot.offline:
+    if checked.seen.snapshot.offline or checked.seen.snapshot.is_past:
         return advice, state
     figures, track = figures_of(checked.plant), state.track
     # A move in hand is compared with the plant as it last was before any of it was entered.
@@ -33,7 +34,7 @@ def with_track_record(checked: Checked, advice: Advice, state: State) -> tuple[A
         track = track.model_copy(update={"before_move": latest if is_untouched else None})
     update: dict[str, Any] = {
         "reasons": [blamed_on_the_move(checked, track, reason) for reason in advice.reasons],
-        "track_record": _record(figures, track),
+        "track_record": _record(figures, track, period_s(checked.plant.config)),
         "outcome": _as_measured(figures, track, advice.outcome),
         "last_move": _as_measured(figures, track, advice.last_move),
     }
@@ -109,10 +110,14 @@ def _as_measured(figures: dict[str, Figure], track: Track, outcome: Outcome | No
     )
 
 
-def _record(figures: dict[str, Figure], track: Track) -> TrackRecord | None:
+def _record(figures: dict[str, Figure], track: Track, length_s: float) -> TrackRecord | None:
     if track.since is None:
         return None
-    measured = {name: _measured(figure, track.totals.get(name)) for name, figure in figures.items()}
+    # The meters lag behind the setpoints, so about half a period of the present gain or loss has yet to show.
+    measured = {
+        name: _measured(figure, track.totals.get(name), track.claimed.get(name, 0.0) * length_s / 2 / 3600)
+        for name, figure in figures.items()
+    }
     name = next((name for name in figures if name in track.totals), next(iter(figures)))
     hours = track.totals.get(name, Tally()).hours
     return TrackRecord(
@@ -127,15 +132,16 @@ def _record(figures: dict[str, Figure], track: Track) -> TrackRecord | None:
     )
 
 
-def _measured(figure: Figure, tally: Tally | None) -> Measured:
+def _measured(figure: Figure, tally: Tally | None, to_come: float) -> Measured:
     if tally is None:
         return Measured(unit=figure.unit)
+    error = math.hypot(tally.error, to_come)
     verdict: Literal["gain", "loss"] = "gain" if figure.better * tally.gain > 0 else "loss"
     return Measured(
         measured=tally.gain / tally.hours,
-        uncertainty=tally.error / tally.hours,
+        uncertainty=error / tally.hours,
         claimed=tally.claimed / tally.hours,
-        verdict=verdict if abs(tally.gain) > CLEAR * tally.error else "cannot_tell",
+        verdict=verdict if abs(tally.gain) > CLEAR * error else "cannot_tell",
         unit=figure.unit,
     )
 

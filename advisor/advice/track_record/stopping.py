@@ -10,6 +10,7 @@ from advisor.advice.track_record.figures import CLEAR, Figure, figures_of
 from advisor.advice.track_record.memory import MONEY, Period, Stop, Track, Trial
 from advisor.advice.track_record.periods import period_s
 from advisor.config import Config
+from advisor.model.arrays import Floats
 
 # By the periods looked back over: the standard errors by which the meters must fall short of the claim, and
 # of the baseline. Tuned on the closed-loop benchmark. They are high, as each period asks the question anew.
@@ -60,12 +61,16 @@ def _contradiction(
     figures: Mapping[str, Figure], recent: list[Period], gains: Mapping[str, Gains], length_s: float
 ) -> Stop | None:
     """An objective has got worse, and is far worse than the model claims, and none has clearly gained."""
+    claims = {
+        name: _least_claims(recent, name, figures[name].better, length_s)
+        for name in figures.keys() & gains.keys() - {MONEY}
+    }
     for count, (short, lost) in _LOOKS.items():
         periods = _latest(recent, count * length_s)
         means = {
             name: mean
-            for name in figures.keys() & gains.keys() - {MONEY}
-            if (mean := _mean(gains[name], recent, len(periods), name, 0.9 * count * length_s))
+            for name, claimed in claims.items()
+            if (mean := _mean(gains[name], recent, len(periods), claimed, 0.9 * count * length_s))
         }
         if any(figures[name].better * value > CLEAR * error for name, (value, error, *_) in means.items()):
             return None
@@ -83,18 +88,34 @@ def _contradiction(
     return None
 
 
+def _least_claims(periods: list[Period], figure: str, better: float, length_s: float) -> Floats:
+    """For each period, the least that was claimed in it or shortly before: the meters lag behind a move."""
+    starts, ends, claims = np.array(
+        [(each.start, each.end, each.claimed.get(figure, 0.0)) for each in periods]
+    ).T
+    is_felt = (starts <= starts[:, None]) & (ends > starts[:, None] - length_s / 2)
+    return np.asarray(better * np.where(is_felt, better * claims, np.inf).min(axis=1))
+
+
 def _costly_tests(figures: Mapping[str, Figure], track: Track, now: float) -> Stop | None:
-    trial, (name, figure) = track.trial, next(iter(figures.items()))
-    if trial.tests < _FEWEST_TESTS or trial.since is None or (tests := trial.test_tallies.get(name)) is None:
+    """As a contradiction is, they are judged by the objectives: the advice may not be aiming at money."""
+    trial = track.trial
+    tallies = {
+        name: trial.test_tallies[name] for name in trial.test_tallies.keys() & figures.keys() - {MONEY}
+    }
+    has_gained = any(figures[name].better * each.gain > CLEAR * each.error for name, each in tallies.items())
+    if trial.tests < _FEWEST_TESTS or trial.since is None or has_gained:
         return None
-    hoped = max(figure.better * track.hoped.get(name, 0.0), 0.0) * _PAYBACK * (now - trial.since) / 3600
-    if -figure.better * tests.gain - _TESTS_LOST * tests.error <= hoped:
-        return None
-    finding = (
-        f"{trial.tests} tests have lost more than the advice could soon earn back: while they ran, "
-        f"{figure.title} was {figure.change(tests.gain / tests.hours, tests.error / tests.hours)}."
-    )
-    return Stop(figure=name, finding=finding)
+    for name, tests in sorted(tallies.items()):
+        figure = figures[name]
+        hoped = max(figure.better * track.hoped.get(name, 0.0), 0.0) * _PAYBACK * (now - trial.since) / 3600
+        if -figure.better * tests.gain - _TESTS_LOST * tests.error > hoped:
+            finding = (
+                f"{trial.tests} tests have lost more than the advice could soon earn back: while they ran, "
+                f"{figure.title} was {figure.change(tests.gain / tests.hours, tests.error / tests.hours)}."
+            )
+            return Stop(figure=name, finding=finding)
+    return None
 
 
 def _best_now_loses(config: Config, figures: Mapping[str, Figure], track: Track) -> bool:
@@ -118,12 +139,12 @@ def _is_explained(stop: Stop, baseline: Baseline) -> bool:
     if not stop.evidence:
         return False
     gains = baseline.gains(stop.evidence).get(stop.figure)
-    mean = gains and _mean(gains, stop.evidence, len(stop.evidence), stop.figure, 0.0)
+    mean = gains and _mean(gains, stop.evidence, len(stop.evidence), np.zeros(len(stop.evidence)), 0.0)
     return bool(mean and mean[0] / stop.measured < _LEFT_OF_LOSS)
 
 
 def _mean(
-    gains: Gains, periods: list[Period], count: int, figure: str, least_s: float
+    gains: Gains, periods: list[Period], count: int, claims: Floats, least_s: float
 ) -> tuple[float, float, float] | None:
     """Over the last `count` periods: the measured gain, its standard error, and the claim."""
     weights = np.array([period.seconds for period in periods]) * np.isfinite(gains.values)
@@ -131,10 +152,7 @@ def _mean(
     if weights.sum() <= least_s:
         return None
     weights /= weights.sum()
-    claims, (value, error) = (
-        np.array([each.claimed.get(figure, 0.0) for each in periods]),
-        gains.weighted(weights),
-    )
+    value, error = gains.weighted(weights)
     # Periods that scatter more than the baseline allows for, as in a storm, prove that much less.
     gaps = np.nan_to_num(gains.values - claims)
     scatter = np.linalg.norm(weights * (gaps - weights @ gaps)) / np.sqrt(max(1 - weights @ weights, 1e-9))
