@@ -108,11 +108,11 @@ class Rig:
         return step
 
     def settle(self, limit=60):
-        """Follow every move, and return all the advice up to the first `stay` with no move in hand."""
+        """Follow every move, and return all the advice up to the first `stay` with no move in hand or planned."""
         history = []
         for _ in range(limit):
             history.append(advice := self.wait(max(self.plant.config.steady_state.window_s, 60)))
-            if advice.status == "stay" and advice.move is None:
+            if advice.status == "stay" and advice.move is None and not advice.plan:
                 return history
             self.follow()
         raise AssertionError(f"never settled: {advice.reasons or advice.move}")

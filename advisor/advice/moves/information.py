@@ -13,7 +13,8 @@ from advisor.model.arrays import Floats
 _FORESIGHT, _MOVES_UNLOCKED = 1.3, 1.5
 # Chosen: a test that shows so much of the attainable gain, beyond three times its noise, is large enough.
 _ENOUGH = 0.1
-_FIRST_STEP = 0.3  # chosen, of a full step: enough to show a slope that is far out
+# Chosen, of a full step: enough to show a slope that is far out, and no more, as it may near a limit.
+_FIRST_STEP, _TRIED = 0.18, 0.8  # the second is of the first, and allows for rounding
 _FULL_STEP, _SEQUEL = 0.8, 2.0  # chosen: a step of this share of `max_move` is judged with so many more
 
 
@@ -59,13 +60,9 @@ def information(
             space, further, room[rows] + at.past[rows] - further.past
         )
 
-    # A model from elsewhere may be right about one setpoint and far out on the next, which only a step shows.
-    if space.problem.plant.card is None and len(
-        visited := space.learned.visits.inputs[:, space.problem.free]
-    ):
-        enough = _FIRST_STEP * np.minimum(grid.size, space.span / 4)
-        is_untried = np.ptp(np.vstack([visited, space.present]), axis=0) < enough / 2
-        value += _ENOUGH * space.attainable * np.minimum(np.abs(points) / enough, 1.0) @ is_untried
+    # A model from elsewhere may be right in one direction and far out in the next, which only a step shows.
+    if space.problem.plant.card is None:
+        value += _ENOUGH * space.attainable * _untried(space, grid, points)
 
     # A good move may be barred only by doubt about a limit. A test is worth the share of that doubt which it
     # removes; or a plant at a limit could never learn that the way along the limit is safe.
@@ -76,6 +73,21 @@ def information(
         told = space.told_of(limit, space.present + points[best], space.present + points[can_try])
         value[can_try] += _MOVES_UNLOCKED * hopes[best] * told
     return np.where(can_try, np.nan_to_num(value), 0.0)
+
+
+def _untried(space: SearchSpace, grid: Grid, points: Floats) -> Floats:
+    """`(n,)`, up to 1: how far each move goes across all the directions in which the plant has been moved."""
+    visited, enough = (
+        space.learned.visits.inputs[:, space.problem.free],
+        _FIRST_STEP * np.minimum(grid.size, space.span / 4),
+    )
+    if not len(visited):
+        return np.zeros(len(points))
+    way = np.vstack([visited, space.present]) / enough
+    way -= way.mean(axis=0)
+    directions = np.linalg.eigh(way.T @ way)[1]
+    untried = directions[:, np.ptp(way @ directions, axis=0) < _TRIED]
+    return np.asarray(np.minimum(np.linalg.norm(points / enough @ untried, axis=1), 1.0))
 
 
 def _chance_of_room(space: SearchSpace, at: Prospect, room: Floats) -> Floats:

@@ -30,8 +30,9 @@ class Search:
     def start(self, kept: Floats, exact: Floats) -> Plans:
         """From the last cycle's points and some guesses. `exact` ones follow the target, unrounded."""
         kept = self._typeable(self._anywhere, kept)
-        firsts = self._typeable(self._grid, np.vstack([kept, self._guesses()]))
-        return self._plans(np.vstack([kept, self._later(kept)]), firsts, exact)
+        waypoints = np.vstack([kept, self._later(kept)])
+        firsts = np.vstack([kept, self._guesses(), self._steps_allowed_now(waypoints)])
+        return self._plans(waypoints, self._typeable(self._grid, firsts), exact)
 
     def improve(self, plans: Plans) -> Plans:
         kept = self.worth_keeping(plans)
@@ -91,6 +92,13 @@ class Search:
             random.uniform(-1, 1, (count, size)) * random.random((count, 1)) ** 0.5 * grid.size * chosen[1]
         )
         return np.vstack([alone.reshape(-1, size), ways, parts, scatter])
+
+    def _steps_allowed_now(self, moves: Floats) -> Floats:
+        """Where a rule makes one step of a move wait, the others may still be worth making now."""
+        rules = self._criterion.rules
+        must_wait = (np.where(moves > 0, rules.up_s, rules.down_s) > 0) & (moves != 0)
+        result: Floats = (moves * ~must_wait)[must_wait.any(axis=1)]
+        return result
 
     def _offspring(self, parents: Floats) -> Floats:
         random, count = self._random, self._size
