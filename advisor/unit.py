@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from numbers import Real
 from pathlib import Path
@@ -30,6 +31,8 @@ class Advisor:
     Times are seconds since the epoch, and never go back. Values are in engineering units, by the config's
     names. Raises InputError on a bad config, model or argument.
     """
+
+    _is_past = False
 
     def __init__(self, config: str | os.PathLike[str] | Config) -> None:
         self._plant = PlantModel(config if isinstance(config, Config) else load_config(Path(config)))
@@ -63,9 +66,8 @@ class Advisor:
         config, now = self._plant.config, self._advance_to(time_s)
         is_recent = now - self._observed_at <= max(config.schedule.valid_for, config.steady_state.window_s)
         error = None if is_recent else "Nothing has been observed of the plant lately."
-        self._advice, self._state = advise(
-            self._plant, self._window.snapshot(now, now, self._choices, error), self._state
-        )
+        snapshot = replace(self._window.snapshot(now, now, self._choices, error), is_past=self._is_past)
+        self._advice, self._state = advise(self._plant, snapshot, self._state)
         return self._advice
 
     def act(self, action: Mapping[str, object] | Action, by: str = "operator") -> Choices:

@@ -5,6 +5,7 @@ readings -> checked values -> belief and forecast -> front -> target -> plan -> 
 
 from functools import partial
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from advisor.advice.belief import findings
@@ -31,6 +32,9 @@ from advisor.advice.track_record.way_back import waived_for_retreat, with_waived
 from advisor.model.plant import PlantModel
 
 _LIBRARIES = ThreadpoolController()
+# Once glibc has seen a block this large freed, it keeps a cycle's arrays for the next. Otherwise it hands
+# them back to the system, and faulting them in again takes a tenth of the cycle.
+np.empty(8 << 20, dtype=np.uint8)
 
 
 def advise(
@@ -102,7 +106,8 @@ def _read_entries(checked: Checked, learned: Learned | None, state: State) -> tu
         return {}, state
     entries = read_entries(checked.plant, checked.seen, learned, state.moves.typed)
     latest = checked.seen.latest_inputs(checked.plant.config)
-    baseline = moved_baseline(learned, entries, state.baseline, state.moves, latest)
+    earlier = {} if checked.seen.snapshot.is_past else state.baseline
+    baseline = moved_baseline(learned, entries, earlier, state.moves, latest)
     return entries, state.model_copy(update={"baseline": baseline})
 
 

@@ -67,7 +67,7 @@ def plan_notes(plan: Plan, entries: Mapping[str, Entry], advice: Advice) -> list
                 f"{amount(entry.measured, unit)}. It is left alone until its loop follows."
             )
             notes.append(Reason(code="setpoint_not_reached", tag=name, message=message))
-    if space.now.outside[0] > 0.1 and not plan.doubts:
+    if space.outside(space.present[None])[0] > 0.1 and not plan.doubts:
         message = (
             "The model was not trained on the present setpoints, so the gain is less certain than usual."
         )

@@ -3,33 +3,25 @@
 import numpy as np
 
 from advisor.advice.belief.belief import Belief
-from advisor.advice.records import Advice, Reason
+from advisor.advice.records import Reason
 from advisor.advice.wording import amount
-from advisor.model.arrays import Floats
+from advisor.model.plant import Evaluation
 
 
-def impossible_notes(belief: Belief, advice: Advice) -> list[Reason]:
-    """Of the next step and the target."""
-    rows = np.tile(belief.present, (2, 1))
-    for column, steps in zip(belief.plant.setpoint_columns, advice.setpoints.values(), strict=True):
-        rows[:, column] = [
-            rows[0, column] if value is None else value for value in (steps.next, steps.target)
-        ]
-    if advice.status == "withheld" or np.allclose(rows, belief.present):
-        return []
+def impossible_notes(belief: Belief, evaluation: Evaluation) -> list[Reason]:
     return [
         Reason(code="impossible_prediction", tag=name, message=message)
-        for name, message in impossible_at(belief, rows).items()
+        for name, message in impossible_at(belief, evaluation).items()
     ]
 
 
-def impossible_at(belief: Belief, rows: Floats) -> dict[str, str]:
-    """A sentence for each output that is out of range at any of `(n, inputs)`.
+def impossible_at(belief: Belief, evaluation: Evaluation) -> dict[str, str]:
+    """A sentence for each output that is out of range at any of these points.
 
     With no `valid_range`, an output is taken to be never negative if it is not so now, nor was in training.
     """
     plant, found = belief.plant, {}
-    values = belief.evaluate(rows).values
+    values = evaluation.values
     for (name, tag), now in zip(plant.config.outputs.items(), belief.present_outputs, strict=True):
         if name not in plant.formulas.outputs_named:
             continue

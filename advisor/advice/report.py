@@ -15,6 +15,7 @@ from advisor.advice.explain import binding_at, explanation, gain_shares, plan_no
 from advisor.advice.impossible import impossible_notes
 from advisor.advice.moves.checklist import end_of_move
 from advisor.advice.moves.choose import Schedule
+from advisor.advice.moves.criterion import TARGET
 from advisor.advice.moves.entries import Entry
 from advisor.advice.moves.half_entered import without_instruction
 from advisor.advice.moves.life import Progress
@@ -140,8 +141,6 @@ def record(
         advice = _with_settling_status(
             checked.plant.config, _with_plan(advice, plan, progress.schedule, entries, state)
         )
-        if learned is not None and (impossible := impossible_notes(learned.belief, advice)):
-            advice = advice.model_copy(update={"notes": [*impossible, *advice.notes]})
         response = checked.seen.snapshot.choices.response
         if (
             response
@@ -175,7 +174,7 @@ def _present(checked: Checked, learned: Learned | None, entries: Mapping[str, En
     if learned is not None:
         belief = learned.belief
         filtered |= zip(config.inputs, belief.present.tolist(), strict=True)
-        here = belief.evaluate(belief.present[None])
+        here = belief.at_present
         update["objectives"] = _updated(advice.objectives, current=here.objectives[0].tolist())
         update["constraints"] = _updated(
             advice.constraints, current=with_means(config, here.constraints[0], state.trailing)
@@ -228,7 +227,7 @@ def _with_plan(
     if pending is not None and is_moving:
         next_x = end_of_move(pending, problem.names, space.present)
         after = {step.setpoint: step.after for step in pending.move.steps}
-    target_x = plan.target_x if pending is not None or _is_worth_showing(plan) else space.present
+    target_x = plan.target_x if pending is not None or _is_worth_showing(plan, schedule) else space.present
     target_x = next_x if plan.doubts else target_x
     steps = problem.predict(np.array([next_x, target_x]))
     front, no_regret = _front(plan, advice)
@@ -269,7 +268,8 @@ def _with_plan(
             ),
         }
     )
-    advice = advice.model_copy(update={"notes": [*plan_notes(plan, entries, advice), *advice.notes]})
+    notes = impossible_notes(belief, steps) if (np.array([next_x, target_x]) != space.present).any() else []
+    advice = advice.model_copy(update={"notes": [*notes, *plan_notes(plan, entries, advice), *advice.notes]})
     needs_care = any(note.code in _MAINTENANCE_NOTES for note in advice.notes)
     health = "out_of_specification" if plan.doubts else "maintenance_required" if needs_care else "normal"
     lines = explanation(plant.config, advice, is_held_back=schedule.rules.is_holding_back)
@@ -285,12 +285,11 @@ def _with_settling_status(config: Config, advice: Advice) -> Advice:
     return expired(advice).model_copy(update={**kept, "reasons": [reason], "health": "function_check"})
 
 
-def _is_worth_showing(plan: Plan) -> bool:
+def _is_worth_showing(plan: Plan, schedule: Schedule) -> bool:
     """A distant target whose gain is only a guess may lie the wrong way, and must not be read as advice."""
-    space = plan.space
-    there = space.prospect(plan.target_x[None])
+    space, at = plan.space, schedule.plans.at
     is_near = np.all(np.abs(plan.target_x - space.present) < _NEAR * space.span)
-    return bool(is_near or there.gain[0] > there.error[0])
+    return bool(is_near or (schedule.rules.retreat is None and at.gain[TARGET] > at.error[TARGET]))
 
 
 def _front(plan: Plan, advice: Advice) -> tuple[list[Point], Point | None]:
@@ -308,7 +307,8 @@ def _front(plan: Plan, advice: Advice) -> tuple[list[Point], Point | None]:
     present = np.array([entry.current for entry in advice.objectives.values()]) * signs
     if not len(candidates := np.flatnonzero(np.all(f <= present, axis=1))):
         return points, None
-    return points, points[candidates[np.argmin(space.assess(x[candidates])[0])]]
+    best = np.argmin(space.assess(x[candidates])[0]) if len(candidates) > 1 else 0
+    return points, points[candidates[best]]
 
 
 def _setpoints(plan: Plan, x: Floats) -> list[list[float]]:

@@ -25,6 +25,7 @@ class Snapshot:
     choices: Choices = field(default_factory=Choices)
     plant_error: str | None = None  # why the plant could not be read
     offline: bool = False  # typed-in values: taken as steady, with no sensor behind them
+    is_past: bool = False  # a history: its operators never saw the advice, so none of their moves followed it
     clock_offset_s: float | None = None  # `time` less the steady time, if the caller keeps one
 
     @classmethod

@@ -77,7 +77,8 @@ def what_if(plant: PlantModel, advice: Advice, state: State, setpoints: Mapping[
         message = "The model was not trained on such a point, so this prediction may be far out."
         broken.append(BrokenLimit(name=None, message=message))
     broken += [
-        BrokenLimit(name=name, message=why) for name, why in impossible_at(belief, typed[None]).items()
+        BrokenLimit(name=name, message=why)
+        for name, why in impossible_at(belief, belief.evaluate(typed[None])).items()
     ]
     return WhatIf(
         setpoints=values,

@@ -25,6 +25,15 @@ class Evaluation:
     constraints: Floats  # (n, constraints)
     possible: Values | None = None  # `values` with each output within its valid range, if any was outside
 
+    def __getitem__(self, rows: slice) -> "Evaluation":
+        def some(values: Values) -> Values:
+            return {
+                name: each[rows] if isinstance(each, np.ndarray) else each for name, each in values.items()
+            }
+
+        possible = self.possible and some(self.possible)
+        return Evaluation(some(self.values), self.objectives[rows], self.constraints[rows], possible)
+
 
 class PlantModel:
     """Raises InputError where the config's expressions or its model do not fit it.
@@ -90,7 +99,7 @@ class PlantModel:
         outside = {
             name: np.clip(tags[name], low, high)
             for name, (low, high) in self._valid.items()
-            if np.any((tags[name] < low) | (tags[name] > high))
+            if np.count_nonzero((tags[name] < low) | (tags[name] > high))
         }
         with np.errstate(all="ignore"):
             objectives = _columns(self.formulas.objectives.values(), values, count)

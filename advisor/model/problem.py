@@ -71,7 +71,7 @@ class Problem:
         self.limit_constraint = np.concatenate([low, high])
         self.limit_side = np.concatenate([-np.ones(len(low)), np.ones(len(high))])
         self._limit = np.concatenate([(plant.limit_low + below)[low], (plant.limit_high - above)[high]])
-        self._limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
+        self.limit_weight = self.limit_side / plant.limit_scale[self.limit_constraint]
 
     def uncorrected(self) -> Self:
         other = copy.copy(self)
@@ -104,9 +104,9 @@ class Problem:
         """`(n, k)`, at most 0 where met: each limit as a share of its scale, then the region, if any."""
         count = len(self._limit)
         table = np.empty((count + (self.region is not None), len(x)))
-        for row, column, limit in zip(table, self.limit_constraint, self._limit, strict=False):
-            np.subtract(evaluation.constraints[:, column], limit, out=row)
-        table[:count] *= self._limit_weight[:, None]
+        evaluation.constraints.T.take(self.limit_constraint, axis=0, out=table[:count], mode="clip")
+        table[:count] -= self._limit[:, None]
+        table[:count] *= self.limit_weight[:, None]
         if self.region is not None:
             table[count] = self.region.excess(x)
         return table.T

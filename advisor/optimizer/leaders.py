@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from advisor.optimizer.points import Array, Box, Indices, Points, extent
+from advisor.optimizer.points import Array, Box, Indices, Points, extent, finite_or_zero
 from advisor.optimizer.scouts import Scouts
 from advisor.optimizer.thinning import crowding_distance
 
@@ -29,8 +29,8 @@ class Leaders:
             return
         places = self.places
         if variant == "cmopso-obj":
-            self._low, self._span = extent(_finite(members.f))
-            places = (_finite(members.f) - self._low) / self._span
+            self._low, self._span = extent(finite_or_zero(members.f))
+            places = (finite_or_zero(members.f) - self._low) / self._span
         # Measured from a leader, so that single precision still tells close leaders apart.
         self._origin = places[:, :1]
         scaled = places - self._origin
@@ -48,7 +48,7 @@ class Leaders:
         if self._variant == "cmopso-x":
             return self._nearest(x)
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._nearest((_finite(f) - self._low) / self._span)
+            return self._nearest((finite_or_zero(f) - self._low) / self._span)
 
     def _nearest(self, places: Array) -> Indices:
         count = places.shape[1]
@@ -65,12 +65,8 @@ class Leaders:
 
 def _wheel(members: Points) -> Array:
     """Cumulative shares, by crowding distance. The ends weigh as much as the loneliest other member."""
-    distance = crowding_distance(_finite(members.f))
+    distance = crowding_distance(finite_or_zero(members.f))
     largest = distance[np.isfinite(distance)].max(initial=0.0) or 1.0
     total = np.minimum(distance, largest).cumsum()
     shares: Array = total / total[-1]
     return shares
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)

@@ -90,3 +90,7 @@ def extent(values: Array) -> tuple[Array, Array]:
 def normalised(values: Array) -> Array:
     low, span = extent(values)
     return (values - low) / span
+
+
+def finite_or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from advisor.optimizer.evaluator import Evaluator
-from advisor.optimizer.points import Array, Box
+from advisor.optimizer.points import Array, Box, finite_or_zero
 
 _NEAR_SHARE = 0.25  # of the swarm; the rest start anywhere, to find a front that has moved far
 _SCATTER = (-3.0, -0.5)  # powers of ten, of the bounds' span
@@ -33,36 +33,35 @@ def first_positions(
 
 def _back_on_limits(evaluator: Evaluator, box: Box, warm: Array) -> Array:
     """A front lies along its limits, and they have shifted: Newton steps put each old point back on them."""
-    g = evaluator.constraints(warm)
+    g, slopes = _with_slopes(evaluator, box, warm)
     if not len(g):
         return warm
-    slopes = _slopes(evaluator, box, warm, g)  # (n, k, d)
     steepness = np.linalg.norm(slopes, axis=2)
     distance = np.nan_to_num(g.T / steepness, nan=-np.inf, posinf=-np.inf)
     limits = np.argsort(-distance.max(axis=0))[:_MOST_LIMITS]
     held = distance[:, limits] > -_NEAR_A_LIMIT
     if not held.any():
         return warm
-    x = warm
+    x, directions = warm, finite_or_zero(slopes / steepness[..., None])[:, limits]
     for turn in range(3):
         g = evaluator.constraints(x) if turn else g
-        distance = np.nan_to_num(g.T / steepness, nan=0.0, posinf=0.0, neginf=0.0)[:, limits]
+        distance = finite_or_zero(g.T / steepness)[:, limits]
         held |= distance > 0
-        normals = np.nan_to_num(slopes / steepness[..., None])[:, limits] * held[..., None]
+        normals = directions * held[..., None]
         overlap = normals @ normals.transpose(0, 2, 1) + 1e-6 * np.eye(len(limits))
         pushes = np.linalg.solve(overlap, ((distance.clip(-1, 1) + _INSIDE) * held)[..., None])
         x = box.clip(x - box.span * (normals * pushes).sum(axis=1).T)
     return x
 
 
-def _slopes(evaluator: Evaluator, box: Box, warm: Array, g: Array) -> Array:
-    """Each point takes the slopes of the nearest anchor in the order given."""
+def _with_slopes(evaluator: Evaluator, box: Box, warm: Array) -> tuple[Array, Array]:
+    """The constraints `(k, n)` and their slopes `(n, k, d)`. A point has those of the nearest anchor."""
     size, count = warm.shape
     anchors = np.unique(np.linspace(0, count - 1, _ANCHORS).astype(np.intp))
     steps = np.where(box.to_unit(warm[:, anchors]) > 0.5, -_PROBE, _PROBE).T  # (anchors, d)
     probes = warm[:, anchors, None] + (box.span * np.eye(size))[:, None] * steps
-    changes = evaluator.constraints(box.clip(probes.reshape(size, -1))).reshape(len(g), -1, size)
-    slopes = np.nan_to_num((changes - g[:, anchors, None]) / steps, nan=0.0, posinf=0.0, neginf=0.0)
+    both = evaluator.constraints(np.concatenate([warm, box.clip(probes.reshape(size, -1))], axis=1))
+    g, changes = both[:, :count], both[:, count:].reshape(len(both), len(anchors), size)
+    slopes = finite_or_zero((changes - g[:, anchors, None]) / steps)
     nearest = np.abs(np.arange(count)[:, None] - anchors).argmin(axis=1)
-    per_point: Array = slopes.transpose(1, 0, 2)[nearest]
-    return per_point
+    return g, slopes.transpose(1, 0, 2)[nearest]

@@ -7,8 +7,9 @@ import pytest
 from scipy.special import eval_laguerre
 
 from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, TREND, UPSET, Basis, choose_terms
-from advisor.advice.belief.estimator import VARIANCES, Batch, Design, Dynamics, Estimate, Path, surprise
+from advisor.advice.belief.estimator import VARIANCES, Batch, Design, Dynamics, Estimate, surprise
 from advisor.advice.belief.log import PlantLog
+from advisor.advice.belief.path import Path
 from advisor.advice.belief.sizes import with_prior
 from advisor.model.knowledge import Knowledge
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
+from numpy.typing import NDArray
 
 from advisor.clock import DAY_S
 from advisor.model.arrays import Floats
@@ -55,37 +56,37 @@ class Basis:
         self.transients = slice(self.bends.stop, self.daily.start)  # by order, and within that by input
         self._products, self.bend_sizes = _products(count, tuple(map(tuple, terms.bends)))
 
-    def scaled(self, inputs: Floats) -> Floats:
-        """`(n, inputs)` to z, in the order of the terms."""
-        return np.asarray(
-            np.clip((inputs[:, self.columns] - self._centre) * self.per_span, -FARTHEST, FARTHEST)
-        )
-
     def steady_terms(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, steady terms)`: z, and then the bends."""
         table = np.empty((self.steady.stop - SCALARS, len(inputs)))
-        table[: len(self.columns)] = self.scaled(inputs).T
+        z = np.subtract(inputs.T.take(self.columns, 0), self._centre[:, None], out=table[: len(self.columns)])
+        z *= self.per_span[:, None]
+        np.maximum(np.minimum(z, FARTHEST, out=z), -FARTHEST, out=z)
         for rows, shorter, factors in self._products:
-            np.multiply(table[shorter], table[factors], out=table[rows])
+            np.multiply(table.take(shorter, 0), z.take(factors, 0), out=table[rows])
         return table.T
 
     def daily_terms(self, first: Floats, last: Floats) -> Floats:
         """`(n, daily terms)`: each cosine's and then each sine's mean between these times."""
         per_s = np.arange(1, self.terms.harmonics + 1) / DAY_S
-        angles = 2 * np.pi * np.outer((first + last) / 2 % DAY_S, per_s)
-        averaged = np.sinc(np.outer(last - first, per_s))
-        return np.hstack([np.cos(angles) * averaged, np.sin(angles) * averaged])
+        angles = ((first + last) / 2 % DAY_S)[:, None] * (2 * np.pi * per_s)
+        swept = np.maximum(last - first, 1e-6)[:, None] * (np.pi * per_s)
+        averaged = np.sin(swept) / swept
+        return np.concatenate([np.cos(angles) * averaged, np.sin(angles) * averaged], axis=1)
 
     def rescaled(self, per_span: Floats) -> Floats:
         """`(steady terms,)`: turns coefficients of terms on that scale into coefficients of these."""
-        ratios = per_span[self.columns] / self.per_span
-        return np.array([*ratios, *(math.prod(ratios[at] for at in bend) for bend in self.terms.bends)])
+        ratios = np.empty(self.steady.stop - SCALARS)
+        ratios[: len(self.columns)] = per_span[self.columns] / self.per_span
+        for rows, shorter, factors in self._products:
+            ratios[rows] = ratios[shorter] * ratios[factors]
+        return ratios
 
 
 @lru_cache(maxsize=8)
 def _products(
     count: int, bends: tuple[tuple[int, ...], ...]
-) -> tuple[list[tuple[slice, list[int], list[int]]], Floats]:
+) -> tuple[list[tuple[slice, NDArray[np.intp], NDArray[np.intp]]], Floats]:
     """For each degree, how its bends are made of shorter terms; and each bend's expected size.
 
     The sizes are those in the power series of a Gaussian kernel, so the polynomial acts as a smooth surface.
@@ -95,7 +96,8 @@ def _products(
     for degree in sorted({len(bend) for bend in bends}):
         same = [bend for bend in bends if len(bend) == degree]
         rows = slice(row_of[same[0]], row_of[same[-1]] + 1)
-        products.append((rows, [row_of[bend[:-1]] for bend in same], [bend[-1] for bend in same]))
+        shorter, factors = np.array([(row_of[bend[:-1]], bend[-1]) for bend in same]).T.copy()
+        products.append((rows, shorter, factors))
     sizes = [
         _HIGHER_DEGREE ** (len(bend) - 2) / math.prod(map(math.factorial, Counter(bend).values())) ** 0.5
         for bend in bends

@@ -11,7 +11,7 @@ from advisor.advice.belief.basis import DRIFT, LEVEL, UPSET, Basis
 from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate
 from advisor.advice.belief.prior import Prior, tamed
 from advisor.advice.belief.responses import Responses
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 from advisor.model.plant import Evaluation, PlantModel
 
 # In spans: a slope is taken over the first of these. Where the model is flat over the second, as a tree is
@@ -60,7 +60,9 @@ class Belief:
         self._daily = means[:, basis.daily] * self.is_measured[:, None]
         with_level = np.array([each.estimate.covariance @ at_present for each in outputs])
         self._steady, self._shared = means[:, basis.steady], with_level[:, basis.steady]
-        self._level = means @ at_present
+        steady = basis.steady, basis.steady
+        self._covariances = np.array([each.estimate.covariance[steady] for each in outputs])
+        self._travel, self._level = np.array([each.travel for each in outputs]), means @ at_present
         self.present_variances: Floats = np.maximum(with_level @ at_present, 0.0)
         for column, each in enumerate(outputs):
             if (
@@ -73,12 +75,14 @@ class Belief:
             tag.max_bias is None for tag in plant.config.outputs.values()
         ]
         self._honour_declared_signs()
+        self._offset = self._level - self._steady @ self._here
 
     def outputs(self, inputs: Floats) -> Floats:
         """`(n, inputs)` to `(n, outputs)`."""
-        changes = (self.basis.steady_terms(inputs) - self._here) @ self._steady.T
-        result: Floats = model_outputs(self.plant, self.prior, inputs) + self._level + changes
-        return result
+        learned = self._steady @ self.basis.steady_terms(inputs).T
+        learned += self._offset[:, None]
+        learned += model_outputs(self.plant, self.prior, inputs).T
+        return np.asarray(learned.T)
 
     def daily_changes(self, leads_s: Floats) -> Floats:
         """`(leads, outputs)`: what the time of day alone will add to each output's present value."""
@@ -92,9 +96,24 @@ class Belief:
         return self.plant.evaluate_outputs(inputs, self.outputs(inputs) + added)
 
     @cached_property
-    def present_outputs(self) -> Floats:
-        result: Floats = self.outputs(self.present[None])[0]
+    def uncorrected(self) -> Floats:
+        """The model's own outputs, at the present."""
+        result: Floats = self.plant.surrogate.predict(self.present[None])[0].astype(float)
         return result
+
+    @cached_property
+    def present_outputs(self) -> Floats:
+        constants = self.prior.constants
+        return np.where(np.isnan(constants), self.uncorrected, constants) + self._level
+
+    @property
+    def bias(self) -> Floats:
+        """What has been learned adds this to the prior's mean, at the present."""
+        return finite_or_zero(np.where(np.isfinite(self.present_outputs), self._level, 0.0))
+
+    @property
+    def at_present(self) -> Evaluation:
+        return self._nudged[:1]
 
     @cached_property
     def objective_errors(self) -> Floats:
@@ -105,28 +124,27 @@ class Belief:
     def variances(
         self, inputs: Floats, outputs: Sequence[int] | None = None, start: Floats | None = None
     ) -> Variances:
-        """0 for all but the given `outputs`. Changes are from `start`, or else from the present."""
-        steady, count = self.basis.steady, len(self.present)
-        away = self.basis.steady_terms(inputs) - self._here
-        origin = 0 * self._here if start is None else self.basis.steady_terms(start[None])[0] - self._here
-        distances = _squared(away[:, :count])
-        level, change = np.zeros((2, len(inputs), len(self._each)))
+        """They hold for the given `outputs` only. Changes are from `start`, or else from the present."""
+        count = len(self.present)
+        away = self.basis.steady_terms(inputs).T
+        away -= self._here[:, None]
+        change = np.zeros((len(self._each), len(inputs)))
         for column in range(len(self._each)) if outputs is None else outputs:
-            each = self._each[column]
-            covariance = each.estimate.covariance[steady, steady]
-            spread, pull = np.einsum("ij,ij->i", away @ covariance, away), covariance @ origin
-            level[:, column] = spread + 2 * away @ self._shared[column] + self.present_variances[column]
-            change[:, column] = spread - 2 * away @ pull + origin @ pull
-            level[:, column] += each.travel * distances
-        return Variances(np.maximum(level, 0.0), np.maximum(change, 0.0))
+            np.einsum("ij,ij->j", self._covariances[column] @ away, away, out=change[column])
+        level = change + 2 * self._shared @ away + self.present_variances[:, None]
+        level += self._travel[:, None] * np.einsum("ij,ij->j", away[:count], away[:count])
+        if start is not None:
+            origin = self.basis.steady_terms(start[None])[0] - self._here
+            pull = self._covariances @ origin
+            change += (pull @ origin)[:, None] - 2 * pull @ away
+        return Variances(np.maximum(level, 0.0).T, np.maximum(change, 0.0).T)
 
     def sensitivity(self, figures: Callable[[Evaluation], Floats]) -> Floats:
         """`(outputs, k)`: the square of the slope of each of `k` figures by each output, at the present."""
         with np.errstate(all="ignore"):
             values = figures(self._nudged).reshape(len(self._each) + 1, -1)
             slopes = (values[1:] - values[0]) / (_NUDGE * self.prior.swings)[:, None]
-            squares: Floats = np.nan_to_num(slopes**2, nan=0.0, posinf=0.0)
-        return squares
+            return finite_or_zero(slopes**2)
 
     def slopes(self, columns: Sequence[int]) -> tuple[Floats, Floats, Floats]:
         """Each `(columns, outputs)`: the model's slopes, the corrected ones, and the errors of those."""
@@ -153,13 +171,15 @@ class Belief:
     def corrector(self, free: Sequence[int], outputs: Sequence[int]) -> Callable[[Floats, Floats], None]:
         """For the search's inner loop, which holds all other inputs at their present values."""
         steady, constants = self._steady[list(outputs)], self.prior.constants[list(outputs)]
-        level, unfit = self._level[list(outputs)] - steady @ self._here, ~np.isnan(constants)
+        level, unfit = self._offset[list(outputs), None], np.flatnonzero(~np.isnan(constants))
+        columns = np.array(free, dtype=np.intp)
 
         def correct(x: Floats, values: Floats) -> None:
-            inputs = np.tile(self.present, (len(x), 1))
-            inputs[:, free] = x
-            values[unfit] = constants[unfit, None]
-            values += level[:, None] + steady @ self.basis.steady_terms(inputs).T
+            inputs = self.present[:, None].repeat(len(x), axis=1)
+            inputs[columns] = x.T
+            if len(unfit):
+                values[unfit] = constants[unfit, None]
+            values += level + steady @ self.basis.steady_terms(inputs.T).T
 
         return correct
 
@@ -190,7 +210,7 @@ class Belief:
         outputs = self.present_outputs + np.vstack(
             [0 * self.prior.swings, np.diag(_NUDGE * self.prior.swings)]
         )
-        return self.plant.evaluate_outputs(np.tile(self.present, (len(outputs), 1)), outputs)
+        return self.plant.evaluate_outputs(self.present[None].repeat(len(outputs), axis=0), outputs)
 
     def _honour_declared_signs(self) -> None:
         """A slope of the wrong sign is brought to zero, the nearest value that the engineer allows."""
@@ -211,15 +231,11 @@ def model_outputs(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:
     """The prior's mean, `(n, outputs)`."""
     if not len(inputs):
         return np.empty((0, len(prior.outputs)))
-    return np.where(np.isnan(prior.constants), plant.surrogate.predict(inputs).astype(float), prior.constants)
+    outputs, is_fit = plant.surrogate.predict(inputs).astype(float), np.isnan(prior.constants)
+    return outputs if is_fit.all() else np.where(is_fit, outputs, prior.constants)
 
 
 def outputs_to_learn_from(plant: PlantModel, prior: Prior, inputs: Floats) -> Floats:
     """The same, but NaN at wild inputs."""
     is_tame = (tamed(plant, inputs) == inputs).all(axis=1, keepdims=True)
     return np.where(is_tame, model_outputs(plant, prior, inputs), np.nan)
-
-
-def _squared(rows: Floats) -> Floats:
-    result: Floats = np.einsum("ij,ij->i", rows, rows)
-    return result

@@ -9,7 +9,7 @@ upset   fades in a few windows
 import numpy as np
 
 from advisor.advice.belief.basis import DRIFT, LEVEL, TREND, UPSET
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, faded
 
 SOURCES = ("upset", "drift", "trend", "travel")
 STATES = 4
@@ -24,16 +24,16 @@ def carried(seconds: Floats, pace_s: float) -> Floats:
     matrices = np.zeros((*seconds.shape, STATES, STATES))
     trend_s = _TREND_MEMORY * pace_s
     matrices[..., LEVEL, LEVEL] = matrices[..., DRIFT, DRIFT] = 1.0
-    matrices[..., TREND, TREND] = left = _left(seconds / trend_s)
-    matrices[..., DRIFT, TREND] = trend_s * (1 - left)
-    matrices[..., UPSET, UPSET] = _left(seconds / (_UPSET_MEMORY * pace_s))
+    matrices[..., TREND, TREND] = kept = faded(seconds / trend_s)
+    matrices[..., DRIFT, TREND] = trend_s * (1 - kept)
+    matrices[..., UPSET, UPSET] = faded(seconds / (_UPSET_MEMORY * pace_s))
     return matrices
 
 
 def added(seconds: Floats, travel: Floats, pace_s: float) -> Floats:
     """`(sources, ..., 4, 4)`: the covariance that each source of variance 1 adds in this time and travel."""
     upset, drift, trend, level = matrices = np.zeros((len(SOURCES), *seconds.shape, STATES, STATES))
-    upset[..., UPSET, UPSET] = 1 - _left(2 * seconds / (_UPSET_MEMORY * pace_s))
+    upset[..., UPSET, UPSET] = 1 - faded(2 * seconds / (_UPSET_MEMORY * pace_s))
     drift[..., DRIFT, DRIFT], level[..., LEVEL, LEVEL] = seconds, travel
     trend_s = _TREND_MEMORY * pace_s
     gone = -np.expm1(-seconds / trend_s)
@@ -48,16 +48,12 @@ def between_readings(with_states: Floats, times: Floats, pace_s: float) -> Float
     apart, trend_s = np.maximum(times - times[:, None], 0.0), _TREND_MEMORY * pace_s
     upset, drift, trend, level = with_states[..., None]
     later = np.empty((len(SOURCES), len(times), len(times)))
-    later[0] = upset[:, UPSET] * _left(apart / (_UPSET_MEMORY * pace_s))
+    later[0] = upset[:, UPSET] * faded(apart / (_UPSET_MEMORY * pace_s))
     later[1], later[3] = drift[:, DRIFT], level[:, LEVEL]
-    later[2] = trend[:, DRIFT] + trend[:, TREND] * trend_s * (1 - _left(apart / trend_s))
+    later[2] = trend[:, DRIFT] + trend[:, TREND] * trend_s * (1 - faded(apart / trend_s))
     return np.where(np.tri(len(times), dtype=bool), later.transpose(0, 2, 1), later)
 
 
 def usual_trend(drift: float, upset: float, pace_s: float) -> float:
     """The variance of a trend that, while it lasts, moves the output as far as these two would."""
     return (drift + 2 * upset / (_UPSET_MEMORY * pace_s)) / (_TREND_MEMORY * pace_s)
-
-
-def _left(time_constants: Floats) -> Floats:
-    return np.asarray(np.exp(-np.minimum(time_constants, 50.0)))

@@ -22,9 +22,10 @@ The variance of each noise and each change is fitted to the readings' marginal l
 (Harville 1977).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,9 +33,9 @@ from scipy.linalg import lapack
 
 from advisor.advice.belief import disturbances
 from advisor.advice.belief.basis import DEAD_TIME, DRIFT, LAG, LEVEL, Basis
-from advisor.advice.belief.log import PlantLog
-from advisor.advice.belief.shapes import lag_shapes, ringing_covariance, transient_shapes
-from advisor.model.arrays import Floats
+from advisor.advice.belief.path import Path
+from advisor.advice.belief.shapes import lag_shapes
+from advisor.model.arrays import Floats, diagonal, faded
 from advisor.model.knowledge import Knowledge
 
 # The order of every array of variances. `unsettled` is the misfit while a transient lasts.
@@ -42,8 +43,6 @@ NOISES = ("white", "wander", "ringing", "unsettled", *disturbances.SOURCES)
 CHANGES = ("slopes", "bends", "transients")
 VARIANCES = (*NOISES, *CHANGES)
 _SLOW, _STATES = slice(len(NOISES) - len(disturbances.SOURCES), len(NOISES)), slice(disturbances.STATES)
-WANDER_MEMORY = 0.3  # its time constant, in windows
-_RINGING = 0.7  # of the transients' time scale, so that it swings about as their second shapes do
 _UNSEEN = 0.1  # of the swing: what may be left of a move. It fades in a quarter of the window
 _JUMP_LASTS = 2.0  # windows: a jump may come through a lag, or go back, so the level is loose for this long
 SHORTEST_LAG, _LONGEST_LAG = 1e-3, 8.0  # windows; a longer one could not be told from drift
@@ -81,7 +80,7 @@ class Estimate:
     def mean_square(self, daily: slice) -> Floats:
         """Of each daily term's coefficient, whatever the phase of its harmonic."""
         squares = self.mean[daily] ** 2 + self.covariance.diagonal()[daily]
-        return np.asarray((squares + np.roll(squares, len(squares) // 2)) / 2)
+        return np.concatenate([squares.reshape(2, -1).sum(axis=0) / 2] * 2)
 
     def given(self, features: Floats, values: Floats, noise: Floats) -> "Estimate":
         """After `values = features @ coefficients + noise`, where `noise` is a covariance."""
@@ -104,58 +103,20 @@ class Dynamics:
 
     def about(self, estimate: Estimate, basis: Basis, pace_s: float) -> "Dynamics":
         """Linearised about this estimate. The lag changes by at most a factor of e at a time."""
-        mean, with_dead_time = estimate.mean, estimate.covariance[DEAD_TIME]
+        return self.about_mean(estimate.mean, estimate.covariance[DEAD_TIME], basis, pace_s)
+
+    def about_mean(self, mean: Floats, with_dead_time: Floats, basis: Basis, pace_s: float) -> "Dynamics":
+        """`with_dead_time` is each coefficient's covariance with the dead time."""
         if mean[DEAD_TIME] < 0 < with_dead_time[DEAD_TIME]:  # no plant answers early
             mean = mean - with_dead_time * mean[DEAD_TIME] / with_dead_time[DEAD_TIME]
-        lag_s = self.lag_s * np.exp(np.clip(mean[LAG] - np.log(self.lag_s), -1.0, 1.0))
+        lag_s = self.lag_s * math.exp(min(max(mean[LAG] - math.log(self.lag_s), -1.0), 1.0))
         return Dynamics(
-            float(np.clip(lag_s, SHORTEST_LAG * pace_s, max(_LONGEST_LAG * pace_s, self.lag_s))),
-            float(np.clip(mean[DEAD_TIME], 0.0, self.stated_dead_time_s + _LONGEST_LAG * pace_s)),
+            min(max(lag_s, SHORTEST_LAG * pace_s), max(_LONGEST_LAG * pace_s, self.lag_s)),
+            min(max(float(mean[DEAD_TIME]), 0.0), self.stated_dead_time_s + _LONGEST_LAG * pace_s),
             mean[basis.steady],
             self.transient_s,
             self.stated_dead_time_s,
         )
-
-
-class Path:
-    """The way that the inputs took through a log, with all that the outputs share."""
-
-    def __init__(self, log: PlantLog, basis: Basis, pace_s: float) -> None:
-        self.log, self.basis, self.pace_s = log, basis, pace_s
-        self.terms = basis.steady_terms(log.inputs)
-        changes = np.diff(self.terms, axis=0)
-        self.steps = np.flatnonzero(changes.any(axis=1))  # the stretches after which an input changed
-        self.step_times, self.changes = (
-            (log.end[self.steps] + log.start[self.steps + 1]) / 2,
-            changes[self.steps],
-        )
-        gaps = np.append(np.inf, log.start[1:] - log.end[:-1])
-        is_first = gaps > 3 * max(pace_s, float(np.median(np.append(gaps[1:], 0.0))))
-        self.resumed = np.maximum.accumulate(np.where(is_first, log.start, -np.inf))
-        self.moves = self.changes[:, : len(basis.columns)]
-        self._travelled = np.append(0.0, np.cumsum((self.moves**2).sum(axis=1)))
-        self._ringing: dict[tuple[bytes, float], Floats] = {}
-        self._transients: dict[tuple[bytes, float], Floats] = {}
-
-    def travelled(self, times: Floats | float) -> Floats:
-        """The sum of the squared steps, in spans, up to each time."""
-        return np.asarray(self._travelled[np.searchsorted(self.step_times, times)])
-
-    def transients(self, spans: Floats, scale_s: float) -> Floats:
-        """`(readings, orders * inputs)`, for `(2, readings)` first and last times."""
-        if (key := (spans.tobytes(), scale_s)) not in self._transients:
-            shapes = transient_shapes(spans[..., None] - self.step_times, scale_s, self.basis.terms.orders)
-            self._transients[key] = (
-                (shapes @ self.moves)
-                .transpose(1, 0, 2)
-                .reshape(spans.shape[1], shapes.shape[0] * self.moves.shape[1])
-            )
-        return self._transients[key]
-
-    def ringing(self, spans: Floats, scale_s: float) -> Floats:
-        if (key := (spans.tobytes(), scale_s)) not in self._ringing:
-            self._ringing[key] = ringing_covariance(spans, _RINGING * scale_s)
-        return self._ringing[key]
 
 
 class Design:
@@ -165,50 +126,52 @@ class Design:
         self, path: Path, column: int, rows: NDArray[np.intp], model: Floats, dynamics: Dynamics, swing: float
     ) -> None:
         """`model` is the model's output at each stretch. `swing` is a typical change of it in one span."""
-        basis, self.path, self._dynamics = path.basis, path, dynamics
-        self.counts, self.values, first, last = path.log.outputs[rows, column].T
-        spans = np.stack([first, np.maximum(last, first + 1e-4 * path.pace_s)])
-        self.first, self.last, self.times = first, last, (first + last) / 2
-        elapsed = spans[..., None] - path.step_times
-        answered, by_lag, by_dead_time = lag_shapes(elapsed - dynamics.dead_time_s, dynamics.lag_s)
-        model_steps = np.diff(model)[path.steps]
-        self._steps = steps = model_steps + path.changes @ dynamics.steady
-
+        basis, self.path, self.dynamics = path.basis, path, dynamics
+        self.timing = timing = path.timing(column, rows)
+        self.counts, self.first, self.last, self.times = (
+            timing.counts,
+            timing.first,
+            timing.last,
+            timing.times,
+        )
+        self.values = path.log.outputs[rows, column, 1]
+        model_steps = model[path.steps + 1] - model[path.steps]
+        self._steps = model_steps + path.changes @ dynamics.steady
+        elapsed = timing.spans[..., None] - (path.step_times + dynamics.dead_time_s)
+        answered, by_lag, by_dead_time = lag_shapes(elapsed, dynamics.lag_s)
         self.features = features = np.zeros((len(rows), basis.size))
-        features[:, [LEVEL, DRIFT]] = 1.0
+        features[:, LEVEL] = features[:, DRIFT] = 1.0
         features[:, basis.steady] = path.terms[0] + answered @ path.changes
-        features[:, basis.daily] = basis.daily_terms(first, last)
+        features[:, basis.daily] = timing.daily
         self.residuals = self.target = self.values - model[0] - answered @ model_steps
         self.unsettled: Floats = np.zeros(len(rows))
         self.ringing: Floats = np.zeros((len(rows), len(rows)))
         if basis.terms.orders and dynamics.transient_s:
-            features[:, LAG], features[:, DEAD_TIME] = by_lag @ steps, by_dead_time @ steps
-            features[:, basis.transients] = transients = path.transients(
-                spans - dynamics.stated_dead_time_s, dynamics.transient_s
+            features[:, LAG] = by_lag = by_lag @ self._steps
+            features[:, DEAD_TIME] = by_dead_time = by_dead_time @ self._steps
+            self.target = (
+                self.target + by_lag * math.log(dynamics.lag_s) + by_dead_time * dynamics.dead_time_s
             )
-            self.target = self.target + features[:, [LAG, DEAD_TIME]] @ [
-                np.log(dynamics.lag_s),
-                dynamics.dead_time_s,
-            ]
-            self.ringing = path.ringing(spans, dynamics.transient_s)
-            self.unsettled = (transients[:, : len(basis.columns)] ** 2).sum(axis=1)
+            features[:, basis.transients], self.unsettled = timing.transients(
+                path, dynamics.transient_s, dynamics.stated_dead_time_s
+            )
+            self.ringing = timing.ringing(dynamics.transient_s)
         # The model of a mean is not the mean of the model.
-        self.known_noise = (swing * path.log.blur[rows]) ** 2
+        self.known_noise = (swing * timing.blur) ** 2
         if dynamics.transient_s:
             # When watching began, or began again, the plant may have been answering a move that nobody saw.
-            since = first - path.resumed[rows]
-            self.known_noise += (_UNSEEN * swing * np.exp(-np.minimum(4 * since / path.pace_s, 50.0))) ** 2
+            self.known_noise += (_UNSEEN * swing * faded(timing.watched_s * (4 / path.pace_s))) ** 2
         # If a result's sample time is unknown, add noise of half its residual.
         self.known_noise += (self.counts < 1) * (self.residuals / 2) ** 2
 
     def is_far_from(self, other: Dynamics) -> bool:
         """Whether it should be linearised anew."""
-        own = self._dynamics
+        own = self.dynamics
         shift_s = abs(other.lag_s - own.lag_s) + abs(other.dead_time_s - own.dead_time_s)
-        steps = np.linalg.norm(self.path.changes @ (other.steady - own.steady))
+        steps = self.path.changes @ (other.steady - own.steady)
         return bool(
             shift_s > _LINEAR * own.lag_s + 0.01 * self.path.pace_s
-            or steps > 2 * _LINEAR * np.linalg.norm(self._steps)
+            or steps @ steps > (2 * _LINEAR) ** 2 * (self._steps @ self._steps)
         )
 
 
@@ -217,89 +180,83 @@ class Batch:
 
     def __init__(self, design: Design, earlier: Estimate, change_sizes: Floats) -> None:
         """`change_sizes` is `(coefficients,)`: the variance of each one's change, at a fitted size of 1."""
-        path, times, basis = design.path, design.times, design.path.basis
+        path, basis = design.path, design.path.basis
         self.design, self._earlier, self._change_sizes = design, earlier, change_sizes
-        self._start = float(times.min(initial=np.inf)) if earlier.time is None else earlier.time
-        self._age = np.maximum(times - self._start, 0.0)
-        travel = np.maximum(path.travelled(times) - path.travelled(self._start), 0.0)
-        self._with_states = disturbances.added(self._age, travel, path.pace_s) @ disturbances.READ
+        self._start = float(design.times.min(initial=np.inf)) if earlier.time is None else earlier.time
+        self._slow = design.timing.slow_disturbances(path, self._start)
         features = design.features.copy()
-        features[:, _STATES] = disturbances.READ @ disturbances.carried(self._age, path.pace_s)
+        features[:, _STATES] = self._slow.features
         self._between = features @ earlier.covariance
-        self._fixed = self._between @ features.T + np.diag(design.known_noise)
+        self._fixed = self._between @ features.T
         self.gaps = design.target - features @ earlier.mean
         # A change of the slopes turns about the point at which the plant stood, and leaves the level there.
         self._pivot = np.zeros(basis.size)
-        self._pivot[basis.steady] = path.terms[max(int(np.searchsorted(path.log.start, self._start)) - 1, 0)]
+        self._pivot[basis.steady] = path.terms[max(int(path.log.start.searchsorted(self._start)) - 1, 0)]
         self._changed = features - self._pivot
         self._parts = (basis.slopes, basis.bends, slice(basis.transients.start, basis.daily.stop))
 
-        apart = np.abs(times[:, None] - times) / path.pace_s
-        lasted = (design.last - design.first) / path.pace_s
-        averaged = np.sqrt(
-            np.maximum(1 / (1 + lasted / (2 * WANDER_MEMORY)), 1 / np.maximum(design.counts, 1))
-        )
-        scaled = self._changed * np.sqrt(change_sizes)
-        self._shapes = np.stack(
-            [
-                np.diag(1 / design.counts),
-                np.outer(averaged, averaged) * np.exp(-np.minimum(apart / WANDER_MEMORY, 50.0)),
-                design.ringing,
-                np.diag(design.unsettled),
-                *disturbances.between_readings(self._with_states, self._age, path.pace_s),
-                *(scaled[:, part] @ scaled[:, part].T for part in self._parts),
-            ]
-        ).reshape(len(VARIANCES), len(times) ** 2)
-
     def whitened(self, variances: Floats, jumps: Jumps = ()) -> tuple[Floats, Floats]:
         """The Cholesky factor of the readings' covariance, and their gaps divided by it."""
-        covariance = self._fixed + (variances @ self._shapes).reshape(self._fixed.shape)
+        design, (white, wander, ringing, unsettled) = self.design, variances[: _SLOW.start]
+        covariance = (self._changed * self.changes(variances)) @ self._changed.T
+        covariance += self._fixed + wander * design.timing.wander + ringing * design.ringing
+        covariance += (variances[_SLOW] @ self._slow.between).reshape(covariance.shape)
+        diagonal(covariance)[:] += design.known_noise + white / design.counts + unsettled * design.unsettled
         for time, size in jumps:
-            loose = size**2 * self._after_jump(self.design.last, time)
+            loose = size**2 * self._after_jump(design.last, time)
             covariance += np.minimum.outer(loose, loose)
         factor = cholesky(covariance)
         return factor, solve(factor, self.gaps)
 
     def evidence(self, variances: Floats, factor: Floats, white: Floats) -> Floats:
         """Twice the Fisher information on the variances' logarithms; in a last row, twice the gradient."""
-        inverse, count = lapack.dtrtri(factor, lower=1)[0], len(white)
-        weights, used = white @ inverse, np.flatnonzero(variances)
-        shapes = self._shapes[used].reshape(-1, count, count) * variances[used, None, None]
-        shares = shapes @ (inverse.T @ inverse)
+        inverse, count, used = lapack.dtrtri(factor, lower=1)[0], len(white), variances.nonzero()[0]
+        weights, shapes = white @ inverse, self._shapes[used].reshape(-1, count)
+        shares = (shapes @ (inverse.T @ inverse)).reshape(-1, count, count)
         evidence = np.zeros((len(variances) + 1, len(variances)))
-        evidence[np.ix_(used, used)] = np.tensordot(shares, shares, axes=([1, 2], [2, 1]))
-        evidence[-1, used] = shapes @ weights @ weights - np.trace(shares, axis1=1, axis2=2)
-        return evidence
+        turned = shares.transpose(0, 2, 1).reshape(len(used), -1)
+        evidence[used[:, None], used] = shares.reshape(len(used), -1) @ turned.T
+        evidence[-1, used] = (shapes @ weights).reshape(-1, count) @ weights - shares.trace(axis1=1, axis2=2)
+        evidence[:-1] *= variances[:, None]
+        return evidence * variances
 
     def estimate(
         self, variances: Floats, factor: Floats, white: Floats, until: float, jumps: Jumps = ()
     ) -> Estimate:
         """At the time `until`. A leading part of what `whitened` gave leaves the latest readings out."""
-        earlier, path, kept, pivot = self._earlier, self.design.path, len(white), self._pivot
-        age, changes = np.array(max(until - self._start, 0.0)), self.changes(variances)
-        mean, covariance = earlier.mean.copy(), earlier.covariance + np.diag(changes)
+        earlier, changes, slow = self._earlier, self.changes(variances), variances[_SLOW]
+        mean, covariance, turned = earlier.mean.copy(), earlier.covariance.copy(), self._pivot * changes
         between = self._between + self._changed * changes
-        covariance[LEVEL] -= pivot * changes
-        covariance[:, LEVEL] -= pivot * changes
-        covariance[LEVEL, LEVEL] += pivot**2 @ changes
-        between[:, LEVEL] -= self._changed @ (pivot * changes)
+        diagonal(covariance)[:] += changes
+        covariance[LEVEL] -= turned
+        covariance[:, LEVEL] -= turned
+        covariance[LEVEL, LEVEL] += self._pivot @ turned
+        between[:, LEVEL] -= self._changed @ turned
 
-        carried, slow = disturbances.carried(age, path.pace_s), variances[_SLOW]
-        mean[_STATES], between[:, _STATES] = carried @ mean[_STATES], between[:, _STATES] @ carried.T
+        carried, added, with_readings = self._slow.until(self.design.path, until)
+        mean[_STATES] = carried @ mean[_STATES]
+        between[:, _STATES] = between[:, _STATES] @ carried.T + with_readings @ slow
         covariance[_STATES] = carried @ covariance[_STATES]
         covariance[:, _STATES] = covariance[:, _STATES] @ carried.T
-        travel = np.maximum(path.travelled(until) - path.travelled(self._start), 0.0)
-        covariance[_STATES, _STATES] += np.einsum(
-            "s,sij->ij", slow, disturbances.added(age, travel, path.pace_s)
-        )
-        since = disturbances.carried(np.maximum(age - self._age, 0.0), path.pace_s)
-        between[:, _STATES] += np.einsum("s,snj,nij->ni", slow, self._with_states, since)
+        covariance[_STATES, _STATES] += added @ slow
         for time, size in jumps:
             covariance[DRIFT, DRIFT] += size**2 * float(self._after_jump(np.array(until), time))
             between[:, DRIFT] += size**2 * self._after_jump(self.design.last, time)
+        gain = solve(factor, between[: len(white)])
+        covariance -= gain.T @ gain
+        return Estimate(mean + white @ gain, covariance, until)
 
-        gain = solve(factor, between[:kept])
-        return Estimate(mean + white @ gain, covariance - gain.T @ gain, until)
+    def better_dynamics(self, variances: Floats, factor: Floats, white: Floats) -> Dynamics:
+        """Linearised about the estimate, of which this works out only the little that it needs."""
+        earlier, path = self._earlier, self.design.path
+        between = self._between + self._changed * self.changes(variances)
+        weights = lapack.dtrtrs(
+            factor, np.array([white, solve(factor, between[:, DEAD_TIME])]).T, lower=1, trans=1
+        )[0]
+        shift, explained = weights.T @ between
+        return self.design.dynamics.about_mean(
+            earlier.mean + shift, earlier.covariance[DEAD_TIME] - explained, path.basis, path.pace_s
+        )
 
     def changes(self, variances: Floats) -> Floats:
         """`(coefficients,)`: the variance of each one's change since the earlier estimate."""
@@ -307,6 +264,14 @@ class Batch:
         for part, variance in zip(self._parts, variances[len(NOISES) :], strict=True):
             changes[part] *= variance
         return changes
+
+    @cached_property
+    def _shapes(self) -> Floats:
+        """`(variances, readings, readings)`: the covariance that each gives, at a size of 1."""
+        design, scaled = self.design, self._changed * np.sqrt(self._change_sizes)
+        quick = [np.diag(1 / design.counts), design.timing.wander, design.ringing, np.diag(design.unsettled)]
+        changes = [scaled[:, part] @ scaled[:, part].T for part in self._parts]
+        return np.array([*quick, *self._slow.between.reshape(-1, *design.ringing.shape), *changes])
 
     def _after_jump(self, times: Floats, jump: float) -> Floats:
         """The variance that a jump of size 1 has added to the drift since the start."""
@@ -338,7 +303,7 @@ def surprise(factor: Floats, white: Floats) -> float:
 
 def cholesky(covariance: Floats) -> Floats:
     """Overwrites its argument's diagonal."""
-    np.fill_diagonal(covariance, covariance.diagonal() * (1 + _ROUNDING))
+    diagonal(covariance)[:] *= 1 + _ROUNDING
     factor, failed = lapack.dpotrf(covariance, lower=1)
     if failed:
         raise np.linalg.LinAlgError(f"the covariance of the readings is not positive at reading {failed}")

@@ -11,6 +11,7 @@ from advisor.advice.belief.review import usual_bias_limit
 from advisor.advice.checked.observation import Observation
 from advisor.advice.records import OutputHealth, Reason
 from advisor.advice.wording import amount, duration, listed
+from advisor.model.arrays import finite_or_zero
 from advisor.model.plant import PlantModel
 
 _UPSET = 0.1  # of an output's swing, within one window
@@ -130,11 +131,10 @@ def output_health(
     numbers[4] = [known.bias for known in memory.outputs.values()]
     if learned is not None:
         belief = learned.belief
-        raw = plant.surrogate.predict(belief.present[None])[0]
         # Until its first result, nothing has checked the model of a laboratory's output.
         is_awaited = ~belief.is_measured & [tag.lab for tag in plant.config.outputs.values()]
         errors = np.hypot(np.sqrt(belief.present_variances), is_awaited * belief.prior.swings)
-        bias = np.nan_to_num(belief.present_outputs - raw, posinf=0.0, neginf=0.0)
+        bias = finite_or_zero(belief.present_outputs - belief.uncorrected)
         numbers[:] = learned.measured, belief.present_outputs, learned.residuals, errors, bias
     has_readings = memory.plant_log().counts.max(axis=0, initial=0.0) >= 1
     has_readings |= [bool(known.knowledge or known.lab) for known in memory.outputs.values()]

@@ -7,7 +7,6 @@ answer, and a loop's reply to an upset for the cause of that upset.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
@@ -26,7 +25,7 @@ def held_inputs(
     variances = noise.of_means(log.samples, log.end - log.start)
     errors = np.sqrt(variances[-1])
     # A load that wanders may really do so, so only its quick noise is taken out.
-    if len(loads := np.setdiff1d(np.flatnonzero(noise.fast), setpoints)):
+    if len(loads := [at for at, size in enumerate(noise.fast) if size and at not in setpoints]):
         inputs[:, loads] = _smoothed(log, loads, noise.fast[loads])
     for column in setpoints:
         measured, variance = log.inputs[:, column], variances[:, column]
@@ -39,31 +38,40 @@ def held_inputs(
     return inputs, errors
 
 
-def _smoothed(log: PlantLog, columns: NDArray[np.intp], noise: Floats) -> Floats:
+def _smoothed(log: PlantLog, columns: list[int], noise: Floats) -> Floats:
     """Each value from a line through its neighbours: as many as agree with all fewer (Lepski's rule).
 
     So a slow drift loses its noise, and a step or a quick swing stays as it is.
     """
     values, times, rows = log.inputs[:, columns], (log.start + log.end) / 2, np.arange(len(log))
-    smooth, errors = values, np.outer(_AGREES / np.sqrt(log.samples), noise)
-    low, high = values - errors, values + errors
-    for reach in _NEIGHBOURS:
-        near = rows[:, None] + np.arange(-reach, reach + 1)
-        is_there, near = (near >= 0) & (near < len(log)), near.clip(0, len(log) - 1)
-        weights, apart = log.samples[near] * is_there, times[near] - times[:, None]
-        total, first, second = ((weights * apart**power).sum(axis=1, keepdims=True) for power in range(3))
-        second = second * (1 + 1e-9) + 1e-9
-        shares = weights * (second - first * apart) / (total * second - first**2)
-        wider = values + np.einsum("ij,ijk->ik", shares, values[near] - values[:, None])
-        errors = np.outer(_AGREES * np.sqrt((shares**2 / log.samples[near]).sum(axis=1)), noise)
-        low, high = np.maximum(low, wider - errors), np.minimum(high, wider + errors)
-        smooth = np.where(low <= high, wider.clip(low, high), smooth)
-    return smooth
+    near = np.arange(-_NEIGHBOURS[-1], _NEIGHBOURS[-1] + 1)
+    is_within, near = 1.0 * (np.abs(near) <= np.array(_NEIGHBOURS)[:, None]), near[:, None] + rows
+    weights = log.samples.take(near, mode="clip") * ((near >= 0) & (near < len(log)))
+    apart = times.take(near, mode="clip") - times
+    gaps = values.T.take(near, axis=1, mode="clip") - values.T[:, None]
+    # Weighted least squares, for each reach at once: (reaches, stretches), or a table of that for each input.
+    total, first, second = is_within @ np.array([weights, weights * apart, weights * apart**2])
+    second = second * (1 + 1e-9) + 1e-9
+    level, slope, determinant = (
+        is_within @ (weights * gaps),
+        is_within @ (weights * apart * gaps),
+        total * second - first**2,
+    )
+    lines = values.T[:, None] + (second * level - first * slope) / determinant
+    errors = _AGREES * noise[:, None, None] * np.sqrt(second / determinant)
+    smooth, own_errors = values.T, _AGREES * noise[:, None] / np.sqrt(log.samples)
+    low, high = smooth - own_errors, smooth + own_errors
+    for line, error in zip(lines.transpose(1, 0, 2), errors.transpose(1, 0, 2), strict=True):
+        low, high = np.maximum(low, line - error), np.minimum(high, line + error)
+        smooth = np.where(low <= high, np.minimum(np.maximum(line, low), high), smooth)
+    return smooth.T
 
 
 def _as_entered(log: PlantLog, column: int, variances: Floats, pace_s: float) -> Floats:
     """The value entered plus the loop's usual offset; NaN where it is unknown, or was not followed."""
     entered, gaps = log.entered[:, column], log.inputs[:, column] - log.entered[:, column]
+    if np.isnan(entered).all():
+        return entered
     is_new = np.append(True, entered[1:] != entered[:-1])
     hold = np.cumsum(is_new) - 1
     # A loop is given half a window to reach a new value.

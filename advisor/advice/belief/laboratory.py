@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from advisor.advice.belief.basis import Basis
-from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate, Path
+from advisor.advice.belief.estimator import SHORTEST_LAG, Dynamics, Estimate
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.memory import LabSample, OutputMemory
+from advisor.advice.belief.path import Path
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.shapes import lag_shapes
 from advisor.advice.laboratory import LabResult

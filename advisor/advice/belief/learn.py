@@ -8,8 +8,8 @@ import numpy as np
 
 from advisor.advice.belief import laboratory
 from advisor.advice.belief.basis import Basis
-from advisor.advice.belief.belief import Belief, OutputBelief, model_outputs, outputs_to_learn_from
-from advisor.advice.belief.estimator import Estimate, Path
+from advisor.advice.belief.belief import Belief, OutputBelief, outputs_to_learn_from
+from advisor.advice.belief.estimator import Estimate
 from advisor.advice.belief.folding import folded, visits_of
 from advisor.advice.belief.handover import with_terms
 from advisor.advice.belief.held import held_inputs
@@ -17,6 +17,7 @@ from advisor.advice.belief.intake import least_change
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.memory import Memory, OutputMemory
 from advisor.advice.belief.noise import Noise
+from advisor.advice.belief.path import Path
 from advisor.advice.belief.prior import Prior, pace_of, prior_at
 from advisor.advice.belief.readings import Readings, Start
 from advisor.advice.belief.review import review, tolerance_for
@@ -83,7 +84,8 @@ def learn(
 ) -> Learned:
     """`latest` stands in for the inputs where the log does not reach the present."""
     log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
-    change, (held, errors) = least_change(plant, prior, noise), _held(plant, memory, prior, latest, now)
+    change = least_change(plant, prior, noise)
+    held, errors = _held(plant, memory, noise, change, latest, now)
     present, here = latest, np.zeros(len(held), dtype=bool)
     if len(log) and now - log.end[-1] <= prior.pace_s:
         present, errors, here = _present(plant, held, errors, noise, change, now)
@@ -117,9 +119,7 @@ def learn(
         beliefs.append(_output_belief(readings, known, estimate))
 
     belief = Belief(plant, prior, basis, present, now, beliefs)
-    bias = np.nan_to_num(
-        belief.present_outputs - model_outputs(plant, prior, present[None])[0], posinf=0, neginf=0
-    )
+    bias = belief.bias
     for name, level in zip(outputs, bias.tolist(), strict=True):
         outputs[name] = outputs[name].model_copy(update={"bias": level})
     memory = memory.model_copy(update={"outputs": outputs, "reviewed_until": now})
@@ -147,7 +147,9 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
     """The belief that a cycle left in `memory`, learning nothing more."""
     prior = prior_at(plant, present, Noise.of(memory.noise, list(plant.config.outputs), pace_of(plant)))
     memory = with_terms(plant, memory, prior, present)
-    basis, memory, every = _readings(plant, memory, prior, _held(plant, memory, prior, present, now)[0], ())
+    noise = Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
+    held = _held(plant, memory, noise, least_change(plant, prior, noise), present, now)[0]
+    basis, memory, every = _readings(plant, memory, prior, held, ())
     beliefs = []
     for known, readings in zip(memory.outputs.values(), every, strict=True):
         kept = int(np.searchsorted(readings.last, (known.doubted_from or np.inf) - 1e-3))
@@ -158,16 +160,15 @@ def belief_at(plant: PlantModel, memory: Memory, present: Floats, now: float) ->
 
 
 def _held(
-    plant: PlantModel, memory: Memory, prior: Prior, latest: Floats, now: float
+    plant: PlantModel, memory: Memory, noise: Noise, least: Floats, latest: Floats, now: float
 ) -> tuple[PlantLog, Floats]:
     """The log with its inputs held, and the inputs' errors. An empty log gets one stretch, unread."""
-    log, noise = memory.plant_log(), Noise.of(memory.noise, list(plant.config.inputs), prior.pace_s)
+    log = memory.plant_log()
     if not len(log):
         log = PlantLog.empty(len(memory.inputs), len(memory.outputs), 1)
         log.start[:], log.end[:], log.samples[:], log.inputs[:] = now, now, 1.0, latest
         return log, noise.of_a_sample
-    least = least_change(plant, prior, noise)
-    log.inputs[:], errors = held_inputs(log, plant.setpoint_columns, noise, least, prior.pace_s)
+    log.inputs[:], errors = held_inputs(log, plant.setpoint_columns, noise, least, pace_of(plant))
     return log, errors
 
 

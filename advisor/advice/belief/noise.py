@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.advice.belief.estimator import WANDER_MEMORY
+from advisor.advice.belief.path import WANDER_MEMORY
 from advisor.model.arrays import Floats
 
 LEAST_SAMPLES = 8

@@ -1,7 +1,7 @@
 """What is believed of the model's error before the plant has been measured."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from advisor.advice.belief.estimator import SHORTEST_LAG, Estimate
 from advisor.advice.belief.noise import Noise
 from advisor.config import Config
 from advisor.config.variables import Output
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 from advisor.model.card import Lag
 from advisor.model.plant import PlantModel
 
@@ -24,7 +24,8 @@ _BENDS = 0.8  # of the slopes' error: by how much it changes in one span (tuned)
 _TRANSIENTS, _NEXT_ORDER = 0.25, 0.7  # the first transient shape, of the slope; and each next, of the last
 _UNSETTLED, _TRAVEL = 0.1, 0.03  # of the swing: the misfit in a transient, and on the way across a span
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.02, 0.0005  # of the swing
-_PROBES, _PROBE_REACH, _PROBE_STEP = 12, 0.25, 0.02  # the model's slopes are taken at so many points nearby
+_PROBES, _PROBE_REACH = 12, 0.25  # the model's slopes are taken at so many points, within so many spans
+_PROBE_STEPS = np.geomspace(0.02, 0.1, _PROBES)[:, None, None]  # of several lengths, as a tree moves in steps
 _LEAST_RELEVANCE = 0.01
 _LAG_DOUBT_GUESSED, _LAG_DOUBT_STATED = 1.2, 0.3  # standard deviations of the time constant's logarithm
 _DEAD_TIME_DOUBT = 0.2  # of the lag
@@ -79,7 +80,7 @@ class Prior:
     pace_s: float
     memory_s: float
 
-    @property
+    @cached_property
     def swings(self) -> Floats:
         return np.array([output.swing for output in self.outputs])
 
@@ -218,14 +219,12 @@ def _model_slopes(plant: PlantModel, inputs: Floats, spans: Floats) -> tuple[Flo
     centres = np.tile(inputs, (_PROBES, 1))
     scattered = inputs[columns] + _scatter(len(columns)) * spans[columns]
     centres[1:, columns] = np.clip(scattered, low, high)
-    # A tree's output moves in steps, so the probes are of several lengths.
-    lengths = np.geomspace(_PROBE_STEP, 5 * _PROBE_STEP, _PROBES)[:, None, None]
-    points = centres[:, None] + lengths * np.vstack([np.zeros(len(inputs)), np.diag(spans)])
+    points = centres[:, None] + _PROBE_STEPS * np.vstack([np.zeros(len(inputs)), np.diag(spans)])
     outputs = plant.surrogate.predict(points.reshape(-1, len(inputs))).astype(float)
     outputs = outputs.reshape(_PROBES, len(inputs) + 1, -1)
     with np.errstate(all="ignore"):
-        slopes = np.nan_to_num((outputs[:, 1:] - outputs[:, :1]) / lengths, posinf=0.0, neginf=0.0)
-    return np.sqrt((slopes**2).mean(axis=0)), np.nan_to_num(outputs[0, 0], posinf=0.0, neginf=0.0)
+        slopes = finite_or_zero((outputs[:, 1:] - outputs[:, :1]) / _PROBE_STEPS)
+    return np.sqrt((slopes**2).mean(axis=0)), finite_or_zero(outputs[0, 0])
 
 
 @lru_cache

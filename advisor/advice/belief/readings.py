@@ -15,13 +15,13 @@ from advisor.advice.belief.estimator import (
     Design,
     Dynamics,
     Estimate,
-    Path,
     refitted,
     surprise,
     unusual,
 )
 from advisor.advice.belief.log import FOLDED_AT_ONCE, RECENT
 from advisor.advice.belief.memory import OutputMemory, Tuning, packed, unpacked
+from advisor.advice.belief.path import Path
 from advisor.advice.belief.prior import OutputPrior, Prior
 from advisor.advice.belief.sizes import Groups, with_prior
 from advisor.model.arrays import Floats
@@ -62,14 +62,15 @@ class Start:
         stated_s = 0.0 if tag.analyser else tag.dead_time_s
         if learned is None and trained and plant.card and plant.card.terms == basis.terms:
             learned = trained.knowledge
-        estimate, scale_s = own.estimate(basis, prior.per_span), window_s / 4
-        if learned is not None:
-            estimate, scale_s = Estimate.of(learned), learned.transient_s or scale_s
+        if learned is None:
+            estimate, scale_s = own.estimate(basis, prior.per_span), window_s / 4
+        else:
+            estimate, scale_s = Estimate.of(learned), learned.transient_s or window_s / 4
             estimate = replace(estimate, mean=estimate.mean.copy())
             estimate.mean[DEAD_TIME] += stated_s - learned.stated_dead_time_s
         dynamics = Dynamics(own.lag_s, own.dead_time_s, estimate.mean[basis.steady], 0.0, stated_s)
         if window_s:
-            lag_s = float(np.exp(np.clip(estimate.mean[LAG], -20, np.log(own.lag_s) + 5)))
+            lag_s = math.exp(min(max(estimate.mean[LAG], -20), math.log(own.lag_s) + 5))
             dynamics = replace(dynamics, lag_s=lag_s, transient_s=scale_s).about(estimate, basis, window_s)
         if learned is None:
             return cls(estimate, dynamics, {}, estimate.covariance.diagonal(), [])
@@ -105,7 +106,8 @@ class Readings:
             usual |= dict.fromkeys(CHANGES, min(aged * FOLDED_AT_ONCE / (RECENT + FOLDED_AT_ONCE), 1.0))
         if self.prior.is_watched:  # a stretch's mean has at least the noise that its samples show
             usual["white"] = max(usual["white"], self.prior.noises["white"])
-        self._usual = np.array([usual[name] for name in VARIANCES])
+        self._usual_by_name = {name: usual[name] for name in VARIANCES}
+        self._usual = np.array(list(self._usual_by_name.values()))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -201,23 +203,21 @@ class Readings:
         return known.model_copy(update={"knowledge": knowledge, "drifts": drifts, "tuning": tuning})
 
     def _improved(self, known: OutputMemory, rounds: int) -> OutputMemory:
-        tuning, path = known.tuning, self._path
+        tuning = known.tuning
         for _ in range(rounds):
             batch, old, dynamics = self._batch(tuning), self._variances(tuning), self.dynamics(tuning)
             factor, white = batch.whitened(old, known.jumps)
             new = refitted(old, batch.evidence(old, factor, white), self._usual_beside(old), _WEIGHTS)
-            slopes = min(new[len(NOISES)], _MOST_CHANGE)
+            # That the model is right in the directions tried says little of the others.
+            slopes = min(max(new[len(NOISES)], self._usual[len(NOISES)]), _MOST_CHANGE)
             # A wrong slope must not pass for a sharp bend.
             new[len(NOISES) :] = slopes, *np.minimum(new[len(NOISES) + 1 :], _FAR_ABOVE * max(slopes, 1.0))
             update: dict[str, object] = {"variances": dict(zip(VARIANCES, new.tolist(), strict=True))}
-            if dynamics.transient_s:
-                estimate = batch.estimate(old, factor, white, float(self.last[-1]), known.jumps)
-                if batch.design.is_far_from(better := dynamics.about(estimate, path.basis, path.pace_s)):
-                    update |= {
-                        "lag_s": better.lag_s,
-                        "dead_time_s": better.dead_time_s,
-                        "steady": packed(better.steady),
-                    }
+            if dynamics.transient_s and batch.design.is_far_from(
+                better := batch.better_dynamics(old, factor, white)
+            ):
+                update |= {"lag_s": better.lag_s, "dead_time_s": better.dead_time_s}
+                update["steady"] = packed(better.steady)
             tuning = tuning.model_copy(update=update)
             if len(update) == 1 and np.abs(np.log(new / old)).max() < _CONVERGED:
                 break
@@ -232,9 +232,7 @@ class Readings:
         return usual
 
     def _variances(self, tuning: Tuning) -> Floats:
-        return np.array(
-            [tuning.variances.get(name, usual) for name, usual in zip(VARIANCES, self._usual, strict=True)]
-        )
+        return np.array([tuning.variances.get(name, usual) for name, usual in self._usual_by_name.items()])
 
     def _batch(self, tuning: Tuning) -> Batch:
         if (key := (tuning.lag_s, tuning.dead_time_s, tuning.steady)) not in self._batches:

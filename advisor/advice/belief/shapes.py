@@ -12,10 +12,11 @@ _NEGLIGIBLE = -50.0  # an exponent; lower ones give denormal numbers, which are 
 
 def lag_shapes(elapsed: Floats, lag_s: float) -> tuple[Floats, Floats, Floats]:
     """1 - exp(-t / lag), and its derivatives by the lag's logarithm and by a dead time."""
-    span, after = elapsed[1] - elapsed[0], np.maximum(elapsed, 0.0)
+    per_s, after = 1 / (elapsed[1] - elapsed[0]), np.maximum(elapsed, 0.0)
     left = np.exp(np.maximum(after * (-1 / lag_s), _NEGLIGIBLE))
-    decayed, weighted = left[1] - left[0], after[1] * left[1] - after[0] * left[0]
-    return (after[1] - after[0] + lag_s * decayed) / span, (lag_s * decayed + weighted) / span, decayed / span
+    decayed, weighted = (left[1] - left[0]) * per_s, after * left
+    behind = lag_s * decayed
+    return behind + (after[1] - after[0]) * per_s, behind + (weighted[1] - weighted[0]) * per_s, decayed
 
 
 def transient_shapes(elapsed: Floats, scale_s: float, orders: int) -> Floats:

@@ -1,5 +1,6 @@
 """Each measured input and price, from its present value, its trend and its pattern."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -29,9 +30,10 @@ class Course:
     def at(self, leads_s: Floats) -> Floats:
         pattern = self.pattern
         usual = pattern.usual(self.now + np.append(0.0, leads_s))
-        faded = np.nan_to_num(self.value - usual[0] - pattern.level) * np.expm1(-leads_s / pattern.fade_s)
+        deviation = 0.0 if math.isnan(pattern.level) else self.value - usual[0] - pattern.level
+        faded = deviation * np.expm1(leads_s / -pattern.fade_s)
         carried = -self.trend * pattern.trend_s * np.expm1(-leads_s / pattern.trend_s)
-        result: Floats = np.clip(self.value + usual[1:] - usual[0] + faded + carried, *self.limits)
+        result: Floats = (usual[1:] + (self.value - usual[0]) + faded + carried).clip(*self.limits)
         return result
 
     def spread(self, leads_s: Floats) -> Floats:

@@ -34,6 +34,8 @@ _TEST_STAGES = 4  # chosen: for so long a test must need no other move, or it co
 _HALF_TOLERANCE = -0.25  # in `Ties.past`: the most that rounding may leave of an imbalance
 _LEAST_PROGRESS = 0.05  # chosen: of a full move, toward a distant target
 
+TARGET = 1  # its place among a plan's points
+
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
@@ -75,6 +77,7 @@ class Criterion:
         space, pace = plan.space, plan.pace
         self.space, self.grid, self.rules, self.stages = space, grid, rules, Stages(plan)
         self._has_doubts = bool(plan.doubts)
+        self._barred_s = float(np.max([rules.up_s, rules.down_s, rules.hold_s]))
         self._stage, self._horizon = pace.stage_s / pace.window_s, pace.horizon_s / pace.window_s
         self._price = rules.price_factor * space.price_s / (space.attainable * pace.window_s)
         self._price = min(self._price, RULE / 20)  # whatever a move costs, a limit comes first
@@ -90,7 +93,8 @@ class Criterion:
         faults, rates = _LIMIT * limits.faults, self._rates(points, at, gains)
         ends = np.append(np.arange(1, len(rates)), -1)  # a limit must hold until each stage's end
         running = np.maximum(faults, faults[ends]) + (rates + rates[ends]) / 2
-        further = np.clip(at.outside - max(float(at.outside[0]), 0.0) - 1e-6, 0, 10) * seeks_gain
+        outside = space.outside(space.present + points)
+        further = (outside - max(float(outside[0]), 0.0) - 1e-6).clip(0, 10) * seeks_gain
         untrusted = RULE * (further + (further > 0))
         arriving = _LIMIT * (limits.taken_up + self._horizon * limits.slivers) + untrusted
 
@@ -146,10 +150,15 @@ class Criterion:
         """The least cost from the second stage on, by the point before it; and the choices that give it."""
         count, waypoints = moves.prices.shape
         rows, to_go, following = np.arange(count), np.zeros(count), np.zeros(running.shape, dtype=np.intp)
+        running, arriving = (
+            self._weights[:, None] * running,
+            self._discounts[:, None] * arriving[:, :waypoints],
+        )
+        has_faults = np.count_nonzero(faults, axis=1)
         for stage in range(len(running) - 1, 0, -1):
-            staying = self._weights[stage] * running[stage] + to_go
-            moving = self._cost_of(moves, stage, faults)
-            moving += (self._discounts[stage] * arriving[stage] + staying)[:waypoints]
+            staying = running[stage] + to_go
+            moving = self._cost_of(moves, stage, faults if has_faults[stage] else None)
+            moving += arriving[stage] + staying[:waypoints]
             best = moving.argmin(axis=1)
             least = moving[rows, best]
             following[stage], to_go = np.where(least < staying, best, rows), np.minimum(least, staying)
@@ -169,34 +178,33 @@ class Criterion:
 
     def _moves(self, starts: Floats, ends: Floats) -> _Moves:
         grid, rules = self.grid, self.rules
-        steps, switches, barred_s = np.zeros((3, len(starts), len(ends)))
-        is_too_far = np.zeros(steps.shape, dtype=bool)
-        for at, (start, end) in enumerate(zip(starts.T, ends.T, strict=True)):
-            size = np.abs(change := end - start[:, None])
-            steps += (is_step := size > grid.least[at] / 2)
-            is_too_far |= size > grid.reach[at]
-            if grid.is_listed[at]:
-                switches += is_step
-            if max(rules.up_s[at], rules.down_s[at], rules.hold_s[at]) > 0:
-                # A setpoint that the plan has changed already is held from then on.
-                wait_s = np.where(change > 0, rules.up_s[at], rules.down_s[at])
-                wait_s = np.maximum(wait_s, rules.hold_s[at] * (start != 0)[:, None])
-                barred_s = np.maximum(barred_s, wait_s * is_step)
+        changes = np.ascontiguousarray(ends.T)[:, None] - np.ascontiguousarray(starts.T)[..., None]
+        sizes = np.abs(changes)  # (free, starts, ends)
+        is_step = sizes > grid.least[:, None, None] / 2
+        is_too_far = (sizes > grid.reach[:, None, None]).any(axis=0)
+        steps, barred_s = is_step.sum(axis=0, dtype=float), np.zeros(is_too_far.shape)
+        switches = is_step[grid.is_listed].sum(axis=0) if grid.is_listed.any() else 0
+        for at in np.flatnonzero(np.maximum(np.maximum(rules.up_s, rules.down_s), rules.hold_s) > 0):
+            # A setpoint that the plan has changed already is held from then on.
+            wait_s = np.where(changes[at] > 0, rules.up_s[at], rules.down_s[at])
+            wait_s = np.maximum(wait_s, rules.hold_s[at] * (starts[:, at, None] != 0))
+            barred_s = np.maximum(barred_s, wait_s * is_step[at])
         prices = self._price * (1 + _FURTHER_STEP * (steps - 1) + _SWITCH * switches)
         return _Moves(
             steps, np.where((steps == 0) | (steps > grid.most) | is_too_far, _IMPOSSIBLE, prices), barred_s
         )
 
-    def _cost_of(self, moves: _Moves, stage: int, faults: Floats) -> Floats:
+    def _cost_of(self, moves: _Moves, stage: int, faults: Floats | None) -> Floats:
         """`(starts, ends)`, if made at the start of a stage. `faults` is `(stages, starts)`."""
-        start_s = self.stages.starts_s[stage]
-        cost = moves.prices + (RULE if start_s < self.rules.rest_s else 0.0)
-        if moves.barred_s.any():
-            cost += RULE * (start_s < moves.barred_s)
-        if faults[stage].any():
-            cost += moves.steps * (_RELIEF_OF_A_STEP * faults[stage, :, None])
-        result: Floats = self._discounts[stage] * cost
-        return result
+        start_s, discount = self.stages.starts_s[stage], self._discounts[stage]
+        cost: Floats = discount * moves.prices
+        if start_s < self.rules.rest_s:
+            cost += discount * RULE
+        if start_s < self._barred_s:
+            cost += discount * RULE * (start_s < moves.barred_s)
+        if faults is not None:
+            cost += moves.steps * (discount * _RELIEF_OF_A_STEP * faults[stage, :, None])
+        return cost
 
     def _can_enter(self, points: Floats) -> Mask:
         imbalance = self.space.problem.ties.past(points)

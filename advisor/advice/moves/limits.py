@@ -35,38 +35,51 @@ def limits_at(
     is what keeps moves few.
     """
     backoff, problem = space.backoff, space.problem
-    kept = space.by_limit(backoff.for_search)
-    held = space.by_limit(np.clip(HELD_AT_MOST * backoff.for_search, 0, backoff.held))
-    values = grid.entered + points + stages.followed[:, None]
-    beyond = np.maximum(problem.bounds[0] - values, values - problem.bounds[1]) + backoff.of_ties
 
+    # Inside, arrays are (limits, stages, n), so that NumPy's inner loops run along the points. Only tied
+    # setpoints change with the stage, so without them the bounds need just one.
+    def column(values: Floats) -> Floats:
+        return values[:, None, None]
+
+    def by_point(values: Floats) -> Floats:
+        return np.ascontiguousarray(values.T)[:, None]
+
+    past, kept = np.ascontiguousarray(past.transpose(2, 0, 1)), column(space.by_limit(backoff.for_search))
+    held = column(space.by_limit(np.minimum(np.maximum(HELD_AT_MOST * backoff.for_search, 0), backoff.held)))
+    values = by_point(grid.entered + points)
+    if problem.ties.constraints:
+        values = values + stages.followed.T[..., None]
+    beyond = np.maximum(column(problem.bounds[0]) - values, values - column(problem.bounds[1]))
+    beyond = (beyond + column(backoff.of_ties)) / column(space.span)
     # Staying is judged by the best guess, since caution about the way back would keep the plant outside.
-    bounds = (beyond - grid.slack * (backoff.of_ties == 0)) / space.span
-    ties = np.tile(problem.ties.past(points), (len(past), 1, 1))
-    outside, weights = (
-        np.concatenate([past + held, bounds, ties], axis=2),
-        backoff.weights[problem.limit_constraint],
-    )
-    faults = _avoidable(outside) @ np.append(weights, np.ones(outside.shape[2] - len(weights)))
-    faults += _BROKEN * _avoidable(past) @ weights
-    slivers = LEAST_RELIEF * (1 + _BROKEN * (past > 0).any(axis=2)) * (faults > 0) * (faults[:, :1] > 0)
+    near, others = past + held, beyond - column(grid.slack * (backoff.of_ties == 0) / space.span)
+    if problem.ties.constraints:
+        others = np.concatenate([others, by_point(problem.ties.past(points)).repeat(past.shape[1], axis=1)])
+    weights = column(backoff.weights[problem.limit_constraint])
+    faults = ((_avoidable(near) + _BROKEN * _avoidable(past)) * weights).sum(axis=0)
+    faults += _avoidable(others).sum(axis=0)
+    slivers = LEAST_RELIEF * (1 + _BROKEN * (past > 0).any(axis=0)) * (faults > 0) * (faults[:, :1] > 0)
 
     # A move need not restore a little that the plant is using already, unless that limit will soon need one.
-    now = past[:, :1]
-    is_due, most = now + held > 0, (kept - held + space.by_limit(backoff.drift)) / 2
-    room = np.clip(now + kept, 0, most) * ~is_due.any(axis=0) - past - kept
-    room -= (past > now + 1e-9) * space.by_limit(backoff.of_doubts)
+    now = past[..., :1]
+    is_due, most = now + held > 0, (kept - held + column(space.by_limit(backoff.drift))) / 2
+    lent = np.minimum(np.maximum(now + kept, 0), most) * ~is_due.any(axis=1, keepdims=True)
+    room = lent - kept - past
+    if backoff.of_doubts.any():
+        room -= (past > now + 1e-9) * column(space.by_limit(backoff.of_doubts))
     # Doubt does not bar a move that surely eases a limit, or a plant at one could never try the way off it.
-    is_eased = past + np.where(is_due, _SURE_IF_DUE, _SURE) * at.unsure <= now
-    doubt = (at.backoff - at.backoff[0]) * ~is_eased
-    bounds = (beyond + backoff.of_ties) * (points != 0) / space.span
-    taken_up = _avoidable(np.concatenate([doubt - room, bounds], axis=2) - 1e-9).sum(axis=2)
-    return Limits(outside, faults, slivers, taken_up, room[0])
+    is_eased = past + np.where(is_due, _SURE_IF_DUE, _SURE) * by_point(at.unsure) <= now
+    doubt = by_point(at.backoff - at.backoff[0]) * ~is_eased
+    bounds = (beyond + column(backoff.of_ties / space.span)) * (by_point(points) != 0)
+    taken_up = _avoidable(doubt - room - 1e-9).sum(axis=0) + _avoidable(bounds - 1e-9).sum(axis=0)
+    outside = np.concatenate([near, others.repeat(len(faults) // others.shape[1], axis=1)])
+    return Limits(outside.transpose(1, 2, 0), faults, slivers, taken_up, room[:, 0].T)
 
 
 def _avoidable(excess: Floats) -> Floats:
-    """`(stages, n, k)`: what is above 0, less what no point can avoid."""
-    excess = np.clip(excess, 0.0, 1e3)
-    least = excess.min(axis=1, keepdims=True)
-    result: Floats = np.maximum(excess - least - LEAST_RELIEF * (least > 0), 0)
-    return result
+    """What is above 0, less what no point can avoid."""
+    excess = np.minimum(np.maximum(excess, 0.0), 1e3)
+    least = excess.min(axis=2, keepdims=True)
+    if least.any():
+        excess = np.maximum(excess - (least + LEAST_RELIEF * (least > 0)), 0)
+    return np.asarray(excess)

@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.advice.planning.front import Plan
 from advisor.advice.planning.space import Prospect
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 from advisor.model.plant import Evaluation
 
 # When a plan may move, in times from one move to the next: some eight hours with a window of ten minutes.
@@ -28,16 +28,15 @@ class Stages:
         self._prices = {name: course.at(self.starts_s) for name, course in forecast.prices.items()}
         by_price = [(at - at[0]) / (np.abs(at).max() or 1.0) for at in self._prices.values()]
         apart = np.column_stack([self.loads * belief.prior.per_span, *by_price]) / _ALIKE
-        first: dict[bytes, int] = {}
-        self._like = np.array(
-            [first.setdefault(row.tobytes(), at) for at, row in enumerate(np.rint(apart) + 0.0)]
-        )
-        self._distinct = np.array(list(first.values())[1:], dtype=int)
+        kinds: dict[bytes, int] = {}
+        like = [kinds.setdefault(row.tobytes(), len(kinds)) for row in np.rint(apart) + 0.0]
+        self._like = np.array(like)
+        self._distinct = np.array([like.index(kind) for kind in range(1, len(kinds))], dtype=int)
         # A limit on a mean has looked ahead already.
-        self.is_momentary = ~np.isin(
-            np.arange(len(belief.plant.limit_scale)), [average.column for average in space.problem.averages]
+        self.is_momentary = np.array(
+            [not limit.average_s for limit in belief.plant.config.constraints.values()], dtype=bool
         )
-        self._of_present = self.constraints(np.zeros((len(_STARTS), len(space.present))))
+        self._of_present = self._along(np.zeros((len(_STARTS), len(space.present))))
 
     @property
     def are_alike(self) -> bool:
@@ -45,6 +44,9 @@ class Stages:
 
     def constraints(self, path: Floats) -> Floats:
         """`(stages, constraints)`, with one point for each stage."""
+        return self._along(path) if path.any() else self._of_present
+
+    def _along(self, path: Floats) -> Floats:
         problem = self._space.problem
         values = self._evaluate(path, np.arange(len(path))).constraints
         if problem.averages:
@@ -54,7 +56,7 @@ class Stages:
     def ahead(self, points: Floats, now: Prospect) -> tuple[Floats, Floats]:
         """`(stages, n)` gains over the present setpoints, and `(stages, n, limits)` as `Prospect.past`."""
         space, count, stages = self._space, len(points), self._distinct
-        gains, past = np.tile(now.gain, (len(_STARTS), 1)), np.tile(now.past, (len(_STARTS), 1, 1))
+        gains, past = (each[None].repeat(1 + len(stages), axis=0) for each in (now.gain, now.past))
         with np.errstate(invalid="ignore"):
             if len(stages):
                 at = self._evaluate(np.tile(points, (len(stages), 1)), np.repeat(stages, count))
@@ -63,12 +65,12 @@ class Stages:
                     by_load = np.repeat(at.objectives[::count] - space.here.objectives, count, axis=0)
                     at = replace(at, objectives=at.objectives - by_load)
                 costs = space.cost_of(at).reshape(len(stages), count)
-                gains[stages] = costs[:, :1] - costs
+                gains[1:] = costs[:, :1] - costs
                 later = space.past(at.constraints).reshape(len(stages), count, -1)
-                past[stages] = np.where(self.is_momentary[space.problem.limit_constraint], later, now.past)
+                past[1:] = np.where(self.is_momentary[space.problem.limit_constraint], later, now.past)
             gains, past = gains[self._like], past[self._like]
-            past += np.nan_to_num(space.past(self._of_present) - past[:, 0], posinf=0, neginf=0)[:, None]
-        return np.where(np.isnan(gains), -np.inf, gains), np.where(np.isnan(past), np.inf, past)
+            past += finite_or_zero(space.past(self._of_present) - past[:, 0])[:, None]
+        return np.fmax(gains, -np.inf), np.fmin(past, np.inf)
 
     def _evaluate(self, points: Floats, stages: Any) -> Evaluation:
         problem, belief = self._space.problem, self._space.learned.belief

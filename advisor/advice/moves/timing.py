@@ -42,7 +42,7 @@ def settling_s(plant: PlantModel, learned: Learned | None, pending: OpenMove) ->
 
 def _outputs_that_matter(plant: PlantModel, learned: Learned) -> frozenset[str]:
     """Those in an objective, or in a constraint that is near its limit."""
-    formulas, values = plant.formulas, learned.belief.evaluate(learned.belief.present[None]).constraints[0]
+    formulas, values = plant.formulas, learned.belief.at_present.constraints[0]
     is_far = np.minimum(values - plant.limit_low, plant.limit_high - values) > _NEAR * plant.limit_scale
     near = [formula for formula, far in zip(formulas.constraints.values(), is_far, strict=True) if not far]
     return formulas.outputs_in([*formulas.objectives.values(), *near, *filter(None, [formulas.worth])])

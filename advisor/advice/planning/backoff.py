@@ -7,7 +7,7 @@ from advisor.advice.forecast.forecast import Forecast
 from advisor.advice.planning.averages import Average
 from advisor.advice.planning.pace import Pace
 from advisor.advice.planning.ties import Ties
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 
 # Chosen: the least back-off, so that a target on a limit survives rounding and noise.
 _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT = 0.005, 0.001
@@ -40,14 +40,13 @@ class Backoff:
         self.sensitivity = belief.sensitivity(lambda evaluation: evaluation.constraints)
         values = belief.evaluate(present + np.vstack([0 * steps, np.diag(steps)])).constraints
         with np.errstate(all="ignore"):
-            slopes = np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0.0, neginf=0.0)
+            slopes = finite_or_zero((values[1:] - values[0]) / steps[:, None])
         self.slopes: Floats = slopes  # (inputs, constraints)
         self._from_inputs = learned.input_errors**2 @ slopes**2
         band = plant.limit_high - plant.limit_low
         self._least = np.where(np.isfinite(band), _SHARE_OF_BAND, _SHARE_OF_SINGLE_LIMIT) * plant.limit_scale
-        self._applies = ~np.isin(
-            np.arange(len(band)), ties.constraints
-        )  # a tie is met exactly, or not at all
+        # A tie is met exactly, or not at all.
+        self._applies = np.array([at not in ties.constraints for at in range(len(band))], dtype=bool)
         self._excused: Floats | float = 0.0
         wanted = self.at(belief.present_variances)
         most = _MOST_OF_BAND * band
@@ -72,7 +71,7 @@ class Backoff:
 
         # Room that only a drifting meter shows is not there to be taken.
         undrifted = plant.evaluate_outputs(present[None], (belief.present_outputs - belief.drift)[None])
-        hidden = np.nan_to_num(undrifted.constraints[0] - values[0]) * self._applies * belief.drift.any()
+        hidden = finite_or_zero(undrifted.constraints[0] - values[0]) * self._applies * belief.drift.any()
         self.drift: Floats = np.maximum([-hidden, hidden], 0.0)
         self.whole: Floats = usual + self.drift
         for average in averages:

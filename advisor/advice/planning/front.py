@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from advisor.advice.planning.policy import Preference
 from advisor.advice.planning.problem import UnitProblem
 from advisor.advice.planning.region import Region
 from advisor.advice.planning.scale import scale_of
-from advisor.advice.planning.space import SearchSpace
+from advisor.advice.planning.space import SearchSpace, Survey
 from advisor.advice.planning.target import choose_target
 from advisor.advice.planning.ties import Ties
 from advisor.advice.records import Reason
@@ -53,7 +54,7 @@ class Plan:
     # is where to retreat to.
     doubts: tuple[Reason, ...] = ()
 
-    @property
+    @cached_property
     def target_x(self) -> Floats:
         problem = self.space.problem
         result: Floats = problem.balanced(
@@ -93,10 +94,13 @@ def make_plan(
     ]
     backoff = Backoff(learned, forecast, pace, ties, free, averages)
     problem = UnitProblem(belief, free, backoff.whole, region, ties, averages)
-    seeds, is_warm = _seeds(problem, state, region), bool(state.archive)
+    is_warm, known = bool(state.archive), _seeds(problem, state)
+    seeds = known if region is None else np.vstack([known, region.seeds])
     front = Result(np.empty((0, len(free))), np.empty((0, len(config.objectives))), 0, 0)
     refuge = region.usual if region and doubts else problem.present
-    if not doubts and not len((front := _find_front(problem, seeds, seed, is_warm, should_stop)).x):
+    if not doubts:
+        front = _find_front(problem, known if is_warm else seeds, seed, is_warm, should_stop)
+    if not doubts and not len(front.x):
         refuge, kept, doubts = _nearest_to_the_limits(learned, problem, backoff, seeds, seed, should_stop)
         if not doubts:
             backoff.for_search = kept
@@ -115,10 +119,9 @@ def make_plan(
             now,
             lambda other, near: _find_front(other, near, seed, state.scale is not None, should_stop).x,
         )
-    present = problem.predict(seeds[:1])
-    on_front, extent = (present, None) if doubts else (problem.predict(front.x), scale and scale.extent)
-    preference = Preference(plant, trade_off, on_front, present, belief.objective_errors, extent or None)
-    space = SearchSpace(learned, problem, preference, backoff, seed, should_stop)
+    survey, extent = Survey.of(problem, front.x), scale.extent if scale and not doubts else None
+    preference = Preference(plant, trade_off, survey.front, survey.present, belief.objective_errors, extent)
+    space = SearchSpace(learned, problem, preference, backoff, survey, seed, should_stop)
     if doubts:
         setpoints = dict(zip(problem.names, refuge.tolist(), strict=True))
         retreat = Target(setpoints=setpoints, policy=preference.key, free=problem.names)
@@ -127,7 +130,7 @@ def make_plan(
         )
     if (target := choose_target(space, front.x, state.target)) is None:
         raise NoAdvice(_NO_VALUE)
-    best = front.x[np.argmin(space.cost_of(on_front))]
+    best = front.x[np.argmin(space.cost_of(survey.front))]
     anchor = _anchor(space, forecast, best, pace, state, now)
     return Plan(space, forecast, pace, front, is_warm, target, best, scale, anchor)
 
@@ -137,7 +140,6 @@ def _anchor(
 ) -> Anchor:
     names, held = space.problem.names, state.anchor.setpoints if state.anchor else {}
     old = [held.get(name, value) for name, value in zip(names, space.present, strict=True)]
-    least_cost, cost_of_old = space.cost_of(space.problem.predict(np.array([best, old])))
     conditions = {name: course.value for name, course in (forecast.inputs | forecast.prices).items()}
     fresh = Anchor(
         setpoints=dict(zip(names, best.tolist(), strict=True)),
@@ -156,6 +158,7 @@ def _anchor(
             update={"setpoints": fresh.setpoints}
         )  # learning outdates nothing for long
     # A point that has come to lie past a limit looks better than the best, and is as much out of date.
+    least_cost, cost_of_old = space.cost_of(space.problem.predict(np.array([best, old])))
     loss = max(abs(cost_of_old - least_cost) - space.error_between(np.array(old), best), 0.0)
     lost = loss * min(now - state.time, pace.window_s) / (space.price_s + 1e-300)
     return aged(state.anchor, fresh, float(lost), pace)
@@ -167,7 +170,7 @@ def _require_a_problem(learned: Learned, free: list[int], doubts: list[Reason]) 
         message = "Every setpoint is locked. Unlock one to get advice."
         raise NoAdvice(*doubts or [Reason(code="all_locked", message=message)])
     belief = learned.belief
-    config, here = belief.plant.config, belief.evaluate(belief.present[None])
+    config, here = belief.plant.config, belief.at_present
     entries = [*config.objectives.items(), *config.constraints.items()]
     for (name, entry), value in zip(entries, [*here.objectives[0], *here.constraints[0]], strict=True):
         if not np.isfinite(value):
@@ -177,7 +180,7 @@ def _require_a_problem(learned: Learned, free: list[int], doubts: list[Reason]) 
             raise NoAdvice(*doubts or [Reason(code="model_failed", tag=name, message=message)])
 
 
-def _seeds(problem: Problem, state: State, region: Region | None) -> Floats:
+def _seeds(problem: Problem, state: State) -> Floats:
     """The present point first."""
     present = dict(zip(problem.names, problem.inputs[problem.free], strict=True))
     seeds = [problem.inputs[problem.free][None]]
@@ -186,7 +189,7 @@ def _seeds(problem: Problem, state: State, region: Region | None) -> Floats:
         seeds.append(np.column_stack([state.archive.get(name, [x] * size) for name, x in present.items()]))
     if state.target is not None:
         seeds.append(np.array([[state.target.setpoints[name] for name in present]]))
-    return np.vstack(seeds if region is None else [*seeds, region.seeds])
+    return np.vstack(seeds)
 
 
 def _find_front(problem: UnitProblem, seeds: Floats, seed: int, is_warm: bool, should_stop: Stop) -> Result:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 from advisor.model.plant import Evaluation, PlantModel
 
 STEEPEST_TRADE = 10.0
@@ -107,5 +107,5 @@ def extent_of(front: Floats, present: Floats) -> Floats:
     """Each column's range over the front. A one-point front has none, so other sizes stand in."""
     with np.errstate(invalid="ignore"):
         sizes = [np.ptp(front, axis=0), 1e-3 * np.abs(front[0]), 0.05 * np.abs(present - front).min(axis=0)]
-    extent = np.nan_to_num(sizes, nan=0.0, posinf=0.0).max(axis=0)
+    extent = finite_or_zero(np.array(sizes)).max(axis=0)
     return np.where(extent > 0, extent, 1.0)

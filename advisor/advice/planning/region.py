@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from advisor.advice.belief.belief import Belief
 from advisor.advice.belief.visits import Visits
@@ -41,14 +42,14 @@ class Region:
         self._reach = np.clip(1.05 * np.array(steps), _RADIUS * self._spans, _WIDEST * self._spans)
         points, away = visits.inputs[near][:, self._free] / self._reach, away[near]
         # Of points that are much alike, the one at the likest load serves for all.
-        order = np.argsort(away, kind="stable")
-        kept = order[np.unique(np.round(20 * points[order]), axis=0, return_index=True)[1]]
+        cells = np.rint(20 * points).astype(int).tolist()
+        kept = list({tuple(cells[at]): at for at in np.argsort(-away, kind="stable").tolist()}.values())
         self._points, self._away = points[kept], away[kept]
 
-        ends = [*self._range] if self._is_trained or not near.any() else []
-        ends += [*((self._points - 1) * self._reach), *((self._points + 1) * self._reach)]
-        self.lower: Floats = np.min(ends, axis=0)
-        self.upper: Floats = np.max(ends, axis=0)
+        ranges = self._range if self._is_trained or not near.any() else ()
+        ends = np.vstack([*ranges, (self._points - 1) * self._reach, (self._points + 1) * self._reach])
+        self.lower: Floats = ends.min(axis=0)
+        self.upper: Floats = ends.max(axis=0)
         self.seeds = np.empty((0, len(free))) if self._trained is None else self._trained.centres
 
     @property
@@ -61,21 +62,23 @@ class Region:
 
     def excess(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 inside."""
-        excess = np.full(len(x), np.inf if len(self._points) else 0.0)
-        past = (np.maximum(self._range[0] - x, x - self._range[1]) / (_RADIUS * self._spans)).max(axis=1)
+        (low, high), columns = self._range, np.ascontiguousarray(x.T)
+        past = np.maximum(low[:, None] - columns, columns - high[:, None]) / (_RADIUS * self._spans[:, None])
+        past = past.max(axis=0)
         if self._is_trained:
-            excess = np.full(len(x), -1.0) if self._trained is None else self._trained.excess(x).astype(float)
-            excess = np.maximum(excess, past)
-        if len(self._points) and len(outside := np.flatnonzero(excess > 0)):
+            excess: Floats = np.maximum(
+                -1.0 if self._trained is None else self._trained.excess(columns.T), past
+            )
+        else:
+            excess = np.full(len(x), np.inf if len(self._points) else 0.0)
+        if len(self._points) and len(outside := (excess > 0).nonzero()[0]):
             excess[outside] = np.minimum(excess[outside], self._beyond_measurements(x[outside]))
         return excess if self._may_grow else np.maximum(excess, past)
 
     def _beyond_measurements(self, x: Floats) -> Floats:
         """`(n, free)` to `(n,)`: at most 0 within reach of a point at which the plant has been measured."""
-        apart = np.zeros((len(x), len(self._points)))
-        for column, visited in zip((x / self._reach).T, self._points.T, strict=True):
-            np.maximum(apart, np.abs(column[:, None] - visited), out=apart)
-        excess: Floats = (apart**2 + self._away).min(axis=1, initial=np.inf) - 1
+        apart = cdist(self._points, x / self._reach, "chebyshev")
+        excess: Floats = (apart**2 + self._away[:, None]).min(axis=0) - 1
         return excess
 
     def reasons(self) -> list[Reason]:

@@ -16,7 +16,7 @@ from advisor.advice.planning.problem import UnitProblem
 from advisor.advice.state import Scale
 from advisor.model.arrays import Floats
 
-_RENEWAL, _SHARE_RENEWED = 3, 0.25  # every so many windows, by this share
+_RENEWAL, _SHARE_RENEWED = 6, 0.4  # every so many windows, by this share
 _SEEDS_KEPT = 12
 
 

@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from advisor.advice.belief.belief import Variances
 from advisor.advice.belief.learn import Learned
 from advisor.advice.planning.backoff import HELD, Backoff
 from advisor.advice.planning.policy import Preference
 from advisor.advice.planning.problem import UnitProblem
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, finite_or_zero
 from advisor.model.plant import Evaluation
 from advisor.optimizer import optimize
 
@@ -22,6 +23,9 @@ _LEAST_GAIN = 0.008  # chosen, of the attainable gain: less makes no other targe
 _POLICY_LIMIT_WEIGHT = 10.0  # against the score, where a step must trade one for the other
 # The estimator takes its fitted settings for exact, and so understates the variance of a change.
 _OVERCONFIDENCE = 0.5
+# A move costs the operator's time, which is the same on any plant, and an upset, which lasts for a window. So
+# beyond this window, on which the price was tuned, it grows as their geometric mean.
+_BRISK_WINDOW_S = 900.0
 _PROBES = 64  # points scattered over the bounds
 _SPREADS = 1.5  # the score's standard deviations over those, in the gain that a poorly run plant can attain
 
@@ -36,7 +40,22 @@ class Prospect:
     past: Floats  # (n, limits): how far past each limit; negative inside
     backoff: Floats  # (n, limits): for the belief's error
     unsure: Floats  # (n, limits): one standard error of the change in `past`
-    outside: Floats  # (n,): how far out of the trusted region; negative inside
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The points that set a cycle's scales."""
+
+    present: Evaluation
+    front: Evaluation  # the present, where there is no front
+    scattered: Evaluation  # over the bounds
+
+    @classmethod
+    def of(cls, problem: UnitProblem, front: Floats) -> "Survey":
+        low, high = problem.bounds
+        scattered = problem.allowed(low + (high - low) * _scatter(len(low)))
+        every = problem.predict(np.vstack([problem.present, front, scattered]))
+        return cls(every[:1], every[1:-_PROBES] if len(front) else every[:1], every[-_PROBES:])
 
 
 class SearchSpace:
@@ -48,6 +67,7 @@ class SearchSpace:
         problem: UnitProblem,
         preference: Preference,
         backoff: Backoff,
+        survey: "Survey",
         seed: int,
         should_stop: Callable[[], bool] | None,
     ) -> None:
@@ -56,22 +76,24 @@ class SearchSpace:
         plant, belief = problem.plant, learned.belief
         self.present: Floats = problem.inputs[problem.free]
         self.span: Floats = belief.prior.spans[problem.free]
-        self.limit_count = len(problem.limit_constraint)
+        self.limit_count, at = len(problem.limit_constraint), problem.limit_constraint
+        self._is_high, self._scales = problem.limit_side > 0, plant.limit_scale[at]
+        self._limits = np.where(self._is_high, plant.limit_high[at], plant.limit_low[at])
         envelope = [] if problem.region is None else [_ENVELOPE_SLACK]
         usable = self.by_limit(backoff.whole - backoff.drift - HELD * backoff.here)
         self.slack = np.concatenate([usable, envelope, preference.margin])
-        self._is_tie = np.isin(problem.limit_constraint, problem.ties.constraints)
+        self._of_ties = [limit for limit, each in enumerate(at.tolist()) if each in problem.ties.constraints]
         self.evaluations = 0
         self._used = [
             at for at, name in enumerate(plant.config.outputs) if name in plant.formulas.outputs_used
         ]
         self._sensitivity = belief.sensitivity(preference.score)[:, 0]
         self.noise = float(learned.noise**2 @ (self._sensitivity * belief.is_measured)) ** 0.5
-        self.attainable, self.price_s = self._stakes()
+        self.attainable, self.price_s = self._stakes(survey.scattered)
         self.least_gain = _LEAST_GAIN * self.attainable
-        self.here = problem.predict(self.present[None])
-        self._cost_now = self.cost_of(self.here)[0]
-        self.now = self.prospect(self.present[None])
+        self.here, self._cost_now = survey.present, self.cost_of(survey.present)[0]
+        level = belief.present_variances[None]
+        self.now = self._prospect(self.here, Variances(level, np.zeros_like(level)))
 
     def assess(self, x: Floats) -> tuple[Floats, Floats]:
         """`(n, free)` to scores `(n,)` and violations `(n, k)`. A failed prediction scores infinity."""
@@ -89,30 +111,32 @@ class SearchSpace:
         return float(score[0]), violations[0]
 
     def prospect(self, x: Floats) -> Prospect:
-        evaluation = self.problem.predict(x)
         self.evaluations += len(x)
-        with np.errstate(all="ignore"):
-            from_scale = np.nan_to_num(self.preference.doubt(evaluation, self.here))
-        belief = self.learned.belief
-        variances = belief.variances(self.problem.all_inputs(x), self._used)
-        learnable = variances.change @ (self._sensitivity * belief.is_measured)
+        variances = self.learned.belief.variances(self.problem.all_inputs(x), self._used)
+        return self._prospect(self.problem.predict(x), variances)
+
+    def outside(self, x: Floats) -> Floats:
+        """`(n,)`: how far out of the trusted region; negative inside."""
+        return np.full(len(x), -1.0) if self.problem.region is None else self.problem.region.excess(x)
+
+    def _prospect(self, evaluation: Evaluation, variances: Variances) -> Prospect:
+        learnable = variances.change @ (self._sensitivity * self.learned.belief.is_measured)
         backoff = self.backoff.at(variances.level + _OVERCONFIDENCE * variances.change)
         unsure = np.sqrt(variances.change @ self.backoff.sensitivity)
         for at in (average.column for average in self.problem.averages):  # the meters give a mean's level
             backoff[:, at] = np.hypot(
                 self.backoff.here[at], self.problem.plant.config.policy.backoff * unsure[:, at]
             )
-        region = self.problem.region
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
+            from_scale = finite_or_zero(self.preference.doubt(evaluation, self.here))
             gain = self._cost_now - self.cost_of(evaluation)
         return Prospect(
-            gain=np.where(np.isnan(gain), -np.inf, gain),
+            gain=np.fmax(gain, -np.inf),
             learnable=np.sqrt(learnable),
             error=np.hypot(np.sqrt(variances.change @ self._sensitivity), from_scale),
             past=self.past(evaluation.constraints),
-            backoff=(backoff / self.problem.plant.limit_scale)[:, self.problem.limit_constraint],
-            unsure=(unsure / self.problem.plant.limit_scale)[:, self.problem.limit_constraint],
-            outside=np.full(len(x), -1.0) if region is None else region.excess(x),
+            backoff=backoff[:, self.problem.limit_constraint] / self._scales,
+            unsure=unsure[:, self.problem.limit_constraint] / self._scales,
         )
 
     def error_between(self, start: Floats, end: Floats) -> float:
@@ -166,36 +190,34 @@ class SearchSpace:
 
     def past(self, constraints: Floats) -> Floats:
         """`(..., constraints)` to `(..., limits)`. Ties are left to `Ties.past`."""
-        problem, plant = self.problem, self.problem.plant
-        at, side = problem.limit_constraint, problem.limit_side
-        limit = np.where(side > 0, plant.limit_high[at], plant.limit_low[at])
-        past = (constraints[..., at] - limit) * side / plant.limit_scale[at]
-        past[..., self._is_tie] = -0.5
-        return np.where(np.isnan(past), np.inf, past)
+        past = (constraints[..., self.problem.limit_constraint] - self._limits) * self.problem.limit_weight
+        if self._of_ties:
+            past[..., self._of_ties] = -0.5
+        return np.asarray(np.fmin(past, np.inf))
 
     def by_limit(self, by_constraint: Floats) -> Floats:
         """`(constraints,)`, or a row of them for each side, to `(limits,)` shares of each scale."""
-        problem, scale = self.problem, self.problem.plant.limit_scale
-        sides = np.broadcast_to(by_constraint / scale, (2, len(scale)))
-        result: Floats = sides[(problem.limit_side > 0).astype(int), problem.limit_constraint]
-        return result
+        values: Floats = by_constraint[..., self.problem.limit_constraint] / self._scales
+        return values if values.ndim == 1 else np.where(self._is_high, values[1], values[0])
 
     def limit_name(self, limit: int) -> str:
         return list(self.problem.plant.config.constraints)[int(self.problem.limit_constraint[limit])]
 
-    def _stakes(self) -> tuple[float, float]:
+    def _stakes(self, scattered: Evaluation) -> tuple[float, float]:
         """The attainable gain, and the price of a move in score times seconds."""
-        config, (low, high) = self.problem.plant.config, self.problem.bounds
+        config = self.problem.plant.config
         cost, window_s = config.moves.cost, max(config.steady_state.window_s, config.schedule.interval_s)
-        scattered = self.problem.predict(self.problem.allowed(low + (high - low) * _scatter(len(low))))
         with np.errstate(all="ignore"):
             spread = _spread(self.preference.score(scattered))
         attainable = _SPREADS * spread or 1.0
+        usual = attainable * min(window_s, (_BRISK_WINDOW_S * window_s) ** 0.5)
+        if cost is None:
+            return attainable, usual
         # A stated cost is in money, or else in the objective; the score is another scale for the same.
         per_unit = spread / (
             _spread(self.problem.plant.figures(scattered)[:, -1 if config.money else 0]) or np.inf
         )
-        return attainable, attainable * window_s if cost is None or not per_unit else 3600 * cost * per_unit
+        return attainable, 3600 * cost * per_unit if per_unit else usual
 
 
 @lru_cache

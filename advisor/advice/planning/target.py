@@ -19,14 +19,20 @@ _RELAX_BAND, _RELAX_SINGLE_LIMIT = 0.05, 0.01
 def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Target | None:
     """`held` itself while it is allowed and no point is clearly better; None where no point has a score."""
     problem = space.problem
-    scores, violations = space.assess(front)
-    ranked = np.lexsort((scores, np.maximum(violations, 0).sum(axis=1) > 1e-6))
+    if held is not None and (held.policy, held.free) != (space.preference.key, problem.names):
+        held = None
+    old = space.present if held is None else np.array([held.setpoints[name] for name in problem.names])
+    points = np.vstack([front, space.present, old := problem.balanced(old[None])[0]])
+    scores, violations = space.assess(points)
+    ranked = np.lexsort((scores[:-2], np.maximum(violations[:-2], 0).sum(axis=1) > 1e-6))
     seeds, home, budget = front[ranked[:5]], space.present, _TIDY_BUDGET * space.least_gain
-    if held is not None and (held.policy, held.free) == (space.preference.key, problem.names):
-        old = problem.balanced(np.array([[held.setpoints[name] for name in problem.names]]))[0]
-        uncertainty = max(_HOLD * space.least_gain, 2 * space.noise, space.error_between(old, seeds[0]))
-        here = _score_if_allowed(space, space.present) + _HOLD * space.least_gain  # a target is no step back
-        if _score_if_allowed(space, old) <= min(scores[ranked[0]] + uncertainty, here):
+    if held is not None:
+        is_inside = (points[-2:] >= problem.lower) & (points[-2:] <= problem.upper)
+        is_allowed = is_inside.all(axis=1) & (violations[-2:] <= space.slack).all(axis=1)
+        here, there = np.where(is_allowed, scores[-2:], np.inf).tolist()
+        behind, hold = there - scores[ranked[0]], _HOLD * space.least_gain
+        is_near_best = behind <= max(hold, 2 * space.noise) or behind <= space.error_between(old, seeds[0])
+        if is_near_best and there <= here + hold:  # a target is no step back
             return held
         # Where a limit or a gain calls for a new target, the setpoints that have no part in it stay.
         seeds, home, budget = np.vstack([seeds, old]), old, _HOLD * space.least_gain / 2
@@ -47,12 +53,6 @@ def choose_target(space: SearchSpace, front: Floats, held: Target | None) -> Tar
         free=problem.names,
         binding=_binding_limits(space, best),
     )
-
-
-def _score_if_allowed(space: SearchSpace, x: Floats) -> float:
-    score, violations = space.assess_one(x)
-    in_bounds = np.all((x >= space.problem.lower) & (x <= space.problem.upper))
-    return score if in_bounds and np.all(violations <= space.slack) else np.inf
 
 
 def _tidied(space: SearchSpace, best: Floats, home: Floats, budget: float) -> Floats:

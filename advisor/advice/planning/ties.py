@@ -35,8 +35,10 @@ class Ties:
         self._scale = belief.plant.limit_scale[self.constraints]
         self.members: NDArray[np.bool_] = self._slopes != 0
         # (inputs, free): how far each setpoint follows one unit of a measured input.
-        self.follow: Floats = self._shared(slopes, np.ones((len(spans), len(free)), dtype=bool))
-        self.follow[belief.plant.setpoint_columns] = 0.0
+        self.follow: Floats = np.zeros((len(spans), len(free)))
+        if self.constraints:
+            self.follow = self._shared(slopes, np.ones(self.follow.shape, dtype=bool))
+            self.follow[belief.plant.setpoint_columns] = 0.0
 
     def past(self, changes: Floats) -> Floats:
         """`(n, ties)`: how far each is outside its tolerance, as a share of its band."""

@@ -31,7 +31,7 @@ from advisor.advice.track_record.periods import (
     unadvised_column,
     with_history,
 )
-from advisor.model.arrays import Floats
+from advisor.model.arrays import Floats, faded
 from advisor.model.plant import PlantModel
 
 _WEEK_S, _HOUR_S = 7 * 86400.0, 3600.0
@@ -167,7 +167,7 @@ class Baseline:
         count, same = max(loads.shape[1], 1), left.stay[:, None] == right.stay
         linear = loads @ others.T / count
         shape = np.exp(-cdist(loads, others, "sqeuclidean") / (4 * count))
-        apart = np.abs(left.time[:, None] - right.time) / self._period_s
+        apart = np.where(same, np.abs(left.time[:, None] - right.time) / self._period_s, np.inf)
         return {
             "bend": linear**2,
             "shape": shape,
@@ -175,7 +175,7 @@ class Baseline:
             "advised": (same & (right.stay > UNADVISED)) * (linear + shape),
             "offset": 1.0 * (same & (right.stay == HISTORY)),
             "drift": same * np.minimum(left.age[:, None], right.age) / _WEEK_S,
-            **{part: same * np.exp(-apart / periods) for part, periods in _SWING_PERIODS.items()},
+            **{part: faded(apart / periods) for part, periods in _SWING_PERIODS.items()},
         }
 
     def _lasting(
@@ -266,5 +266,5 @@ def _inverse(covariance: Floats) -> Floats:
     factor, failed = lapack.dpotrf(covariance, lower=True)
     if failed:
         return np.asarray(np.linalg.pinv(covariance, hermitian=True))
-    lower = lapack.dpotri(factor, lower=True)[0]
-    return np.asarray(lower.T + lower - np.diag(np.diag(lower)))
+    root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return np.asarray(root.T @ root)

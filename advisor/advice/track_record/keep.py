@@ -33,7 +33,7 @@ _WHOLE = 0.95  # of a period, since cycles do not fall exactly on its end
 
 def keep_track(checked: Checked, state: State, claims: Callable[[], dict[str, float]]) -> State:
     """`state.baseline` is this cycle's, and `state.time` the last one's. `claims` gives the model's."""
-    if checked.seen.snapshot.offline:
+    if checked.seen.snapshot.offline or checked.seen.snapshot.is_past:
         return state
     config, length_s = checked.plant.config, period_s(checked.plant.config)
     track = _fitted_to(checked.plant, state.track)

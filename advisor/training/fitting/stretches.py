@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from advisor.advice.belief.basis import Basis, choose_terms
-from advisor.advice.belief.estimator import Path
 from advisor.advice.belief.held import held_inputs
 from advisor.advice.belief.log import PlantLog
 from advisor.advice.belief.noise import Noise
+from advisor.advice.belief.path import Path
 from advisor.clock import DAY_S
 from advisor.config import Config
 from advisor.model.arrays import Floats

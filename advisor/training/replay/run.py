@@ -25,6 +25,10 @@ _OF_STEPS = ("current", "next", "target")
 _OF_OUTPUTS = ("measured", "predicted", "bias")
 
 
+class _PastAdvisor(Advisor):
+    _is_past = True
+
+
 @dataclass(frozen=True)
 class Replay:
     """One entry for each cycle. Whole Advice records would take too much memory for a long history."""
@@ -154,7 +158,7 @@ def run_replay(
     config: Config, history: History, interval_s: float | None, on_progress: Callable[[float], None]
 ) -> Replay:
     config, notes = paced(config, history, interval_s)
-    unit = Advisor(config)
+    unit = _PastAdvisor(config)
     interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
     times = rows * interval_s if history.times is None else history.times
     due = _cycle_rows(times, interval_s, history.period or interval_s)
