@@ -108,7 +108,7 @@ class Rig:
         return step
 
     def settle(self, limit=60):
-        """Follow every move, and return all the advice up to the first `stay` with no move in hand or planned."""
+        """Follow every move. Returns the advice until a `stay` with no move in hand or planned."""
         history = []
         for _ in range(limit):
             history.append(advice := self.wait(max(self.plant.config.steady_state.window_s, 60)))

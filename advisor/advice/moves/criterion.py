@@ -6,7 +6,7 @@
 
 The terms are in tiers, so that limits come before rules and rules before gain. A plan is a path through some
 operating points, one for each stage, and the cheapest is found by dynamic programming. The unit of cost is
-the attainable gain for one window, which is also the default price of a move.
+the attainable gain for one window.
 """
 
 from dataclasses import dataclass

@@ -23,9 +23,9 @@ _LEAST_GAIN = 0.008  # chosen, of the attainable gain: less makes no other targe
 _POLICY_LIMIT_WEIGHT = 10.0  # against the score, where a step must trade one for the other
 # The estimator takes its fitted settings for exact, and so understates the variance of a change.
 _OVERCONFIDENCE = 0.5
-# A move costs the operator's time, which is the same on any plant, and an upset, which lasts for a window. So
-# beyond this window, on which the price was tuned, it grows as their geometric mean.
-_BRISK_WINDOW_S = 900.0
+# By default a move costs the attainable gain for a window, but for no longer than this: a slow plant takes no
+# more of an operator's time. Tuned on the chiller and the generated plants.
+_LONGEST_PRICE_S = 900.0
 _PROBES = 64  # points scattered over the bounds
 _SPREADS = 1.5  # the score's standard deviations over those, in the gain that a poorly run plant can attain
 
@@ -210,7 +210,7 @@ class SearchSpace:
         with np.errstate(all="ignore"):
             spread = _spread(self.preference.score(scattered))
         attainable = _SPREADS * spread or 1.0
-        usual = attainable * min(window_s, (_BRISK_WINDOW_S * window_s) ** 0.5)
+        usual = attainable * min(window_s, _LONGEST_PRICE_S)
         if cost is None:
             return attainable, usual
         # A stated cost is in money, or else in the objective; the score is another scale for the same.
