@@ -22,6 +22,12 @@ def test_a_wrong_model_still_leads_to_the_true_optimum(make):
     assert len(broken(run.steps)) <= 1 and run.process.excess() <= BROKEN and run.withheld <= 0.1
 
 
+@pytest.mark.parametrize("seed", [4, 21])
+def test_moves_in_one_line_do_not_leave_the_way_along_a_limit_untried(seed):
+    run = Run(Benoit(seed), seed).until(8)
+    assert run.process.share() > 0.85 and broken(run.steps) == []
+
+
 def test_a_plant_at_its_true_optimum_is_not_led_away():
     reactor = Reactor(0, constrained=False, at_optimum=True)
     Run(reactor, 0, interval_s=1800).until(14)

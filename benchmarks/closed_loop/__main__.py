@@ -21,7 +21,7 @@ from benchmarks.closed_loop.score import VARIANTS, Score, score
 from benchmarks.closed_loop.tables import markdown, misses
 from benchmarks.closed_loop.track_record import summary
 
-FIRST_SEED = 105  # the defaults were chosen on lower ones
+FIRST_SEED = 200  # the defaults were chosen on lower ones
 
 Job = tuple[str, str, int, float]  # the arguments of `score`
 

@@ -50,6 +50,26 @@ def test_the_cheapest_path_is_that_of_trying_them_all():
     assert to_go == pytest.approx([min(cost((start, *path)) for path in paths) for start in range(count)])
 
 
+def test_a_move_is_no_dearer_on_a_slow_plant(tmp_path, monkeypatch):
+    prices, start = [], criterion.Criterion.__init__
+
+    def noted(planner, plan, *rest):
+        prices.append(plan.space.price_s / plan.space.attainable)
+        start(planner, plan, *rest)
+
+    monkeypatch.setattr(criterion.Criterion, "__init__", noted)
+    for window_s in (600, 900, 7200):
+        Rig(tmp_path, window_s=window_s, noise=0.3).wait(window_s + 20)
+    assert prices == pytest.approx([600, 900, 900])
+
+
+@pytest.mark.parametrize("seed", [450, 2300, 2800])
+def test_a_step_that_must_wait_does_not_hold_up_the_others(tmp_path, seed):
+    rig = Rig(tmp_path, objectives={"emissions": {"minimize": "2.75 * fuel"}}, optimizer={"seed": seed})
+    *moving, _ = rig.settle()
+    assert {advice.status for advice in moving} == {"move"}
+
+
 def test_a_stated_cost_is_what_a_move_must_earn(tmp_path):
     def status(cost):
         money = {"value": "-100 * fuel"}

@@ -132,6 +132,21 @@ def test_a_batch_gives_what_a_plain_kalman_filter_does(seed):
     assert surprise(*batch.whitened(sizes)) == pytest.approx(total, rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_short_way_to_better_dynamics_agrees_with_the_whole_estimate(seed):
+    case = Case(seed)
+    case.earlier.mean[[LAG, DEAD_TIME]] = np.log(LAG_S), seed - 1
+    batch = Batch(case.design(), case.earlier, case.changes)
+    whole = batch.estimate(SIZES, *batch.whitened(SIZES), case.log.end[-1])
+    short, long = (
+        batch.better_dynamics(SIZES, *batch.whitened(SIZES)),
+        case.dynamics.about(whole, case.basis, PACE_S),
+    )
+    assert [short.lag_s, short.dead_time_s, *short.steady] == pytest.approx(
+        [long.lag_s, long.dead_time_s, *long.steady]
+    )
+
+
 def test_folding_and_storing_some_readings_first_loses_nothing():
     case, sizes = (
         Case(3),

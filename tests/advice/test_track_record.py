@@ -116,6 +116,38 @@ def test_tests_that_keep_losing_are_stopped(tmp_path):
     assert "tests have lost" in plant.advice.notes[0].message
 
 
+def test_tests_that_gain_on_the_objectives_may_cost_money(tmp_path):
+    plant = Metered(tmp_path, money={"value": "gas * fuel", "unit": "EUR/h"})
+    plant.run(1)
+    for number in range(1, 10):
+        plant.setpoints = BETTER | {"air": 40.0 + number % 2}
+        plant.run(1, move=move(id=number, purpose="test", state="settling"))
+    assert plant.advice.track_record.verdict == "loss" and not plant.is_stopped
+
+
+def test_meters_that_lag_behind_a_move_do_not_contradict_it(tmp_path):
+    plant = Metered(tmp_path)
+    plant.run(1)
+    plant.setpoints, plant.claim = dict(WORSE), {"efficiency": -6.0}
+    plant.run(1)
+    for damper, claim, yet_to_go in ((22.0, -2.0, 0.25), (24.0, 1.0, 0.13)):
+        plant.setpoints, plant.claim = USUAL | {"damper": damper}, {"efficiency": claim}
+        plant.extra_fuel = yet_to_go
+        plant.run(1)
+    assert not plant.is_stopped
+    plant.run(2)
+    assert plant.is_stopped
+
+
+def test_a_loss_that_the_meters_have_yet_to_show_leaves_the_verdict_open(tmp_path):
+    def verdict(claim):
+        plant = following(tmp_path, BETTER, 1)
+        plant.setpoints, plant.claim = BETTER | {"air": 41.0}, {"[money]": claim}
+        return plant.run(1).track_record.verdict
+
+    assert (verdict(20.0), verdict(-300.0)) == ("gain", "cannot_tell")
+
+
 @pytest.mark.parametrize(("setpoints", "realised"), [({"air": 44.0, "damper": 30.0}, 1.0), (WORSE, None)])
 def test_a_move_is_realised_only_if_the_meters_bear_it_out(tmp_path, setpoints, realised):
     plant = Metered(tmp_path)

@@ -67,7 +67,7 @@ class SearchSpace:
         problem: UnitProblem,
         preference: Preference,
         backoff: Backoff,
-        survey: "Survey",
+        survey: Survey,
         seed: int,
         should_stop: Callable[[], bool] | None,
     ) -> None:

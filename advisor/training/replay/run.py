@@ -19,13 +19,15 @@ from advisor.spreadsheet import inert
 from advisor.training.exports.history import History
 from advisor.unit import Advisor
 
-_LARGEST_SWARM = 400  # a replay shows no front, and this many find the target
+_LARGEST_SWARM, _MOST_PATIENCE = 400, 2  # a replay shows no front, and these find the target
 _LONGEST_INTERVAL_S = 7 * 86400.0
 _OF_STEPS = ("current", "next", "target")
 _OF_OUTPUTS = ("measured", "predicted", "bias")
 
 
-class _PastAdvisor(Advisor):
+class PastAdvisor(Advisor):
+    """For a history, whose operators never saw the advice."""
+
     _is_past = True
 
 
@@ -146,8 +148,9 @@ def paced(config: Config, history: History, interval_s: float | None) -> tuple[C
         steady = steady.model_copy(update={"window_s": 0.0})
         if period is not None:
             notes.append("The rows are too far apart to test for steadiness, so each is taken as steady.")
+    size, patience = config.optimizer.swarm_size, min(config.optimizer.patience, _MOST_PATIENCE)
     search = config.optimizer.model_copy(
-        update={"swarm_size": (size := config.optimizer.swarm_size) and min(size, _LARGEST_SWARM)}
+        update={"swarm_size": size and min(size, _LARGEST_SWARM), "patience": patience}
     )
     return config.model_copy(
         update={"schedule": schedule, "steady_state": steady, "optimizer": search}
@@ -158,7 +161,7 @@ def run_replay(
     config: Config, history: History, interval_s: float | None, on_progress: Callable[[float], None]
 ) -> Replay:
     config, notes = paced(config, history, interval_s)
-    unit = _PastAdvisor(config)
+    unit = PastAdvisor(config)
     interval_s, rows = config.schedule.interval_s, np.arange(len(history.values), dtype=float)
     times = rows * interval_s if history.times is None else history.times
     due = _cycle_rows(times, interval_s, history.period or interval_s)
