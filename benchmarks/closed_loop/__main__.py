@@ -16,6 +16,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.closed_loop.process import TripError
 from benchmarks.closed_loop.rows import QUICK, ROWS
 from benchmarks.closed_loop.score import VARIANTS, Score, score
 from benchmarks.closed_loop.tables import markdown, misses
@@ -85,6 +86,8 @@ def attempt(job: Job) -> Score | str:
     try:
         with threadpool_limits(1):
             return score(*job)
+    except TripError as trip:  # a trip under advice is scored, so this one is not
+        return f"{job[0]}, {job[1]}, seed {job[2]} has no score:\nThe plant tripped with no advice. {trip}"
     except Exception:
         return f"{job[0]}, {job[1]}, seed {job[2]} failed:\n{traceback.format_exc()}"
 
