@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from advisor.advice.belief import findings
 from advisor.advice.belief.intake import take_in
 from advisor.advice.belief.learn import Learned, learn
+from advisor.advice.belief.runaway import check_runaway
 from advisor.advice.benefit import claims, moved_baseline
 from advisor.advice.checked.stage import Checked, check
 from advisor.advice.checked.today import are_alike, terms_of
@@ -81,6 +82,7 @@ def _update_belief(checked: Checked, state: State) -> tuple[Learned | None, Chec
     reasons = findings.check_match(plant, seen, learned.memory) or findings.check_watched(
         plant, seen, learned
     )
+    reasons = reasons or check_runaway(checked, learned)
     reasons = reasons or findings.check_fit(plant, learned) or findings.check_calm(plant, seen, learned)
     if not (reasons or seen.snapshot.offline):
         sampled = {name: [each.time for each in known.lab] for name, known in learned.memory.outputs.items()}
