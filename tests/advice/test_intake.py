@@ -4,7 +4,9 @@ import math
 
 import pytest
 
+from advisor import Advisor
 from advisor.advice import Reading
+from tests.support.plants import BOILER, boiler_outputs, write_boiler
 from tests.support.rig import Rig, codes, watched
 
 
@@ -161,3 +163,15 @@ def test_one_wild_laboratory_result_is_set_aside(tmp_path):
         rig.forced["fuel"] = Reading(rig.true()["fuel"] + gap)
         biases.append(fuel(rig.wait(900)).bias)
     assert max(map(abs, biases)) < 0.01
+
+
+def test_a_move_at_the_start_of_each_window_is_not_taken_for_a_wandering_meter(tmp_path):
+    unit = Advisor(write_boiler(tmp_path, BOILER.replace("window_s = 0", "window_s = 600")))
+    inputs = {"load": 40.0, "air": 44.0, "damper": 30.0}
+    for time_s in range(0, 4201, 60):
+        fuel = float(boiler_outputs(**inputs)["fuel"])
+        unit.observe(time_s, inputs | {"fuel": fuel})
+        if time_s and not time_s % 600:
+            believed = unit.advise(time_s).constraints["air_ratio"].current
+            assert believed == pytest.approx(inputs["air"] / (9.5 * fuel), abs=0.001)
+            inputs["air"] -= 2 if time_s < 3000 else 0.5

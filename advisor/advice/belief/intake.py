@@ -128,6 +128,7 @@ def _with_noise(plant: PlantModel, seen: Observation, memory: Memory) -> Memory:
     is_full = np.ptp(seen.times[recent]) > 0.75 * window_s
     if last > -np.inf and not is_full:
         return memory
+    recent[np.argmax(recent)] = False  # it may be from just before a move, which would pass for wandering
     if 0 <= now - last < _LONGEST_BUSY * window_s and _was_moved(plant, seen, memory, recent):
         return memory
     noise = with_window(memory.noise if last > -np.inf else {}, names, seen.columns(config, names)[recent])
@@ -137,7 +138,7 @@ def _with_noise(plant: PlantModel, seen: Observation, memory: Memory) -> Memory:
 def _was_moved(plant: PlantModel, seen: Observation, memory: Memory, recent: NDArray[np.bool_]) -> bool:
     """The outputs' answer to a move would pass for noise, and so would teach nothing."""
     names = list(plant.config.setpoints)
-    spread = np.ptp(seen.columns(plant.config, names)[recent][1:], axis=0)
+    spread = np.ptp(seen.columns(plant.config, names)[recent], axis=0)
     return bool(
         np.any(spread > 2 * _CHANGE_IN_NOISE * Noise.of(memory.noise, names, pace_of(plant)).of_a_sample)
     )
